@@ -1,0 +1,217 @@
+"""Many columns against one set of labels. Zeros are never sorted or scanned, whether or not they were stored."""
+
+import math
+
+import numpy as np
+
+from lpctest.arrays import Codes, Floats, Ints
+from lpctest.kernels.jit import kernel
+from lpctest.kernels.sorting import sort_with_tags, workspace
+from lpctest.kernels.spectrum import line_diagonal, line_tridiagonal
+
+RANKS, VALUES, SQUARES = range(3)  # LPC, the Gini correlation, the correlation ratio
+
+
+@kernel
+def _place_values(values: Floats, count: int, zeros: int) -> None:
+    """Centre sorted values on zero, if it occurs, or else on their median, and scale them exactly to about one."""
+    if not count:
+        return
+    shrink = 0.5 if max(-values[0], values[count - 1]) > 1e307 else 1.0
+    origin = 0.0 if zeros else values[count // 2] * shrink
+    reach = max(abs(values[0] * shrink - origin), abs(values[count - 1] * shrink - origin))
+    scale = math.ldexp(1.0, -max(-1020, min(math.frexp(reach)[1], 1020)))
+    for i in range(count):
+        values[i] = (values[i] * shrink - origin) * scale
+
+
+@kernel
+def _scan(
+    values: Floats,
+    labels: Codes,
+    count: int,
+    sizes: Ints,
+    zeros: Ints,
+    measure: int,
+    levels: Floats,
+    at: int,
+    tallies: Floats,
+) -> tuple[float, int]:
+    """The statistic of one column's sorted non-zero values. Writes its levels from `at`, and returns their count."""
+    n, n_zeros, first = sizes.sum(), zeros.sum(), at
+    for label in range(len(sizes)):
+        tallies[0, label], tallies[1, label] = 0.0, 1.0 - sizes[label]
+    if measure != RANKS:
+        _place_values(values, count, n_zeros)
+    start = below = 0
+    total = 0.0
+    while below < n:
+        if n_zeros and (start == count or values[start] > 0):
+            size, n_zeros = n_zeros, 0
+            position = 2.0 * below + size - n if measure == RANKS else 0.0
+            for label in range(len(sizes)):
+                tallies[0, label] += position * zeros[label] * (tallies[1, label] + zeros[label] - 1)
+                tallies[1, label] += 2 * zeros[label]
+        else:
+            end = start + 1
+            while end < count and values[np.uint64(end)] == values[np.uint64(start)]:
+                end += 1
+            size = end - start
+            position = 2.0 * below + size - n if measure == RANKS else values[start]
+            for i in range(start, end):
+                own = np.uint32(labels[np.uint64(i)])
+                tallies[0, own] += position if measure == SQUARES else position * tallies[1, own]
+                tallies[1, own] += 2.0
+            start = end
+        levels[0, np.uint64(at)], levels[1, np.uint64(at)] = position, size
+        total += position * size * (1 if measure == SQUARES else 2 * below + size - n)
+        at, below = at + 1, below + size
+    if at - first < 2:
+        return 0.0, at - first
+    explained = squares = 0.0
+    for label in range(len(sizes)):
+        if sizes[label]:
+            mean = tallies[0, label] / sizes[label]
+            explained += sizes[label] * (mean - total / n) ** 2 if measure == SQUARES else mean
+    if measure != SQUARES:
+        return min(max(1 - explained / (total / n), 0.0), 1.0), at - first
+    for t in range(first, at):
+        squares += levels[1, t] * (levels[0, t] - total / n) ** 2
+    return min(explained / squares, 1.0), at - first
+
+
+@kernel
+def _scan_untied_ranks(labels: Codes, sizes: Ints, tallies: Floats) -> float:
+    """`_scan` for the commonest case, with the same digits."""
+    n, explained = sizes.sum(), 0.0
+    for label in range(len(sizes)):
+        tallies[0, label], tallies[1, label] = 0.0, 1.0 - sizes[label]
+    position = 1.0 - n
+    for i in range(n):
+        own = np.uint32(labels[i])
+        tallies[0, own] += position * tallies[1, own]
+        tallies[1, own] += 2.0
+        position += 2.0
+    for label in range(len(sizes)):
+        explained += tallies[0, label] / sizes[label]
+    return min(max(1 - explained / ((n * n - 1) / 3), 0.0), 1.0)
+
+
+@kernel
+def scan_columns(
+    entries: Floats,
+    rows: Codes,
+    starts: Ints,
+    codes: Codes,
+    class_sizes: Ints,
+    measure: int,
+    statistics: Floats,
+    sizes: Ints,
+    faults: Ints,
+    levels: Floats,
+    level_starts: Ints,
+) -> None:
+    """Score columns in CSC form; empty `rows` means that they are dense. Rows with code −1, and NaNs, are skipped.
+
+    Writes each column's class sizes, its counts of NaNs and infinities, and its levels as (position, size).
+    A complete column of untied ranks has no levels written: they are the same for all.
+    """
+    longest, n, n_classes, dense = 0, class_sizes.sum(), len(class_sizes), not len(rows)
+    for column in range(len(statistics)):
+        longest = max(longest, starts[column + 1] - starts[column])
+    values, labels, work = np.empty(longest), np.empty(longest, np.int32), workspace(longest)
+    zeros, tallies = np.empty(n_classes, np.int64), np.empty((2, n_classes))
+    for column in range(len(statistics)):
+        stored, count = entries[starts[column] : starts[column + 1]], 0
+        for label in range(n_classes):
+            sizes[column, label] = class_sizes[label]
+        simple = dense and len(stored) == n
+        if simple:
+            for i in range(n):
+                values[i], labels[i] = stored[i], codes[i]
+                simple &= 0 < abs(stored[i]) < np.inf
+        if simple:
+            count = n
+        else:
+            for i in range(len(stored)):
+                value, label = stored[i], codes[i if dense else rows[starts[column] + i]]
+                if label < 0:
+                    continue
+                if not math.isnan(value):
+                    values[count], labels[count] = value, label
+                    count += value != 0
+                    faults[1, column] += abs(value) == np.inf
+                else:
+                    faults[0, column] += 1
+                    sizes[column, label] -= 1
+        level_starts[column + 1] = level_starts[column]
+        if measure != RANKS and faults[1, column]:
+            continue
+        sort_with_tags(values, labels, count, work)
+        untied = measure == RANKS and count == n
+        if untied:
+            for i in range(n - 1):
+                untied &= values[i] != values[i + 1]
+        if untied:
+            statistics[column] = _scan_untied_ranks(labels, class_sizes, tallies)
+            continue
+        for label in range(n_classes):
+            zeros[label] = sizes[column, label]
+        for i in range(count):
+            zeros[np.uint32(labels[i])] -= 1
+        at = level_starts[column]
+        statistics[column], n_levels = _scan(values, labels, count, sizes[column], zeros, measure, levels, at, tallies)
+        level_starts[column + 1] += n_levels
+
+
+@kernel
+def describe_columns(
+    levels: Floats, starts: Ints, columns: Ints, squares: bool, diagonals: Floats, facts: Floats
+) -> None:
+    """Write G's diagonal at each level, and for each column these facts, by row.
+
+    G's trace before scaling; ‖G‖²; the centred diagonal's sum of squares; the two largest ties; Σ(m³ − m) over ties.
+    """
+    for number in range(len(columns)):
+        first, last = starts[columns[number]], starts[columns[number] + 1]
+        positions, sizes, diagonal = levels[0, first:last], levels[1, first:last], diagonals[first:last]
+        n = sizes.sum()
+        if squares:  # G is then the outer product of the centred values
+            mean = trace = 0.0
+            for t in range(len(sizes)):
+                mean += sizes[t] * positions[t] / n
+            for t in range(len(sizes)):
+                trace += sizes[t] * (positions[t] - mean) ** 2
+            for t in range(len(sizes)):
+                diagonal[t] = (positions[t] - mean) ** 2 / trace
+            facts[0, number], facts[1, number] = trace, 1.0
+        else:
+            facts[0, number], facts[1, number] = line_diagonal(positions, sizes, diagonal)
+        spread = largest = second = cubes = 0.0
+        for t in range(len(sizes)):
+            spread += sizes[t] * (diagonal[t] - 1 / n) ** 2
+            largest, second = max(largest, sizes[t]), max(second, min(largest, sizes[t]))
+            cubes += sizes[t] ** 3 - sizes[t]
+        facts[2, number], facts[3, number], facts[4, number], facts[5, number] = spread, largest, second, cubes
+
+
+@kernel
+def reduce_columns(
+    levels: Floats,
+    starts: Ints,
+    columns: Ints,
+    shifts: Floats,
+    traces: Floats,
+    bins: int,
+    tridiagonals: Floats,
+    cubes: Floats,
+) -> None:
+    """Write each column's tridiagonal form of G̃, and the sum of its shifts' cubes."""
+    for number in range(len(columns)):
+        first, last = starts[columns[number]], starts[columns[number] + 1]
+        line_tridiagonal(
+            levels[0, first:last], levels[1, first:last], shifts[first:last], traces[number], bins, tridiagonals[number]
+        )
+        cubes[number] = 0.0
+        for t in range(first, last):
+            cubes[number] += levels[1, t] * shifts[t] ** 3

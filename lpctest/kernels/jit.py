@@ -1,0 +1,37 @@
+"""The compiler options of every kernel."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba's cache misses edits to callees in other files, so cached names carry a checksum of them all.
+_CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+
+
+def _compile_lazily(function: Function, **options: Any) -> Function:
+    function.__qualname__ += f"_{_CHECKSUM:08x}"
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """A serial kernel that releases the GIL and keeps IEEE arithmetic."""
+    return _compile_lazily(function, fastmath=False)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A serial kernel whose sums the compiler may reorder, and so vectorise."""
+    return _compile_lazily(function, fastmath={"reassoc", "contract"})
+
+
+def parallel_driver(function: Function) -> Function:
+    """A `prange` loop over serial kernels. Only `runtime` knows when one is safe to enter."""
+    return _compile_lazily(function, fastmath=False, parallel=True)

@@ -1,0 +1,182 @@
+"""Statistics of points on a line, in sorted order.
+
+With midranks for positions, the Gini correlation of the line is LPC. Midranks are doubled, and so whole numbers.
+"""
+
+import math
+
+import numpy as np
+
+from lpctest.arrays import Codes, Floats, Ints
+from lpctest.kernels.jit import kernel
+from lpctest.kernels.random import open_stream, swap_in_random
+
+
+@kernel
+def to_midranks(values: Floats) -> None:
+    """Replace sorted values by twice their midranks, centred on zero."""
+    n, start = len(values), 0
+    while start < n:
+        end = start + 1
+        while end < n and values[end] == values[start]:
+            end += 1
+        for i in range(start, end):
+            values[i] = start + end - n
+        start = end
+
+
+@kernel
+def exact_pair_distances(midranks: Floats, labels: Codes, class_sizes: Ints, sums: Ints) -> None:
+    """Add up each class's pairwise distances as `sums[class, 0]·2³² + sums[class, 1]`, which cannot overflow."""
+    seen = np.zeros(len(class_sizes), np.int64)
+    for i in range(len(midranks)):
+        label = labels[i]
+        term = np.int64(midranks[i]) * (2 * seen[label] + 1 - class_sizes[label])
+        sums[label, 0] += term >> 32
+        sums[label, 1] += term & 0xFFFFFFFF
+        seen[label] += 1
+
+
+@kernel
+def add_within_distances(positions: Floats, order: Codes, labellings: Codes, n_classes: int, out: Floats) -> None:
+    """For each labelling, add Σ over classes of (pairwise distances in the class) / (its size)."""
+    tallies = np.empty((n_classes, 3))
+    for number in range(len(labellings)):
+        labels = labellings[number]
+        for label in range(n_classes):
+            tallies[label, 0] = tallies[label, 1] = tallies[label, 2] = 0.0
+        for i in range(len(positions)):
+            own = np.uint32(labels[np.uint32(order[i])])
+            tallies[own, 0] += 1.0
+            tallies[own, 1] += positions[i]
+            tallies[own, 2] += positions[i] * tallies[own, 0]
+        for label in range(n_classes):
+            size = tallies[label, 0]
+            if size:
+                out[number] += (2 * tallies[label, 2] - (size + 1) * tallies[label, 1]) / size
+
+
+@kernel
+def add_row_sums(midranks: Floats, labels: Codes, order: Codes, class_sizes: Ints, sums: Floats) -> None:
+    """Add the four columns of `geometry.base.Observation.row_sums`, in the rows' original order."""
+    n, n_classes = len(midranks), len(class_sizes)
+    totals, passed, seen = np.zeros(n_classes), np.zeros(n_classes), np.zeros(n_classes)
+    tied, per_size, per_others = np.zeros(n_classes), np.empty(n_classes), np.empty(n_classes)
+    for label in range(n_classes):
+        per_size[label] = 1 / class_sizes[label]
+        per_others[label] = 1 / (class_sizes[label] - 1) if class_sizes[label] > 1 else 0.0
+    for i in range(n):
+        totals[labels[i]] += midranks[i]
+    # The pairs of one class that a cut separates, summed over the classes with either weight.
+    cut_per_size = cut_per_others = 0.0
+    start = 0
+    while start < n:
+        end, before_per_size, before_per_others = start, cut_per_size, cut_per_others
+        while end < n and midranks[end] == midranks[start]:
+            own = np.uint32(labels[end])
+            change = class_sizes[own] - 2 * (seen[own] + tied[own]) - 1
+            cut_per_size += change * per_size[own]
+            cut_per_others += change * per_others[own]
+            tied[own] += 1
+            end += 1
+        for i in range(start, end):
+            own, row = np.uint32(labels[i]), np.uint32(order[i])
+            below, size = seen[own], class_sizes[own]
+            through = below + tied[own]
+            sums[row, 0] += math.pi / 2 * (midranks[i] * (2 * below - size) + totals[own] - 2 * passed[own])
+            sums[row, 1] += math.pi * (below * (size - below) + through * (size - through))
+            sums[row, 2] += math.pi * (before_per_size + cut_per_size)
+            sums[row, 3] += math.pi * (before_per_others + cut_per_others)
+        for i in range(start, end):
+            own = np.uint32(labels[i])
+            seen[own] += 1
+            passed[own] += midranks[i]
+            tied[own] = 0
+        start = end
+
+
+@kernel
+def leave_out_mode(positions: Floats, sizes: Floats, squared: bool) -> tuple[Floats, float]:
+    """Each row's position from the commonest level, without the rows at it; and the score of a statistic of zero."""
+    mode, n = 0, sizes.sum()
+    for t in range(len(sizes)):
+        if sizes[t] > sizes[mode]:
+            mode = t
+    rest, count, below, offset = np.empty(int(n - sizes[mode])), 0, 0.0, 0.0
+    for t in range(len(sizes)):
+        if t != mode:
+            step, outside = positions[t] - positions[mode], below if t < mode else n - below - sizes[t]
+            offset += sizes[t] * (step if squared else abs(step) * (2 * outside + sizes[t]))
+            for _ in range(int(sizes[t])):
+                rest[count] = step
+                count += 1
+        below += sizes[t]
+    return rest, (offset**2 if squared else offset) / n
+
+
+@kernel
+def count_extreme_draws(
+    positions: Floats,
+    class_sizes: Ints,
+    squared: bool,
+    threshold: float,
+    seed: int,
+    stream: int,
+    draws: int,
+    enough: int,
+) -> tuple[int, int]:
+    """Relabel at random until `enough` scores reach `threshold`. Returns the hits and the draws made.
+
+    `positions` are sorted and leave out the rows at zero, which cost nothing. See `score_of_labels`.
+    """
+    pool, n = np.empty(class_sizes.sum(), np.int32), 0
+    for label in range(len(class_sizes)):
+        pool[n : n + class_sizes[label]] = label
+        n += class_sizes[label]
+    state, hits, tallies = open_stream(seed, stream), 0, np.empty((2, len(class_sizes)))
+    for draw in range(draws):
+        for i in range(len(positions)):
+            state = swap_in_random(pool, i, n, state)
+        hits += score_of_labels(positions, pool, class_sizes, squared, tallies) >= threshold
+        if hits == enough:
+            return hits, draw + 1
+    return hits, draws
+
+
+@kernel
+def score_of_labels(positions: Floats, labels: Codes, class_sizes: Ints, squared: bool, tallies: Floats) -> float:
+    """A constant, plus G's trace times the Gini correlation or, if `squared`, the correlation ratio."""
+    n_classes, n, score, i = len(class_sizes), len(positions), 0.0, 0
+    for label in range(n_classes):
+        tallies[0, label], tallies[1, label] = 0.0, 1.0
+    if squared:
+        for i in range(n):
+            tallies[0, np.uint32(labels[i])] += positions[i]
+    else:
+        # Each row weighs in by the number of its classmates further out on its side of zero.
+        while i < n and positions[i] < 0:
+            own = np.uint32(labels[i])
+            tallies[0, own] -= positions[i] * tallies[1, own]
+            tallies[1, own] += 2.0
+            i += 1
+        for label in range(n_classes):
+            tallies[1, label] = 1.0
+        for j in range(n - 1, i - 1, -1):
+            own = np.uint32(labels[np.uint64(j)])
+            tallies[0, own] += positions[np.uint64(j)] * tallies[1, own]
+            tallies[1, own] += 2.0
+    for label in range(n_classes):
+        if class_sizes[label]:
+            score += (tallies[0, label] ** 2 if squared else tallies[0, label]) / class_sizes[label]
+    return score
+
+
+@kernel
+def count_extreme_labellings(
+    positions: Floats, class_sizes: Ints, squared: bool, threshold: float, labellings: Codes
+) -> int:
+    """How many of the given labellings have a score that reaches `threshold`."""
+    hits, tallies = 0, np.empty((2, len(class_sizes)))
+    for number in range(len(labellings)):
+        hits += score_of_labels(positions, labellings[number], class_sizes, squared, tallies) >= threshold
+    return hits

@@ -1,0 +1,195 @@
+"""Work on a symmetric matrix over the distinct rows, padded with zero weights to a multiple of 16."""
+
+import numpy as np
+
+from lpctest.arrays import Codes, Floats, Ints
+from lpctest.kernels.jit import kernel
+from lpctest.kernels.lanes import LANES, Lanes, fma, load, load_one, spread, store, total
+
+
+@kernel
+def place_tiles(tiles: Ints, pair_sums: Floats, class_sums: Floats, packed: Floats, by_class: Floats) -> None:
+    """File the output of the cubic pass: tiles under their panels, and class sums under their points."""
+    for t in range(len(tiles)):
+        rows, lanes = tiles[t, 0], tiles[t, 1]
+        for row in range(LANES):
+            store(
+                packed,
+                ((lanes * (lanes + 1) // 2 + rows) * LANES + row) * LANES,
+                load(pair_sums, (t * LANES + row) * LANES),
+            )
+        for label in range(len(by_class)):
+            for lane in range(LANES):
+                by_class[label, rows * LANES + lane] += class_sums[t, label, 0, lane]
+                if rows != lanes:
+                    by_class[label, lanes * LANES + lane] += class_sums[t, label, 1, lane]
+
+
+@kernel
+def unpack_tiles(packed: Floats, matrix: Floats, first: int, last: int) -> None:
+    """Write a range of panels of the full symmetric matrix."""
+    for panel in range(first, last):
+        for other in range(len(matrix) // LANES):
+            low, high = min(panel, other), max(panel, other)
+            tile = high * (high + 1) // 2 + low
+            for row in range(LANES):
+                for lane in range(LANES):
+                    i, j = panel * LANES + row, other * LANES + lane
+                    matrix[i, j] = packed[tile, row, lane] if i <= j else packed[tile, lane, row]
+
+
+@kernel
+def _row_times(matrix: Floats, row: int, vector: Floats) -> float:
+    sums = spread(0.0)
+    for j in range(0, len(matrix), LANES):
+        sums = fma(load(matrix, row * len(matrix) + j), load(vector, j), sums)
+    return total(sums)
+
+
+@kernel
+def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
+    """A matrix-vector product whose digits do not depend on BLAS."""
+    for row in range(len(matrix)):
+        out[row] = _row_times(matrix, row, vector)
+
+
+@kernel
+def sums_with_classmates(matrix: Floats, counts: Floats) -> Floats:
+    """counts @ matrix, only where the count is not zero."""
+    sums = np.empty(counts.shape)
+    for label in range(len(counts)):
+        for row in range(len(matrix)):
+            sums[label, row] = _row_times(matrix, row, counts[label]) if counts[label, row] else 0.0
+    return sums
+
+
+@kernel
+def recentre(matrix: Floats, factor: float, offsets: Floats, weights: Floats, powers: Floats) -> None:
+    """Replace M[i, j] by factor·M[i, j] + offsets[i] + offsets[j]. Write each row's sum of 2nd and 4th powers."""
+    size = len(matrix)
+    for i in range(size):
+        squares = fourths = spread(0.0)
+        for j in range(0, size, LANES):
+            entries = fma(load(matrix, i * size + j), factor, load(offsets, j) + offsets[i])
+            store(matrix, i * size + j, entries)
+            weighted = entries * entries * load(weights, j)
+            squares, fourths = squares + weighted, fma(weighted, entries * entries, fourths)
+        powers[0, i], powers[1, i] = total(squares), total(fourths)
+
+
+@kernel
+def _four_rows_times(
+    matrix: Floats, row: int, panel: Floats, first: int, last: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """matrix[row : row + 4, first : last] @ panel[first : last], held in registers."""
+    size = len(matrix)
+    a = b = c = d = spread(0.0)
+    for j in range(first, last):
+        column, at = load(panel, j * LANES), row * size + j
+        a = fma(load_one(matrix, at), column, a)
+        b = fma(load_one(matrix, at + size), column, b)
+        c = fma(load_one(matrix, at + 2 * size), column, c)
+        d = fma(load_one(matrix, at + 3 * size), column, d)
+    return a, b, c, d
+
+
+@kernel
+def cube_trace(matrix: Floats, weights: Floats, panel: Floats, number: int) -> float:
+    """One panel's part of tr((M·diag(weights))³): the triples of panels whose middle one it is."""
+    size, start = len(matrix), number * LANES
+    for j in range(start + LANES):
+        store(panel, j * LANES, load(matrix, j * size + start) * weights[j])
+    result = spread(0.0)
+    for row in range(start, size, 4):
+        earlier = _four_rows_times(matrix, row, panel, np.int64(0), start)
+        same = _four_rows_times(matrix, row, panel, start, start + LANES)
+        earlier_orders, same_orders = (3.0, 1.0) if row < start + LANES else (6.0, 3.0)
+        for k in range(4):
+            paths = earlier[k] * earlier_orders + same[k] * same_orders
+            result = fma(paths * weights[row + k], load(matrix, (row + k) * size + start), result)
+    return total(result * load(weights, start))
+
+
+@kernel
+def _quadratic_forms(matrix: Floats, panel: Floats) -> Lanes:
+    result = spread(0.0)
+    for row in range(0, len(matrix), 4):
+        below = _four_rows_times(matrix, row, panel, np.int64(0), row)
+        near = _four_rows_times(matrix, row, panel, row, row + 4)
+        for k in range(4):
+            result = fma(fma(below[k], 2.0, near[k]), load(panel, (row + k) * LANES), result)
+    return result
+
+
+@kernel
+def between_by_products(
+    matrix: Floats, weights: Floats, groups: Ints, labellings: Codes, n_classes: int, panel: Floats, out: Floats
+) -> None:
+    """Σ over classes of zᵀMz / size, for centred class counts z, 16 labellings at a time. Best for few classes."""
+    n, sizes, results = len(groups), np.empty(LANES), np.empty(LANES)
+    for first in range(0, len(labellings), LANES):
+        count, between = min(LANES, len(labellings) - first), spread(0.0)
+        for label in range(1 if n_classes == 2 else n_classes):
+            for row in range(len(matrix)):
+                store(panel, row * LANES, spread(0.0))
+            for i in range(n):
+                for lane in range(count):
+                    panel[np.uint64(groups[i]), lane] += labellings[np.uint64(first + lane), i] == label
+            size = spread(0.0)
+            for row in range(len(matrix)):
+                size = size + load(panel, row * LANES)
+            for row in range(len(matrix)):
+                store(panel, row * LANES, load(panel, row * LANES) - size * (weights[row] / n))
+            store(sizes, 0, size)
+            for lane in range(LANES):  # two classes have opposite z, and so the same form
+                divisor = sizes[lane] * (n - sizes[lane]) / n if n_classes == 2 else sizes[lane]
+                sizes[lane] = 1 / divisor if divisor else 0.0
+            between = fma(_quadratic_forms(matrix, panel), load(sizes, 0), between)
+        store(results, 0, between)
+        for lane in range(count):
+            out[first + lane] = results[lane]
+
+
+@kernel
+def between_by_pairs(
+    matrix: Floats, grand_mean: float, groups: Ints, labellings: Codes, n_classes: int, out: Floats
+) -> None:
+    """The same sum from the same-class pairs alone. Best for many classes. `grand_mean` is 1ᵀM1 / n."""
+    n = len(groups)
+    members, ends = np.empty(n, np.uint32), np.empty(n_classes + 1, np.int64)
+    for number in range(len(labellings)):
+        labels = labellings[number]
+        for label in range(n_classes + 1):
+            ends[label] = 0
+        for i in range(n):
+            ends[labels[i] + 1] += 1
+        for label in range(n_classes):
+            ends[label + 1] += ends[label]
+        for i in range(n):
+            members[ends[labels[i]]] = groups[i]
+            ends[labels[i]] += 1
+        between, start = -grand_mean, 0
+        for label in range(n_classes):
+            form, classmates = 0.0, members[start : ends[label]]
+            for a in range(len(classmates)):
+                row, even, odd = classmates[a], 0.0, 0.0
+                for b in range(a // 2):
+                    even += matrix[row, classmates[2 * b]]
+                    odd += matrix[row, classmates[2 * b + 1]]
+                if a % 2:
+                    even += matrix[row, classmates[a - 1]]
+                form += 2 * (even + odd) + matrix[row, row]
+            if len(classmates):
+                between += form / len(classmates)
+            start = ends[label]
+        out[number] = between
+
+
+@kernel
+def add_line_distances(positions: Floats, matrix: Floats, first: int, last: int) -> None:
+    """To a range of rows, add |positions[r, i] − positions[r, j]| over the lines r."""
+    for i in range(first, last):
+        for line in range(len(positions)):
+            here = positions[line, i]
+            for j in range(positions.shape[1]):
+                matrix[i, j] += abs(positions[line, j] - here)

@@ -1,0 +1,119 @@
+"""Lanczos's method, and the moments and spectrum of a line's centred distance matrix G.
+
+BLAS is kept out because its digits change with its thread count. A line is given as levels: distinct sorted
+positions and the number of rows at each.
+"""
+
+import math
+
+import numpy as np
+
+from lpctest.arrays import Floats
+from lpctest.kernels.jit import kernel, summing_kernel
+from lpctest.kernels.random import open_stream
+
+
+@summing_kernel
+def _orthogonalise(basis: Floats, count: int, vector: Floats) -> float:
+    for _ in range(2):  # once leaves rounding errors that Lanczos's method amplifies
+        for k in range(count):
+            overlap = 0.0
+            for i in range(len(vector)):
+                overlap += basis[k, i] * vector[i]
+            for i in range(len(vector)):
+                vector[i] -= overlap * basis[k, i]
+    length = 0.0
+    for i in range(len(vector)):
+        length += vector[i] * vector[i]
+    return math.sqrt(length)
+
+
+@kernel
+def lanczos_step(basis: Floats, count: int, image: Floats, tridiagonal: Floats) -> None:
+    """Given the image of the last of `count` basis vectors, extend the basis and the tridiagonal matrix."""
+    if count:
+        tridiagonal[0, count - 1] = 0.0
+        for i in range(len(image)):
+            tridiagonal[0, count - 1] += basis[count - 1, i] * image[i]
+    if count == len(basis):
+        return
+    length = _orthogonalise(basis, count, image) if count else 0.0
+    if length > 1e-14:  # the matrix has trace one
+        tridiagonal[1, count - 1] = length
+    else:
+        for i in range(len(image)):
+            image[i] = open_stream(count, i) / 2.0**64 - 0.5
+        length = _orthogonalise(basis, count, image)
+    for i in range(len(image)):
+        basis[count, i] = image[i] / length
+
+
+@kernel
+def line_diagonal(positions: Floats, sizes: Floats, diagonal: Floats) -> tuple[float, float]:
+    """Write G's diagonal at each level, for trace one. Returns the trace before scaling, and ‖G‖² after."""
+    levels, n = len(positions), sizes.sum()
+    below = trace = squares = rising = 0.0
+    for t in range(levels):
+        diagonal[t] = rising
+        below += sizes[t]
+        if t + 1 < levels:
+            gap, share, rest = positions[t + 1] - positions[t], below / n, (n - below) / n
+            trace += gap * share * rest * n
+            squares += gap * rest**2 * (2 * rising + gap * share**2) * n**2
+            rising += gap * share**2
+    above = falling = 0.0
+    for t in range(levels - 1, -1, -1):
+        diagonal[t] = (diagonal[t] + falling) / trace
+        above += sizes[t]
+        if t:
+            falling += (positions[t] - positions[t - 1]) * (above / n) ** 2
+    return trace, squares / trace**2
+
+
+@kernel
+def _merge_levels(positions: Floats, sizes: Floats, shifts: Floats, bins: int) -> Floats:
+    """Rows of sizes, mean positions and mean shifts in at most `bins` bins, none heavy and wide at once."""
+    levels, n, span = len(positions), sizes.sum(), positions[-1] - positions[0]
+    merged, count, previous, below = np.zeros((3, min(levels, bins + 1))), 0, -1, 0.0
+    for t in range(levels):
+        place = (
+            t if levels <= bins else int(bins * ((below + sizes[t] / 2) / n + (positions[t] - positions[0]) / span) / 2)
+        )
+        count += place != previous
+        merged[0, count - 1] += sizes[t]
+        merged[1, count - 1] += sizes[t] * positions[t]
+        merged[2, count - 1] += sizes[t] * shifts[t]
+        previous, below = place, below + sizes[t]
+    means = np.empty((3, count))
+    for t in range(count):
+        means[0, t], means[1, t], means[2, t] = merged[0, t], merged[1, t] / merged[0, t], merged[2, t] / merged[0, t]
+    return means
+
+
+@kernel
+def line_tridiagonal(
+    positions: Floats, sizes: Floats, shifts: Floats, trace: float, bins: int, tridiagonal: Floats
+) -> None:
+    """Reduce G − H·diag(shifts)·H to the leading block of a zeroed tridiagonal matrix, at O(levels) a product."""
+    merged = _merge_levels(positions, sizes, shifts, bins)
+    levels, n = merged.shape[1], sizes.sum()
+    steps = min(levels, tridiagonal.shape[1])
+    basis, image, roots = np.empty((steps, levels)), np.empty(levels), np.empty(levels)
+    for t in range(levels):
+        roots[t] = math.sqrt(merged[0, t])
+    for step in range(steps + 1):
+        if step:
+            vector, mean = basis[step - 1], 0.0
+            for t in range(levels):
+                mean += roots[t] * vector[t] / n
+            charge = potential = drift = 0.0
+            for t in range(levels):
+                centred = roots[t] * vector[t] - merged[0, t] * mean
+                image[t] = potential / trace - merged[2, t] * centred / merged[0, t]
+                drift += merged[0, t] * image[t] / n
+                charge += centred
+                if t + 1 < levels:
+                    potential -= (merged[1, t + 1] - merged[1, t]) * charge
+            for t in range(levels):
+                image[t] = roots[t] * (image[t] - drift)
+        lanczos_step(basis, step, image, tridiagonal)
