@@ -1,0 +1,52 @@
+"""Refuse work that cannot fit, before anything large is allocated."""
+
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from lpctest.arrays import Floats
+
+_ALWAYS_FITS = 2**25
+_HEADROOM = 2**28  # for the compiler, and for the stacks and arenas of new threads
+_CONTAINER_FILES = [
+    ("/sys/fs/cgroup", "memory.max", "memory.current", "inactive_file"),
+    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+]
+
+
+def available_bytes() -> int:
+    """The least that the machine, a container and this process's own limits leave."""
+    import psutil
+
+    room = [psutil.virtual_memory().available]
+    for folder, limit, usage, cache in _CONTAINER_FILES:
+        with suppress(OSError, ValueError):  # no such file, or no limit
+            counters = dict(line.split() for line in Path(folder, "memory.stat").read_text().splitlines())
+            used = int(Path(folder, usage).read_text()) - int(counters.get(cache, 0))
+            room.append(int(Path(folder, limit).read_text()) - used)
+    if sys.platform == "linux":
+        import resource
+
+        held = psutil.Process().memory_info()
+        for kind, used in ((resource.RLIMIT_AS, held.vms), (resource.RLIMIT_DATA, held.data)):
+            cap = resource.getrlimit(kind)[0]
+            if cap != resource.RLIM_INFINITY:
+                room.append(cap - used - _HEADROOM)
+    return int(max(0, min(room)))
+
+
+def require_memory(needed: float, purpose: str, ways_out: str) -> None:
+    if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
+        raise ValueError(
+            f"{purpose} needs {needed / 1e9:.2f} GB of memory, and {available / 1e9:.2f} GB is available. {ways_out}"
+        )
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + 8)
+    start = -buffer.ctypes.data % 64 // 8
+    return buffer[start : start + size].reshape(shape)

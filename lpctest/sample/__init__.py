@@ -1,0 +1,120 @@
+"""The one place that checks input and encodes labels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lpctest.arrays import Array, Flags, Ints
+from lpctest.sample.arguments import check_choice
+from lpctest.sample.labels import Labels, check_classes, encode_labels
+from lpctest.sample.numbers import Table, is_a, is_sparse, read_numbers
+from lpctest.sample.points import Points
+
+_LARGEST_EXPANSION = 2**28  # cells of a sparse x that may be written out
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Complete rows with at least two classes. `design` holds any strata and clusters."""
+
+    points: Points
+    labels: Labels
+    design: dict[str, Labels] = field(default_factory=dict)
+
+    def keep(self, rows: Flags) -> "Sample":
+        design = {name: column.keep(rows) for name, column in self.design.items()}
+        return Sample(self.points.keep(rows), self.labels.keep(rows), design)
+
+
+def check_aligned(**inputs: Any) -> None:
+    """Rows are paired by position, so pandas objects must agree on their index."""
+    indexed = [(name, value.index) for name, value in inputs.items() if is_a(value, "pandas", "Series", "DataFrame")]
+    for name, index in indexed[1:]:
+        first, first_index = indexed[0]
+        if len(index) == len(first_index) and not index.equals(first_index):
+            raise ValueError(
+                f"The index of {name} differs from the index of {first}. To align them use "
+                f"{name}.reindex({first}.index); to pair the rows by position use {name}.to_numpy()."
+            )
+
+
+def read_labels(y: Any, name: str, n_rows: int, nan_policy: str) -> Labels:
+    """Labels for `n_rows` rows. Gaps remain only under `nan_policy="omit"`."""
+    check_choice("nan_policy", nan_policy, ("raise", "omit"))
+    labels = encode_labels(y, name)
+    if len(labels.codes) != n_rows:
+        raise ValueError(
+            f"x and {name} differ in length: x has {n_rows} rows and {name} has {len(labels.codes)}. "
+            "Pass one label for each row, and transpose x if its rows are the variables."
+        )
+    gaps = np.flatnonzero(labels.codes < 0)
+    if len(gaps) and nan_policy == "raise":
+        raise ValueError(
+            f"{name} has {len(gaps)} missing {'label' if len(gaps) == 1 else 'labels'}, the first in row {gaps[0]}. "
+            "Fill them in, or pass nan_policy='omit' to leave those rows out."
+        )
+    return labels
+
+
+def _by_column(counts: Ints, name_of: Callable[[int], str]) -> str:
+    columns = np.flatnonzero(counts)
+    listed = ", ".join(f"{counts[column]} in column {name_of(column)}" for column in columns[:5])
+    return listed + (f", and more in {len(columns) - 5} other columns" if len(columns) > 5 else "")
+
+
+def refuse_gaps(counts: Ints, name_of: Callable[[int], str]) -> None:
+    """Raise if any column's count of missing values is positive."""
+    if total := counts.sum():
+        raise ValueError(
+            f"x has {total} missing {'value' if total == 1 else 'values'} (NaN): {_by_column(counts, name_of)}. "
+            "Fill them in, or pass nan_policy='omit' to leave those rows out."
+        )
+
+
+def refuse_infinities(counts: Ints, name_of: Callable[[int], str]) -> None:
+    """Raise if any column's count of infinite values is positive."""
+    if counts.any():
+        raise ValueError(
+            f"x has infinite values ({_by_column(counts, name_of)}), which have no angle or distance. "
+            "Only the LPC of a single column can rank them. Replace them with finite values, or drop those rows."
+        )
+
+
+def complete_rows(table: Table, columns: Any, wanted: Flags, nan_policy: str, *, ranked: bool) -> tuple[Points, Flags]:
+    """The wanted rows of some columns that have no gap, and which rows those are."""
+    numbers: Array = np.arange(table.shape[1])[columns]
+    if is_sparse(table.cells) and table.shape[0] * len(numbers) > _LARGEST_EXPANSION:
+        raise ValueError(
+            f"Treating {len(numbers):,} sparse columns as one vector would write out {table.shape[0] * len(numbers):,} "
+            "values. Use screen to score them one by one, reduce them first, or pass x.toarray()."
+        )
+    points = Points(*table.parts(columns))
+
+    def name_of(column: int) -> str:
+        return table.name_of(numbers[column])
+
+    if not np.isfinite([points.values.min(), points.values.max()]).all():
+        gaps = np.isnan(points.values)
+        if nan_policy == "raise":
+            refuse_gaps(gaps.sum(axis=0), name_of)
+        wanted = wanted & ~gaps.any(axis=1)
+        if not (ranked and len(numbers) == 1):
+            refuse_infinities(np.isinf(points.values[wanted]).sum(axis=0), name_of)
+    return points if wanted.all() else points.keep(wanted), wanted
+
+
+def read_sample(x: Any, y: Any, nan_policy: str = "raise", *, ranked: bool = True, **design: Any) -> Sample:
+    """Check x, y and any design columns. `ranked` allows infinities in a single column."""
+    check_aligned(x=x, y=y, **design)
+    table = read_numbers(x)
+    given = {"y": y} | {name: column for name, column in design.items() if column is not None}
+    columns = {name: read_labels(column, name, table.shape[0], nan_policy) for name, column in given.items()}
+    labelled = np.logical_and.reduce([column.codes >= 0 for column in columns.values()])
+    points, rows = complete_rows(table, slice(None), labelled, nan_policy, ranked=ranked)
+    if not rows.all():
+        columns = {name: column.keep(rows) for name, column in columns.items()}
+    labels = columns.pop("y")
+    check_classes(labels)
+    return Sample(points, labels, columns)

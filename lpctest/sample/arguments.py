@@ -1,0 +1,59 @@
+"""Checks of the arguments that are not data."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from lpctest.arrays import Floats, Seed
+
+
+def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None:
+    if not isinstance(value, str | None) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_count(name: str, value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a positive integer, not {value!r}.")
+    if not (isinstance(value, Integral) or float(value).is_integer()) or value < 1:
+        raise ValueError(f"{name} must be a positive integer, not {value!r}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+
+
+def check_between(name: str, value: Any, low: float, high: float, example: float) -> float:
+    message = f"{name} must be a number strictly between {low} and {high}, such as {example}, not {value!r}."
+    if not isinstance(value, Real):
+        raise TypeError(message)
+    if not low < float(value) < high:
+        raise ValueError(message)
+    return float(value)
+
+
+def make_generator(rng: Seed) -> np.random.Generator:
+    """SciPy's convention: None, a seed or a generator. NumPy's global state is never used."""
+    if isinstance(rng, np.random.RandomState):
+        return np.random.default_rng(rng.randint(2**31, size=4))
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a non-negative integer or a numpy.random.Generator, not {rng!r}."
+        ) from None
+
+
+def read_vector(name: str, value: Any) -> Floats:
+    """A copy of one or more finite real numbers."""
+    try:
+        vector = np.atleast_1d(np.asarray(value)).astype(np.float64, casting="same_kind")
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a list of real numbers, not {value!r:.80}.") from None
+    if vector.ndim != 1 or not vector.size or not np.isfinite(vector).all():
+        raise ValueError(f"{name} must be a flat, non-empty list of finite numbers, not {value!r:.80}.")
+    return vector

@@ -1,0 +1,162 @@
+"""Turn labels of any kind into codes 0, 1, ..., with −1 for a gap."""
+
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from lpctest.arrays import Array, Codes, Flags, Ints
+from lpctest.sample.numbers import Table, is_a, is_gap
+
+
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """Codes, and the classes that they stand for. Every class occurs."""
+
+    codes: Codes
+    classes: tuple[Any, ...]
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.codes + 1, minlength=len(self.classes) + 1)[1:]
+
+    def keep(self, rows: Flags) -> "Labels":
+        return _without_unused(self.codes[rows], self.classes)
+
+
+def _without_unused(codes: Array, classes: Any) -> Labels:
+    used = np.flatnonzero(np.bincount(codes + 1, minlength=len(classes) + 1)[1:])
+    renumbered = np.full(len(classes) + 1, -1, np.int32)
+    renumbered[used] = np.arange(len(used))
+    return Labels(renumbered[codes], tuple(classes[code] for code in used))
+
+
+def _encode_objects(items: Any, name: str) -> Labels:
+    try:
+        classes = [label for label in dict.fromkeys(items) if not is_gap(label)]
+    except TypeError:
+        raise TypeError(
+            f"{name} must hold one label for each row, but it holds lists or other unhashable values. "
+            "Use text, numbers or tuples. If these are the measurements, x and y are swapped."
+        ) from None
+    with suppress(TypeError):  # labels of mixed types stay in order of appearance
+        classes = sorted(classes)
+    numbers = {label: code for code, label in enumerate(classes)}
+    return Labels(np.fromiter((numbers.get(item, -1) for item in items), np.int32, len(items)), tuple(classes))
+
+
+def _encode_array(array: Array, name: str) -> Labels:
+    data, gaps = np.asarray(np.ma.getdata(array)).reshape(-1), np.ma.getmaskarray(array).reshape(-1)
+    if data.dtype.kind in "OT":
+        return _encode_objects([None if gap else item for item, gap in zip(data.tolist(), gaps, strict=True)], name)
+    present = ~gaps & (data == data)
+    distinct = np.unique(data[present])
+    codes = np.where(present, np.searchsorted(distinct, data), -1).astype(np.int32)
+    return Labels(codes, tuple(distinct if data.dtype.kind in "Mm" else distinct.tolist()))
+
+
+def _encode_pandas(column: Any, name: str) -> Labels:
+    if column.dtype.name == "category":
+        return _without_unused(column.cat.codes.to_numpy().astype(np.int64), column.cat.categories.tolist())
+    if column.dtype == object:
+        return _encode_objects(column.tolist(), name)
+    codes, classes = column.factorize(sort=True)
+    classes = classes.tolist()
+    return _without_unused(np.where(np.array([*map(is_gap, classes), True])[codes], -1, codes), classes)
+
+
+def encode_labels(y: Any, name: str = "y") -> Labels:
+    """Classes are sorted where they can be. A Categorical keeps its own order."""
+    if (
+        isinstance(y, str | bytes | set | frozenset | dict)
+        or not hasattr(type(y), "__len__")
+        or getattr(y, "ndim", 1) == 0
+    ):
+        raise TypeError(f"{name} must be a list, array or Series with one label for each row, not {type(y).__name__}.")
+    if is_a(y, "pandas", "MultiIndex"):
+        y = y.tolist()
+    shape = getattr(y, "shape", (len(y),))
+    if len(shape) > 1 and tuple(shape[1:]) != (1,):
+        raise ValueError(
+            f"{name} must be one column of labels, but its shape is {shape}. "
+            "If it holds the measurements, x and y are swapped. For many label columns, use screen_labels."
+        )
+    if is_a(y, "pandas", "DataFrame"):
+        y = y.iloc[:, 0]
+    elif is_a(y, "polars", "DataFrame"):
+        y = y.to_series()
+    if is_a(y, "pandas", "Series", "Index") or is_a(y, "pandas.api.extensions", "ExtensionArray"):
+        return _encode_pandas(sys.modules["pandas"].Series(y), name)
+    if is_a(y, "polars", "Series"):
+        if str(y.dtype).startswith("Datetime(time_unit='ns'"):  # Python's datetime would merge them
+            return _encode_array(y.to_numpy(), name)
+        return _encode_objects(y.to_list(), name)
+    if hasattr(y, "__array__"):
+        return _encode_array(y if isinstance(y, np.ndarray) else np.asarray(y), name)
+    items = [item[0] if isinstance(item, list | np.ndarray) and np.shape(item) == (1,) else item for item in y]
+    return _encode_objects([None if item is np.ma.masked else item for item in items], name)
+
+
+def check_classes(labels: Labels, name: str = "y") -> None:
+    """Refuse labels that say nothing about dependence, or that are really measurements."""
+    sizes = labels.sizes
+    n, n_classes = int(sizes.sum()), len(sizes)
+    if n_classes == 0:
+        raise ValueError("No rows are left once those with missing values are omitted. Drop the empty columns.")
+    if n_classes == 1:
+        raise ValueError(f"{name} has only one class, {labels.classes[0]!r}. Pass rows from at least two classes.")
+    alone = int(np.sum(sizes == 1))
+    if alone and all(isinstance(label, Real) for label in labels.classes):
+        fractional = any(isinstance(label, float | np.floating) and not label.is_integer() for label in labels.classes)
+        if (alone > n / 2 and (fractional or n > 20)) or (fractional and n_classes > 20 and alone > n_classes / 10):
+            raise ValueError(
+                f"{name} looks continuous: it has {n_classes} distinct values in {n} rows, and must be categorical. "
+                "If x and y are swapped, pass the numbers first. Otherwise bin it, or pass the labels as text."
+            )
+    if alone == n:
+        raise ValueError(
+            f"Every label in {name} is different ({n} classes in {n} rows), so there is nothing to compare. "
+            "Pass the class of each row, not its identifier, and check that x and y are not swapped."
+        )
+
+
+def encode_groups(groups: Any, table: Table) -> Labels:
+    """Each column's group, with the groups in order of appearance."""
+    if is_a(groups, "pandas", "Series") and table.names is not None:
+        index, names = list(groups.index), list(table.names)
+        if index != names and set(index) == set(names):
+            raise ValueError("groups lists the columns of x in another order. Align it: groups.reindex(x.columns).")
+    grouping = encode_labels(groups, "groups")
+    if len(grouping.codes) != table.shape[1] or grouping.codes.min() < 0:
+        raise ValueError(
+            f"groups must name a group for each of the {table.shape[1]} columns of x, "
+            f"but it has {np.sum(grouping.codes >= 0)} names in {len(grouping.codes)} entries."
+        )
+    order = np.argsort(np.unique(grouping.codes, return_index=True)[1])
+    return Labels(np.argsort(order).astype(np.int32)[grouping.codes], tuple(grouping.classes[code] for code in order))
+
+
+def split_label_columns(labels: Any) -> tuple[list[Any], Any]:
+    """The columns of a table of labels, and their names if it has any."""
+    if is_a(labels, "pandas", "Series") or is_a(labels, "polars", "Series"):
+        labels = labels.to_frame()
+    if is_a(labels, "pandas", "DataFrame"):
+        columns, names = [column for _, column in labels.items()], labels.columns
+    elif is_a(labels, "polars", "DataFrame"):
+        columns, names = labels.get_columns(), labels.columns
+    elif isinstance(labels, dict):
+        columns, names = list(labels.values()), list(labels)
+    else:
+        cells = labels if np.ma.isMA(labels) else np.asarray(labels, None if hasattr(labels, "__array__") else object)
+        if cells.ndim not in (1, 2):
+            raise ValueError(
+                f"labels must be a dense table with one row for each row of x, not of shape {cells.shape}."
+            )
+        columns, names = [cells] if cells.ndim == 1 else list(cells.T), None
+    if not columns:
+        raise ValueError("labels has no columns. Pass at least one.")
+    return columns, names

@@ -1,0 +1,229 @@
+"""Read x, in whatever container, without losing a digit.
+
+A number is held as a float64 plus, where that rounds, a second float64 for the remainder. Gaps become NaN.
+"""
+
+import sys
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Rational, Real
+from typing import Any
+
+import numpy as np
+
+from lpctest.arrays import Array, Floats
+
+Parts = tuple[Floats, Floats | None]
+_LARGEST_EXACT = 2**53
+
+
+def is_a(value: Any, module: str, *names: str) -> bool:
+    """`isinstance` that never imports: whoever made the value has imported its library already."""
+    library = sys.modules.get(module)
+    return library is not None and any(isinstance(value, getattr(library, name, ())) for name in names)
+
+
+def is_sparse(value: Any) -> bool:
+    return is_a(value, "scipy.sparse", "sparray", "spmatrix")
+
+
+def is_gap(value: Any) -> bool:
+    """Whether one Python object stands for a missing value."""
+    if value is None or value is np.ma.masked or value is getattr(sys.modules.get("pandas"), "NA", None):
+        return True
+    return bool(value != value)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """x as rows and columns, still in its own type so that a large input is converted a block at a time."""
+
+    cells: Any  # a two-dimensional NumPy, masked, CSC or Dask array
+    residuals: Floats | None = None
+    names: Any = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.cells.shape[0], self.cells.shape[1]
+
+    def name_of(self, column: int) -> str:
+        return repr(int(column) if self.names is None else self.names[int(column)])
+
+    def parts(self, columns: Any = slice(None)) -> Parts:
+        """Some columns, dense, as floats and remainders."""
+        cells = self.cells[:, columns]
+        if is_sparse(cells):
+            cells = cells.toarray()
+        elif is_a(cells, "dask.array", "Array"):
+            cells = cells.compute()
+        values, residuals = split_exactly(cells)
+        return values, residuals if self.residuals is None else self.residuals[:, columns]
+
+
+def split_exactly(cells: Array) -> Parts:
+    """Numbers as float64, and what that rounded away, if anything."""
+    data = np.asarray(np.ma.getdata(cells))
+    if np.ma.is_masked(cells):
+        values, residuals = split_exactly(np.where(np.ma.getmaskarray(cells), data.dtype.type(0), data))
+        return np.where(np.ma.getmaskarray(cells), np.nan, values), residuals
+    with np.errstate(over="ignore", invalid="ignore", under="ignore"):
+        values = data.astype(np.float64, copy=False)
+        if data.dtype.kind in "iu" and data.itemsize == 8 and data.size and np.abs(values).max() >= _LARGEST_EXACT:
+            low = data & 0xFFFFFFFF
+            residuals = ((data - low).astype(np.float64) - values) + low.astype(np.float64)
+        elif data.dtype.kind == "f" and data.itemsize > 8:
+            finite = np.isfinite(data)
+            residuals = np.where(finite, data - values, 0).astype(np.float64)
+            if np.any(finite & ~(np.abs(values.astype(data.dtype) + residuals - data) <= np.abs(data) * 2.0**-100)):
+                raise ValueError(f"x has {data.dtype} values outside the range of float64. Rescale x.")
+        else:
+            return values, None
+    return values, residuals if residuals.any() else None
+
+
+def _refusal(what: str, where: str, kind: str) -> TypeError:
+    remedy = {
+        "c": "Pass the real and imaginary parts as two columns.",
+        "M": "Convert dates to numbers first, for example with .astype('int64').",
+        "m": "Convert durations to numbers first, for example with .astype('int64').",
+    }.get(kind, "Convert it to numbers or leave it out. If these are the labels, x and y are swapped.")
+    return TypeError(f"x must be numeric, with real values, but {where} holds {what}. {remedy}")
+
+
+def _check_dtype(dtype: Any, where: str) -> None:
+    if dtype.kind not in "biuf":
+        what = {"c": "complex numbers", "U": "text", "S": "text", "T": "text"}.get(dtype.kind, "values")
+        raise _refusal(f"{what} of type {dtype}", where, dtype.kind)
+
+
+def _split_objects(column: Any, where: str) -> Parts:
+    values, residuals, distinct = np.full(len(column), np.nan), np.zeros(len(column)), set()
+    for row, item in enumerate(column):
+        if not isinstance(item, Real | Decimal | np.bool_):
+            if np.ndim(item) == 0 and is_gap(item):
+                continue
+            what = "text" if isinstance(item, str | bytes) else f"a {type(item).__name__}"
+            raise _refusal(f"{what}, {item!r:.60}, in row {row}", where, "c" if isinstance(item, complex) else "")
+        try:
+            values[row] = float(item)
+        except OverflowError:
+            raise ValueError(f"Row {row} of {where} is outside the range of float64. Rescale x.") from None
+        if np.isfinite(values[row]):
+            number: Any = item.item() if isinstance(item, np.generic) else item
+            exact = Fraction(number) if isinstance(number, Rational) else Fraction(*number.as_integer_ratio())
+            residuals[row] = exact - Fraction(values[row])
+            distinct.add(exact)
+    finite = np.isfinite(values)
+    if len(set(zip(values[finite], residuals[finite], strict=True))) < len(distinct):
+        raise ValueError(f"Values in {where} differ only past their 30th digit. Subtract a common offset first.")
+    return values, residuals if residuals.any() else None
+
+
+def _split_series(series: Any, where: str) -> Parts:
+    """One pandas or Polars column."""
+    if is_a(series, "polars", "Series"):
+        name = str(series.dtype)
+        if name.startswith(("Decimal", "Int128", "UInt128", "Object", "Null", "String")):
+            return _split_objects(series.to_list(), where)
+        if not (series.dtype.is_numeric() or name == "Boolean"):
+            raise _refusal(f"values of type {name}", where, {"Dat": "M", "Dur": "m"}.get(name[:3], ""))
+        filled = series.fill_null(False if name == "Boolean" else 0)
+        return split_exactly(np.ma.array(filled.to_numpy(), mask=series.is_null().to_numpy()))
+    if series.dtype.name == "category":
+        raise _refusal("categories", where, "")
+    dtype = getattr(series.dtype, "numpy_dtype", series.dtype)
+    if not isinstance(dtype, np.dtype) or dtype.kind in "OU":
+        return _split_objects(series.to_numpy(dtype=object), where)
+    _check_dtype(dtype, where)
+    if isinstance(series.dtype, np.dtype):
+        return split_exactly(series.to_numpy())
+    filled = series.to_numpy(dtype=dtype, na_value=dtype.type(0).item())
+    return split_exactly(np.ma.array(filled, mask=np.asarray(series.isna())))
+
+
+def _join(columns: list[Parts], names: Any) -> Table:
+    values = np.column_stack([column for column, _ in columns])
+    if all(rest is None for _, rest in columns):
+        return Table(values, None, names)
+    return Table(
+        values, np.column_stack([np.zeros(len(values)) if rest is None else rest for _, rest in columns]), names
+    )
+
+
+def _check_shape(shape: tuple[int, ...], x: Any) -> None:
+    if not shape:
+        raise TypeError(f"x must be an array, a list or a table of numbers, not {type(x).__name__}.")
+    if len(shape) > 2:
+        raise ValueError(f"x must have shape (n,) or (n, p), not {shape}. Flatten each row: x.reshape(len(x), -1).")
+    if 0 in shape:
+        raise ValueError(f"x is empty: its shape is {shape}. Pass one row of numbers for each label.")
+
+
+def _from_frame(frame: Any) -> Table:
+    _check_shape(frame.shape, frame)
+    names, dtypes = frame.columns, set(frame.dtypes)
+    if is_a(frame, "polars", "DataFrame"):
+        columns = frame.get_columns()
+    elif len(dtypes) == 1 and isinstance(dtype := dtypes.pop(), np.dtype) and dtype.kind in "biuf":
+        return Table(frame.to_numpy(), None, names)
+    elif all(
+        is_a(dtype, "pandas", "SparseDtype")
+        and dtype == frame.dtypes.iloc[0]
+        and dtype.fill_value is not None
+        and not is_gap(dtype.fill_value)
+        and dtype.fill_value == 0
+        for dtype in frame.dtypes
+    ):
+        return Table(_from_sparse(frame.sparse.to_coo()), None, names)
+    else:
+        columns = [column for _, column in frame.items()]
+    return _join([_split_series(column, f"column {column.name!r}") for column in columns], names)
+
+
+def _from_sparse(x: Any) -> Any:
+    _check_shape(x.shape, x)
+    _check_dtype(x.dtype, "it")
+    cells = (x.reshape((-1, 1)) if x.ndim == 1 else x).tocsc()
+    if not cells.has_canonical_format:
+        cells = cells.copy()
+        cells.sum_duplicates()
+    return cells
+
+
+def _from_sequence(x: Any) -> Array:
+    try:
+        cells = np.ma.stack(x) if isinstance(x, list | tuple) and any(map(np.ma.isMA, x)) else np.asarray(x)
+    except ValueError:
+        raise ValueError("The rows of x have different lengths. Give every row the same columns.") from None
+    # NumPy rounds large integers that share a list with floats, and turns numbers beside text into text.
+    if cells.dtype.kind in "US" or (cells.dtype.kind == "f" and np.any(np.abs(cells) >= np.float64(_LARGEST_EXACT))):
+        return cells if np.ma.isMA(cells) else np.array(x, dtype=object)
+    return cells
+
+
+def read_numbers(x: Any) -> Table:
+    """Check that x is a non-empty table of real numbers."""
+    if is_a(x, "pandas", "Index") or is_a(x, "pandas.api.extensions", "ExtensionArray"):
+        x = sys.modules["pandas"].Series(x)
+    if is_a(x, "pandas", "Series"):
+        x = x.to_frame()
+    elif is_a(x, "polars", "Series"):
+        x = x.to_frame(x.name or "0")
+    if is_a(x, "pandas", "DataFrame") or is_a(x, "polars", "DataFrame"):
+        return _from_frame(x)
+    if is_sparse(x):
+        return Table(_from_sparse(x))
+    if is_a(x, "dask.array", "Array"):
+        cells = x.compute_chunk_sizes() if np.isnan(x.shape).any() else x
+    elif isinstance(x, np.ndarray):
+        cells = np.ma.array(np.asarray(x.data), mask=x.mask) if isinstance(x, np.ma.MaskedArray) else np.asarray(x)
+    else:
+        cells = _from_sequence(x)
+    _check_shape(cells.shape, x)
+    if cells.ndim == 1:
+        cells = cells[:, None]
+    if cells.dtype.kind == "O":
+        return _join([_split_objects(column, f"column {number}") for number, column in enumerate(cells.T)], None)
+    _check_dtype(cells.dtype, "it")
+    return Table(cells)
