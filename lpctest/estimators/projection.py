@@ -1,0 +1,94 @@
+"""The paper's estimators."""
+
+from typing import Any
+
+import numpy as np
+
+from lpctest.arrays import Seed
+from lpctest.geometry import covariance
+from lpctest.geometry.line import rank_line
+from lpctest.sample import read_sample
+from lpctest.sample.arguments import check_flag, make_generator
+
+
+def lpc(
+    x: Any,
+    y: Any,
+    *,
+    bias_corrected: bool = False,
+    n_projections: int | None = None,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+) -> float:
+    """The label projection correlation of numbers x with labels y (Eq. 15).
+
+    It is the share of the mean angle between rows that the labels explain: 0 for independence, and 1 when each
+    class is a single point. It is unchanged by shifting, rotating or rescaling x as a whole, but it does depend
+    on the relative scales of the columns. Equal rows are ties, and follow the paper's rule for zero vectors.
+
+    Parameters
+    ----------
+    x
+        Numbers of shape (n,) or (n, p). One column costs O(n log n), and several cost O(n³).
+    y
+        n labels of any kind.
+    bias_corrected
+        Rescale so that the mean over all relabellings is 0 instead of (K − 1)/(n − 1). The result can be negative.
+    n_projections
+        Approximate with this many random directions, in time linear in n. One column is always exact.
+    nan_policy
+        "raise" refuses missing values; "omit" leaves out their rows.
+    rng
+        A seed or a `numpy.random.Generator`, for the directions.
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> round(lpctest.lpc([1, 2, 3, 4, 5, 6], list("aaabbb")), 4)
+    0.5429
+    """
+    check_flag("bias_corrected", bias_corrected)
+    sample = read_sample(x, y, nan_policy)
+    statistic, denominator = covariance(sample.points, sample.labels, n_projections, make_generator(rng))
+    if bias_corrected and denominator:
+        n = len(sample.points)
+        return 1 - (1 - statistic) * (n - 1) / (n - len(sample.labels.classes))
+    return statistic
+
+
+def lpcov(x: Any, y: Any, *, n_projections: int | None = None, nan_policy: str = "raise", rng: Seed = None) -> float:
+    """The label projection covariance Ŝ₁ − Ŝ₂ (Eqs. 12 and 13), in radians: the numerator of `lpc`.
+
+    The arguments are those of `lpc`.
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> round(lpctest.lpcov([4, 4, 4, 9, 9, 9], list("aaabbb")), 4)
+    0.7854
+    """
+    sample = read_sample(x, y, nan_policy)
+    statistic, denominator = covariance(sample.points, sample.labels, n_projections, make_generator(rng))
+    return statistic * denominator
+
+
+def rank_lpc(x: Any, y: Any, *, nan_policy: str = "raise") -> float:
+    """The rank estimator of Theorem 3(2), as printed, for one continuous column.
+
+    It is consistent, but about 3(K + 1)/n too low, so prefer `lpc`, which costs the same. The theorem assumes
+    that there are no ties; any that occur take their highest rank, as the paper's empirical distribution does.
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> round(lpctest.rank_lpc([1, 2, 3, 4, 5, 6], list("aaabbb")), 4)
+    -1.1111
+    """
+    sample = read_sample(x, y, nan_policy)
+    if sample.points.n_columns != 1:
+        raise ValueError(f"rank_lpc takes one column, and x has {sample.points.n_columns}. Use lpc for several.")
+    ranks, sizes, n = rank_line(sample.points), sample.labels.sizes, len(sample.points)
+    quantiles = np.repeat(np.cumsum(ranks.tie_sizes), ranks.tie_sizes) / n
+    by_class = np.argsort(sample.labels.codes[ranks.order], kind="stable")
+    places = np.arange(1, n + 1) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    return float(4 - 12 / n * np.sum(places / np.repeat(sizes, sizes) * quantiles[by_class]))

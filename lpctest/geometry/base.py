@@ -1,0 +1,112 @@
+"""The questions that inference asks of x, whichever way it is represented.
+
+G is the centred matrix of mean angles, scaled to trace one, and G̃ is its U-centred form: G − H·diag(shifts)·H
+with the shifts that zero its diagonal. docs/mathematics.md derives what follows from them.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from lpctest.arrays import Codes, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Label-free facts about G. Each is a number, or an array with one for each of many columns."""
+
+    n: Any
+    off_diagonal: Any  # ‖G̃‖²
+    diagonal: Any  # the sum of squares of G's centred diagonal
+    kurtosis: Any  # 1 if all rows weigh the same in G; about n/r if r rows carry it
+    two_valued: Any  # whether x is so near to having two values that the statistic moves in steps
+    rows_seen: Any  # how many rows these were taken from
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Eigenvalues and how often each counts, along the last axis."""
+
+    values: Floats
+    counts: Floats
+
+    def power_sum(self, power: int) -> Any:
+        return np.sum(self.counts * self.values**power, axis=-1)
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What the observed labels give. A vertex on one end of a pair counts π/2 in the sums of angles."""
+
+    statistic: float
+    # For row i, by column: the angles between i and its classmates, at every vertex; the angles at i between its
+    # classmates; the angles at i within each class k, weighted by 1/n_k; the same, weighted by 1/(n_k − 1).
+    row_sums: Floats
+    ties: Ints  # equal rows share a number
+    projection_error: float = 0.0
+    projection_df: int = 0  # the degrees of freedom of that standard error
+
+
+class Geometry(Protocol):
+    """x without its labels."""
+
+    @property
+    def tolerance(self) -> float:
+        """Statistics closer than this may differ by rounding alone."""
+
+    @property
+    def moments(self) -> Moments: ...
+
+    @property
+    def cubes(self) -> float:
+        """tr G̃³."""
+
+    def spectrum(self, u_centred: bool) -> Spectrum:
+        """The eigenvalues of G̃ or of G."""
+
+    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
+        """The statistic for each row of labels."""
+
+    def seconds_per_labelling(self, n_classes: int) -> float:
+        """A rough cost, for sizing blocks."""
+
+
+def diagonal_shifts(diagonal: Any, n: Any) -> Any:
+    return n / (n - 2) * (diagonal - 1 / n) + 1 / (n - 1)
+
+
+def u_centred_squares(squares: Any, centred_diagonal_squares: Any, trace: Any, n: Any) -> Any:
+    """‖M̃‖² from ‖M‖², for a doubly centred M. What cancels to rounding is zero."""
+    rest = squares - n / (n - 2) * centred_diagonal_squares - trace**2 / (n - 1)
+    return np.where(rest > 1e-12 * squares, rest, 0.0)
+
+
+def is_two_valued(n: Any, largest_tie: Any, second_tie: Any) -> Any:
+    return second_tie >= 0.75 * (n - largest_tie)
+
+
+def complete_spectrum(leading: Floats, squares: Any, cubes: Any) -> Spectrum:
+    """Add one repeated eigenvalue that stands for all the others: it has their sums of squares and of cubes."""
+    rest_squares = squares - np.sum(leading**2, axis=-1)
+    matters = rest_squares > 1e-12 * squares
+    rest_squares = np.where(matters, rest_squares, 1.0)
+    value = (cubes - np.sum(leading**3, axis=-1)) / rest_squares
+    size = np.clip(np.abs(value), 1e-3 * np.sqrt(rest_squares), np.sqrt(rest_squares))
+    return Spectrum(
+        np.concatenate([leading, np.where(matters, np.copysign(size, value), 0.0)[..., None]], axis=-1),
+        np.concatenate([np.ones_like(leading), (rest_squares / size**2)[..., None]], axis=-1),
+    )
+
+
+def tridiagonal_eigenvalues(tridiagonal: Floats) -> Floats:
+    """For diagonals and off-diagonals stacked along the last axis but one."""
+    if tridiagonal.ndim == 2:
+        from scipy.linalg import eigvalsh_tridiagonal
+
+        return eigvalsh_tridiagonal(tridiagonal[0], tridiagonal[1, :-1], lapack_driver="sterf")
+    steps = np.arange(tridiagonal.shape[-1])
+    matrices = np.zeros((len(tridiagonal), len(steps), len(steps)))
+    matrices[:, steps, steps] = tridiagonal[:, 0]
+    matrices[:, steps[1:], steps[:-1]] = tridiagonal[:, 1, :-1]
+    return np.asarray(np.linalg.eigvalsh(matrices), np.float64)

@@ -1,0 +1,135 @@
+"""One column: a sort, then scans. No n × n matrix is formed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lpctest.arrays import Codes, Floats, Ints
+from lpctest.geometry.base import (
+    Moments,
+    Observation,
+    Spectrum,
+    complete_spectrum,
+    diagonal_shifts,
+    is_two_valued,
+    tridiagonal_eigenvalues,
+    u_centred_squares,
+)
+from lpctest.kernels.line import add_row_sums, add_within_distances, exact_pair_distances, to_midranks
+from lpctest.kernels.sorting import sort_with_order
+from lpctest.kernels.spectrum import line_diagonal, line_tridiagonal
+from lpctest.sample import Labels, Points
+from lpctest.sample.points import dense_ranks
+
+_STEPS = 64
+_BINS = 4096  # merging levels this finely moves the leading eigenvalues by under 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """Sorted positions, and the row that each came from."""
+
+    positions: Floats
+    order: Codes
+    tolerance = 1e-12
+
+    @cached_property
+    def total(self) -> float:
+        """The sum of all pairwise distances, over n."""
+        n = len(self.positions)
+        return float(np.sum(self.positions * np.arange(1 - n, n, 2.0)) / n)
+
+    @cached_property
+    def tie_sizes(self) -> Ints:
+        return np.diff(np.flatnonzero(np.diff(self.positions, prepend=-np.inf, append=np.inf)))
+
+    @cached_property
+    def _levels(self) -> tuple[Floats, Floats, Floats, float, float]:
+        positions, sizes = self.positions[np.cumsum(self.tie_sizes) - 1], self.tie_sizes.astype(np.float64)
+        diagonal = np.empty(len(sizes))
+        return positions, sizes, diagonal, *line_diagonal(positions, sizes, diagonal)
+
+    @cached_property
+    def moments(self) -> Moments:
+        n = len(self.positions)
+        if self.total == 0 or n < 4:
+            return Moments(n, 0.0, 0.0, 1.0, True, n)
+        _, sizes, diagonal, _, squares = self._levels
+        spread = float(np.sum(sizes * (diagonal - 1 / n) ** 2))
+        second, largest = np.partition(sizes, -2)[-2:]
+        off_diagonal = float(u_centred_squares(squares, spread, 1, n))
+        return Moments(n, off_diagonal, spread, 1 + n * spread, is_two_valued(n, largest, second), n)
+
+    @property
+    def cubes(self) -> float:
+        return float(self.spectrum(True, steps=12, bins=128).power_sum(3)) if self.moments.off_diagonal else 0.0
+
+    def spectrum(self, u_centred: bool, steps: int = _STEPS, bins: int = _BINS) -> Spectrum:
+        positions, sizes, diagonal, trace, squares = self._levels
+        shifts = diagonal_shifts(diagonal, len(self.positions)) if u_centred else np.zeros_like(diagonal)
+        tridiagonal = np.zeros((2, min(steps, len(sizes))))
+        line_tridiagonal(positions, sizes, shifts, trace, bins, tridiagonal)
+        leading = tridiagonal_eigenvalues(tridiagonal)
+        return line_spectrum(
+            leading, self.moments.off_diagonal if u_centred else squares, np.sum(sizes * shifts**2 * shifts)
+        )
+
+    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
+        within = np.zeros(len(labellings))
+        if self.total == 0:
+            return within
+        add_within_distances(self.positions, self.order, labellings, n_classes, within)
+        return 1 - within / self.total
+
+    def seconds_per_labelling(self, n_classes: int) -> float:
+        return 2e-9 * len(self.positions)
+
+
+def line_spectrum(leading: Floats, squares: Floats | float, shift_cubes: Floats | float) -> Spectrum:
+    """G's own eigenvalues fall like 1/j², so those that Lanczos's method missed are close to minus the shifts."""
+    return complete_spectrum(leading, squares, np.sum(leading**3, axis=-1) - shift_cubes)
+
+
+def ranks_of(values: Floats) -> Line:
+    """The line of doubled midranks. It takes over the array."""
+    order = sort_with_order(values)
+    to_midranks(values)
+    return Line(values, order)
+
+
+def rank_line(points: Points) -> Line:
+    """The geometry of LPC for the first column."""
+    column = points.values[:, 0]
+    return ranks_of(column.copy() if points.residuals is None else dense_ranks(column, points.residuals[:, 0]))
+
+
+def value_line(points: Points) -> Line:
+    """The geometry of the Gini correlation for the first column."""
+    values = points.centred()[0][:, 0].copy()
+    return Line(values, sort_with_order(values))
+
+
+def exact_covariance(ranks: Line, labels: Labels) -> tuple[float, float]:
+    """LPC and Δ in integer arithmetic, so that a statistic of 1e-13 still has all its digits."""
+    n, sizes = len(ranks.order), labels.sizes
+    by_class, pooled = np.zeros((len(sizes), 2), np.int64), np.zeros((1, 2), np.int64)
+    exact_pair_distances(ranks.positions, labels.codes[ranks.order], sizes, by_class)
+    exact_pair_distances(ranks.positions, np.zeros(n, np.int32), np.array([n]), pooled)
+
+    def mean_of(sums: Ints, counts: list[int]) -> int:  # in fixed point, with 192 bits of fraction
+        return sum(
+            (((high << 32) + low) << 192) // count for (high, low), count in zip(sums.tolist(), counts, strict=True)
+        )
+
+    total, within = mean_of(pooled, [n]), mean_of(by_class, sizes.tolist())
+    between = total - within if total - within > len(sizes) else 0
+    return between / total if total else 0.0, np.pi * (total / (n * n << 192))
+
+
+def observe_ranks(ranks: Line, labels: Labels) -> Observation:
+    n = len(ranks.order)
+    row_sums, ties = np.zeros((n, 4)), np.empty(n, np.int64)
+    add_row_sums(ranks.positions, labels.codes[ranks.order], ranks.order, labels.sizes, row_sums)
+    ties[ranks.order] = np.repeat(np.arange(len(ranks.tie_sizes)), ranks.tie_sizes)
+    return Observation(exact_covariance(ranks, labels)[0], row_sums, ties)
