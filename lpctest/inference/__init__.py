@@ -1,0 +1,1 @@
+"""Tests and intervals, written once against the `Geometry` protocol."""

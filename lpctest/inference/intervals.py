@@ -1,0 +1,50 @@
+"""The confidence interval."""
+
+from typing import Any
+
+from lpctest.arrays import Seed
+from lpctest.geometry import observe
+from lpctest.inference.evidence import gather_evidence
+from lpctest.inference.results import ConfidenceInterval, check_level, interval_from
+from lpctest.sample import read_sample
+from lpctest.sample.arguments import check_flag, make_generator
+
+
+def confidence_interval(
+    x: Any,
+    y: Any,
+    confidence_level: float = 0.95,
+    *,
+    correction: bool = True,
+    n_projections: int | None = None,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+) -> ConfidenceInterval:
+    """A confidence interval for the population's LPC, from independent rows.
+
+    The class shares count as sampled, like the rows. If you also want a p-value, call `independence_test` and
+    then its result's `confidence_interval`, which repeats no work.
+
+    Parameters
+    ----------
+    confidence_level
+        The coverage wanted. It is calibrated from about 100 rows.
+    correction
+        Remove the estimate's bias, and allow for its skewness near 0 and 1. False is the plain interval of
+        Theorem 4(1), estimate ± z·standard error, which almost never covers on wide data.
+        The other arguments are those of `lpc`.
+
+    Examples
+    --------
+    >>> import lpctest, numpy as np
+    >>> y = np.arange(400) % 2
+    >>> x = np.random.default_rng(0).normal(size=400) * (1 + 2 * y)
+    >>> interval = lpctest.confidence_interval(x, y)
+    >>> interval.low < lpctest.gaussian_lpc([1, 3]) < interval.high
+    True
+    """
+    check_level(confidence_level)
+    check_flag("correction", correction)
+    sample = read_sample(x, y, nan_policy)
+    geometry, observation = observe(sample.points, sample.labels, n_projections, make_generator(rng))
+    return interval_from(gather_evidence(geometry, observation, sample.labels), confidence_level, correction)

@@ -1,0 +1,101 @@
+"""The smooth null law, and the rule for when it fits. Class sizes run along the last axis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lpctest.arrays import Floats, Ints
+from lpctest.geometry.base import Geometry, Moments, Spectrum, u_centred_squares
+from lpctest.inference.weighted_chi2 import log_upper_tail
+
+# The measurements behind these limits are in docs/calibration.md.
+FEWEST_ROWS = 100
+FEWEST_INFORMATIVE_ROWS_IN_A_CLASS = 8
+LARGEST_SQUARED_SKEWNESS = 0.012
+SMALLEST_COUNT_VARIANCE = 60
+
+
+@dataclass(frozen=True)
+class NullLaw:
+    """mean + Σ weights·(χ²(df) − df), for one statistic or along the first axis for many."""
+
+    mean: Any
+    weights: Floats
+    df: Floats
+
+    @property
+    def deviation(self) -> Any:
+        return np.sqrt(2 * np.sum(self.weights**2 * self.df, axis=-1))
+
+    def logsf(self, statistics: Any) -> Floats:
+        shifted = statistics - self.mean + np.sum(self.weights * self.df, axis=-1)
+        return log_upper_tail(self.weights, self.df, np.atleast_1d(shifted))
+
+
+def _class_count(sizes: Ints) -> Any:
+    return np.count_nonzero(sizes, axis=-1)
+
+
+def permutation_mean(sizes: Ints) -> Any:
+    return (_class_count(sizes) - 1) / (np.sum(sizes, axis=-1) - 1)
+
+
+def permutation_variance(moments: Moments, sizes: Ints) -> Any:
+    """The exact variance of the statistic over all relabellings, for n ≥ 4."""
+    n, df = np.asarray(moments.n, float), _class_count(sizes) - 1
+    imbalance = np.sum(
+        (sizes > 0) * np.maximum(sizes, 1) * (1 / np.maximum(sizes, 1) - ((df + 1) / n)[..., None]) ** 2, axis=-1
+    )
+    pairs = 2 * moments.off_diagonal * u_centred_squares(df, imbalance, df, n) / (n * (n - 3))
+    variance = pairs + (n / (n - 2)) ** 2 * moments.diagonal * imbalance / (n - 1)
+    return np.where(variance > 1e-24 / n**2, variance, 0.0)
+
+
+def matched_law(spectrum: Spectrum, sizes: Ints, variance: Any) -> NullLaw:
+    """The weighted chi-square with this spectrum's shape, and the exact permutation mean and variance."""
+    df = np.asarray(_class_count(sizes) - 1)
+    scale = np.sqrt(variance / (2 * df * spectrum.power_sum(2)))
+    return NullLaw(permutation_mean(sizes), spectrum.values * scale[..., None], spectrum.counts * df[..., None])
+
+
+def null_law(geometry: Geometry, sizes: Ints, correction: bool) -> NullLaw | None:
+    """The corrected law, or that of Theorem 4(2) as printed. None if every relabelling has the same statistic."""
+    moments, df = geometry.moments, len(sizes) - 1
+    if moments.n < 4:
+        raise ValueError(f"The limit law needs at least 4 rows, and there are {moments.n}. Use method='permutation'.")
+    variance = permutation_variance(moments, sizes)
+    if variance == 0 and moments.rows_seen < moments.n:
+        raise ValueError("x is too nearly constant for the limit law with projections. Use method='permutation'.")
+    if variance == 0:
+        return None
+    if correction:
+        return matched_law(geometry.spectrum(u_centred=moments.off_diagonal > 0), sizes, variance)
+    spectrum = geometry.spectrum(u_centred=False)
+    return NullLaw(df / moments.n, spectrum.values / moments.n, spectrum.counts * df)
+
+
+def label_kurtosis(sizes: Ints) -> Any:
+    """The kurtosis of the smallest class's indicator: 1 for two equal classes, about n/size for a rare one."""
+    n = np.sum(sizes, axis=-1)
+    share = np.minimum(np.min(np.where(sizes > 0, sizes, n[..., None]), axis=-1) / n, 0.5)
+    return 1 / (share * (1 - share)) - 3
+
+
+def law_fits(moments: Moments, sizes: Ints) -> Any:
+    """Whether a smooth law is near enough to the permutation law."""
+    n, rarity = moments.n, label_kurtosis(sizes)
+    # Sums of few informative rows are lumpy, a rare class makes them skewed, and two values put them on a lattice.
+    enough = n / (moments.kurtosis * (rarity + 3)) >= FEWEST_INFORMATIVE_ROWS_IN_A_CLASS
+    symmetric = (moments.kurtosis - 1) * (rarity - 1) / n <= LARGEST_SQUARED_SKEWNESS
+    fine = np.logical_not(moments.two_valued) | (n / ((moments.kurtosis + 3) * (rarity + 3)) >= SMALLEST_COUNT_VARIANCE)
+    representative = (moments.rows_seen == n) | (moments.rows_seen >= 400 * moments.kurtosis)
+    return (n >= FEWEST_ROWS) & (moments.off_diagonal > 0) & enough & symmetric & fine & representative
+
+
+def f_law_fits(moments: Moments, sizes: Ints) -> Any:
+    """Whether ANOVA's F law, which is exact for normal data, fits the correlation ratio of one column."""
+    n = moments.n
+    # Heavy tails and rare classes together fatten its tail. Normal data shows this much kurtosis by chance.
+    excess = moments.kurtosis - 3 - 4 * np.sqrt(24 / n)
+    return law_fits(moments, sizes) | ((excess <= 0) & np.logical_not(moments.two_valued) & (n >= 20))

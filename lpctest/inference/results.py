@@ -1,0 +1,156 @@
+"""What tests and intervals return. Results hold a few numbers each, and nothing of the data."""
+
+import html
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from lpctest.arrays import Floats
+from lpctest.inference.limits import Evidence
+from lpctest.inference.null_law import NullLaw
+from lpctest.sample.arguments import check_between, check_flag
+from lpctest.text import printable
+
+_CLASSES_SHOWN = 12
+
+
+def format_pvalue(log_pvalue: float) -> str:
+    """Three significant digits, even past underflow."""
+    if log_pvalue > -700 or math.isinf(log_pvalue):
+        return f"{math.exp(log_pvalue):.3g}"
+    exponent, fraction = divmod(log_pvalue / math.log(10), 1)
+    return f"{min(10**fraction, 9.99):.3g}e{exponent:.0f}"
+
+
+class _Summary:
+    """Prints as a title over named rows, in a terminal or a notebook."""
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        title, rows = self._summary()
+        width = max(map(len, rows))
+        return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])
+
+    def _repr_html_(self) -> str:
+        title, rows = self._summary()
+        cell = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
+        body = "".join(cell.format(html.escape(name), html.escape(value)) for name, value in rows.items())
+        return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{title}</caption>{body}</table>'
+
+
+@dataclass(frozen=True, repr=False)
+class ConfidenceInterval(_Summary):
+    """An interval for the population's LPC.
+
+    Attributes
+    ----------
+    low, high
+        The limits, within [0, 1].
+    estimate
+        The estimate that the interval is built on, within [0, 1]. It is nearly unbiased, and so usually below
+        `lpc(x, y)`; with `correction=False` it is `lpc(x, y)`.
+    standard_error
+        The delta method's standard error (Theorem 4(1)), with any projection error included.
+    confidence_level
+        The coverage asked for.
+    projection_error
+        The standard error that random directions add; 0 without them.
+    """
+
+    low: float
+    high: float
+    estimate: float
+    standard_error: float
+    confidence_level: float
+    projection_error: float
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        return "Label projection correlation", {
+            "estimate": f"{self.estimate:.4g}",
+            f"{100 * self.confidence_level:g}% interval": f"[{self.low:.4g}, {self.high:.4g}]",
+            "standard error": f"{self.standard_error:.3g}",
+        }
+
+
+def check_level(confidence_level: float) -> float:
+    return check_between("confidence_level", confidence_level, 0, 1, 0.95)
+
+
+def interval_from(evidence: Evidence, confidence_level: float, correction: bool) -> ConfidenceInterval:
+    level = check_level(confidence_level)
+    check_flag("correction", correction)
+    low, estimate, high = evidence.corrected_limits(level) if correction else evidence.plain_limits(level)
+    return ConfidenceInterval(low, high, estimate, evidence.standard_error, level, evidence.projection_error)
+
+
+@dataclass(frozen=True, repr=False)
+class IndependenceResult(_Summary):
+    """The outcome of `independence_test`.
+
+    Attributes
+    ----------
+    statistic
+        The LPC.
+    pvalue, log_pvalue
+        The p-value and its natural logarithm, which stays finite where the p-value underflows to 0.
+    method
+        "asymptotic", "permutation" or "exact".
+    n_samples
+        The number of rows used.
+    classes, class_sizes
+        The labels as they were given, and how many rows have each.
+    n_resamples
+        The number of relabellings tried; 0 for the asymptotic method.
+    projection_error
+        The standard error that random directions add to the statistic; 0 without them.
+    """
+
+    statistic: float
+    pvalue: float
+    log_pvalue: float
+    method: str
+    n_samples: int
+    classes: tuple[Any, ...]
+    class_sizes: tuple[int, ...]
+    n_resamples: int
+    projection_error: float
+    _correction: bool
+    _design: tuple[str, ...]
+    _evidence: Evidence | None = field(compare=False)
+    _null: NullLaw | tuple[Floats, Floats] | None = field(compare=False)  # a law, or a histogram's densities and edges
+
+    def confidence_interval(
+        self, confidence_level: float = 0.95, *, correction: bool | None = None
+    ) -> ConfidenceInterval:
+        """The interval of `lpctest.confidence_interval`, from the work that the test has done.
+
+        `correction` defaults to the test's. There is no interval under `strata` or `clusters`.
+        """
+        if self._evidence is None:
+            raise ValueError(
+                f"The interval assumes independent rows, which the {' and '.join(self._design)} deny. Report the "
+                "p-value alone, or compute an interval within one stratum, or from one row for each cluster."
+            )
+        return interval_from(self._evidence, confidence_level, self._correction if correction is None else correction)
+
+    def _summary(self) -> tuple[str, dict[str, str]]:
+        method = {
+            "asymptotic": "asymptotic" if self._correction else "asymptotic, uncorrected",
+            "permutation": f"{self.n_resamples:,} permutations",
+            "exact": f"exact, all {self.n_resamples:,} relabellings",
+        }[self.method]
+        if self._design:
+            method += ", respecting " + " and ".join(self._design)
+        pairs = zip(self.classes[:_CLASSES_SHOWN], self.class_sizes, strict=False)
+        classes = ", ".join(f"{printable(label)} ({size:,})" for label, size in pairs)
+        if len(self.classes) > _CLASSES_SHOWN:
+            classes += f" and {len(self.classes) - _CLASSES_SHOWN:,} more"
+        error = f" (projection error {self.projection_error:.2g})" if self.projection_error else ""
+        return "Label projection correlation: test of independence", {
+            "LPC": f"{self.statistic:.4g}{error}",
+            "p-value": f"{format_pvalue(self.log_pvalue)} ({method})",
+            "rows": f"{self.n_samples:,}",
+            "classes": classes,
+        }
