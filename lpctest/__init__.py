@@ -1,0 +1,88 @@
+"""Do these numbers depend on that label, how strongly, and how sure am I?
+
+Label projection correlation: estimates, tests, intervals and feature screening.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Each name is imported at first use, so that `import lpctest` and `lpctest --help` load nothing heavy.
+_HOMES = {
+    "lpc": "estimators.projection",
+    "lpcov": "estimators.projection",
+    "rank_lpc": "estimators.projection",
+    "gaussian_lpc": "estimators.closed_forms",
+    "gini_correlation": "estimators.comparison",
+    "kernel_gini_correlation": "estimators.comparison",
+    "correlation_ratio": "estimators.comparison",
+    "independence_test": "inference.independence",
+    "confidence_interval": "inference.intervals",
+    "pairwise_test": "inference.pairwise",
+    "IndependenceResult": "inference.results",
+    "ConfidenceInterval": "inference.results",
+    "WeightedChi2": "inference.weighted_chi2",
+    "screen": "screening.features",
+    "lpc_classif": "screening.features",
+    "screen_labels": "screening.label_columns",
+    "LPCSelector": "screening.selector",
+    "options": "runtime.options",
+    "plot_null": "plots",
+    "plot_ecdf": "plots",
+    "plot_screen": "plots",
+    "plot_pairwise": "plots",
+}
+
+if TYPE_CHECKING:
+    from lpctest.estimators.closed_forms import gaussian_lpc
+    from lpctest.estimators.comparison import correlation_ratio, gini_correlation, kernel_gini_correlation
+    from lpctest.estimators.projection import lpc, lpcov, rank_lpc
+    from lpctest.inference.independence import independence_test
+    from lpctest.inference.intervals import confidence_interval
+    from lpctest.inference.pairwise import pairwise_test
+    from lpctest.inference.results import ConfidenceInterval, IndependenceResult
+    from lpctest.inference.weighted_chi2 import WeightedChi2
+    from lpctest.plots import plot_ecdf, plot_null, plot_pairwise, plot_screen
+    from lpctest.runtime.options import options
+    from lpctest.screening.features import lpc_classif, screen
+    from lpctest.screening.label_columns import screen_labels
+    from lpctest.screening.selector import LPCSelector as LPCSelector
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name == "plots":
+            return importlib.import_module("lpctest.plots")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'lpctest' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"lpctest.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
+
+# LPCSelector is left out, so that `from lpctest import *` works without scikit-learn.
+__all__ = [
+    "ConfidenceInterval",
+    "IndependenceResult",
+    "WeightedChi2",
+    "confidence_interval",
+    "correlation_ratio",
+    "gaussian_lpc",
+    "gini_correlation",
+    "independence_test",
+    "kernel_gini_correlation",
+    "lpc",
+    "lpc_classif",
+    "lpcov",
+    "options",
+    "pairwise_test",
+    "plot_ecdf",
+    "plot_null",
+    "plot_pairwise",
+    "plot_screen",
+    "rank_lpc",
+    "screen",
+    "screen_labels",
+]

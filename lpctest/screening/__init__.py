@@ -1,0 +1,1 @@
+"""Many features against one label, or many labels against one variable."""

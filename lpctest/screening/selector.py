@@ -1,0 +1,87 @@
+"""A scikit-learn feature selector. This module needs the `sklearn` extra."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from lpctest.arrays import Flags, Seed
+from lpctest.extras import require
+from lpctest.sample import check_aligned
+from lpctest.sample.arguments import check_count
+from lpctest.screening.features import score_features
+from lpctest.screening.plan import MOST_RESAMPLES, PVALUE, STATISTIC, make_plan, ranking
+
+require("sklearn", "sklearn", "LPCSelector")
+
+from sklearn.base import BaseEstimator  # noqa: E402
+from sklearn.feature_selection import SelectorMixin  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+
+class LPCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
+    """Keep the features, or groups of features, that `screen` ranks highest.
+
+    Parameters
+    ----------
+    k
+        How many features or groups to keep. The default is the paper's ⌊n / log n⌋.
+    groups
+        A group name for each column. Groups are kept or dropped whole.
+    measure
+        As in `screen`.
+    method
+        As in `screen`. The default skips the p-values, which the ranking does not use.
+    random_state
+        A seed, for any permutations.
+
+    Attributes
+    ----------
+    scores_, pvalues_, ranking_
+        For each column, its own or its group's statistic, p-value and rank. `pvalues_` is None without a method.
+    k_
+        How many features or groups were kept.
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> x = [[7, 1], [7, 2], [7, 3], [7, 4], [7, 5], [7, 6]]
+    >>> lpctest.LPCSelector(k=1).fit(x, list("aaabbb")).get_support()
+    array([False,  True])
+    """
+
+    def __init__(
+        self,
+        k: int | None = None,
+        *,
+        groups: Any = None,
+        measure: str = "lpc",
+        method: str | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.k, self.groups, self.measure, self.method, self.random_state = k, groups, measure, method, random_state
+
+    def fit(self, X: Any, y: Any) -> "LPCSelector":
+        """Score the columns of X against the labels y."""
+        plan = make_plan(self.measure, 1.0, self.method, MOST_RESAMPLES, "raise", self.random_state)
+        check_aligned(x=X, y=y)
+        checked, labels = validate_data(self, X, y, accept_sparse=["csc", "csr"], ensure_min_samples=2)
+        # scikit-learn's copy rounds large integers beside floats, and turns a missing label into text.
+        numbers, labels = X if hasattr(X, "columns") else checked, y if isinstance(y, list) else labels
+        scores, _, grouping = score_features(numbers, labels, self.groups, plan)
+        n = checked.shape[0]
+        self.k_ = min(scores.shape[1], int(n / math.log(n)) if self.k is None else check_count("k", self.k))
+        of_column = slice(None) if grouping is None else grouping.codes
+        self.scores_, self.ranking_ = scores[STATISTIC][of_column], ranking(scores)[of_column]
+        self.pvalues_ = scores[PVALUE][of_column] if self.method else None
+        return self
+
+    def _get_support_mask(self) -> Flags:
+        check_is_fitted(self)
+        return np.asarray(self.ranking_ <= self.k_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
