@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats, Ints
+from lpctest.arrays import Codes, Floats, Ints, Keys
 from lpctest.kernels.jit import kernel
-from lpctest.kernels.sorting import sort_with_tags, workspace
+from lpctest.kernels.sorting import order_if_untied, sort_with_tags, workspace
 from lpctest.kernels.spectrum import line_diagonal, line_tridiagonal
 
 RANKS, VALUES, SQUARES = range(3)  # LPC, the Gini correlation, the correlation ratio
+_TILE = 16
 
 
 @kernel
@@ -81,20 +82,47 @@ def _scan(
 
 
 @kernel
-def _scan_untied_ranks(labels: Codes, sizes: Ints, tallies: Floats) -> float:
+def _scan_untied_ranks(order: Keys, codes: Codes, sizes: Ints, tallies: Ints) -> float:
     """`_scan` for the commonest case, with the same digits."""
-    n, explained = sizes.sum(), 0.0
+    n, explained = len(order), 0.0
     for label in range(len(sizes)):
-        tallies[0, label], tallies[1, label] = 0.0, 1.0 - sizes[label]
-    position = 1.0 - n
+        tallies[label, 0], tallies[label, 1] = 0, 1 - sizes[label]
     for i in range(n):
-        own = np.uint32(labels[i])
-        tallies[0, own] += position * tallies[1, own]
-        tallies[1, own] += 2.0
-        position += 2.0
+        own = np.uint32(codes[np.uint32(order[i])])
+        weight = tallies[own, 1]
+        tallies[own, 0] += (2 * i + 1 - n) * weight
+        tallies[own, 1] = weight + 2
     for label in range(len(sizes)):
-        explained += tallies[0, label] / sizes[label]
+        explained += tallies[label, 0] / sizes[label]
     return min(max(1 - explained / ((n * n - 1) / 3), 0.0), 1.0)
+
+
+@kernel
+def _gather(entries: Floats, start: int, stride: int, count: int, tile: Floats) -> None:
+    """Copy neighbouring columns of a row-major table to the rows of a tile, reading each cache line once."""
+    for first in range(0, tile.shape[1], _TILE):
+        for column in range(count):
+            for row in range(first, min(first + _TILE, tile.shape[1])):
+                tile[column, np.uint64(row)] = entries[np.uint64(start + row * stride + column)]
+
+
+@kernel
+def _keep_non_zero(
+    stored: Floats, rows: Codes, codes: Codes, sizes: Ints, faults: Ints, values: Floats, labels: Codes
+) -> int:
+    count = 0
+    for i in range(len(stored)):
+        value, label = stored[i], codes[np.uint32(rows[i] if len(rows) else i)]
+        if label < 0:
+            continue
+        if math.isnan(value):
+            faults[0] += 1
+            sizes[label] -= 1
+        else:
+            values[np.uint64(count)], labels[np.uint64(count)] = value, label
+            count += value != 0
+            faults[1] += abs(value) == np.inf
+    return count
 
 
 @kernel
@@ -102,6 +130,7 @@ def scan_columns(
     entries: Floats,
     rows: Codes,
     starts: Ints,
+    stride: int,
     codes: Codes,
     class_sizes: Ints,
     measure: int,
@@ -111,57 +140,55 @@ def scan_columns(
     levels: Floats,
     level_starts: Ints,
 ) -> None:
-    """Score columns in CSC form; empty `rows` means that they are dense. Rows with code −1, and NaNs, are skipped.
+    """Score columns in CSC form, or dense ones if `rows` is empty: those of a row-major table if `stride` is not 0.
 
-    Writes each column's class sizes, its counts of NaNs and infinities, and its levels as (position, size).
-    A complete column of untied ranks has no levels written: they are the same for all.
+    Only columns whose statistic is NaN are scored. Rows with code −1, and NaNs, are skipped.
+    Writes each column's class sizes, its counts of NaNs and infinities,
+    and its levels as (position, size). A complete column of untied ranks gets no levels: all have the same.
     """
-    longest, n, n_classes, dense = 0, class_sizes.sum(), len(class_sizes), not len(rows)
+    longest, n, n_classes = len(codes) if stride else 0, class_sizes.sum(), len(class_sizes)
     for column in range(len(statistics)):
         longest = max(longest, starts[column + 1] - starts[column])
     values, labels, work = np.empty(longest), np.empty(longest, np.int32), workspace(longest)
-    zeros, tallies = np.empty(n_classes, np.int64), np.empty((2, n_classes))
+    zeros, tallies, whole_tallies = (
+        np.empty(n_classes, np.int64),
+        np.empty((2, n_classes)),
+        np.empty((n_classes, 2), np.int64),
+    )
+    tile, tile_start = np.empty((min(_TILE, len(statistics)), longest if stride else 0)), -_TILE
     for column in range(len(statistics)):
-        stored, count = entries[starts[column] : starts[column + 1]], 0
+        at = level_starts[column + 1] = level_starts[column]
         for label in range(n_classes):
             sizes[column, label] = class_sizes[label]
-        simple = dense and len(stored) == n
-        if simple:
+        if not math.isnan(statistics[column]):
+            continue
+        if stride and column >= tile_start + _TILE:
+            tile_start = column
+            _gather(entries, starts[column], stride, min(_TILE, len(statistics) - column), tile)
+        stored = entries[starts[column] : starts[column + 1]]
+        if stride:
+            stored = tile[column - tile_start]
+        if measure == RANKS and not len(rows) and len(stored) == n:
+            gaps_and_zeros = 0
             for i in range(n):
-                values[i], labels[i] = stored[i], codes[i]
-                simple &= 0 < abs(stored[i]) < np.inf
-        if simple:
-            count = n
-        else:
-            for i in range(len(stored)):
-                value, label = stored[i], codes[i if dense else rows[starts[column] + i]]
-                if label < 0:
+                gaps_and_zeros += 0 if abs(stored[i]) > 0 else 1
+            if gaps_and_zeros == 0:
+                order = order_if_untied(stored, work)
+                if len(order):
+                    statistics[column] = _scan_untied_ranks(order, codes, class_sizes, whole_tallies)
                     continue
-                if not math.isnan(value):
-                    values[count], labels[count] = value, label
-                    count += value != 0
-                    faults[1, column] += abs(value) == np.inf
-                else:
-                    faults[0, column] += 1
-                    sizes[column, label] -= 1
-        level_starts[column + 1] = level_starts[column]
-        if measure != RANKS and faults[1, column]:
+        its_rows = rows[starts[column] : starts[column + 1]]
+        count = _keep_non_zero(stored, its_rows, codes, sizes[column], faults[column], values, labels)
+        if measure != RANKS and faults[column, 1]:
             continue
         sort_with_tags(values, labels, count, work)
-        untied = measure == RANKS and count == n
-        if untied:
-            for i in range(n - 1):
-                untied &= values[i] != values[i + 1]
-        if untied:
-            statistics[column] = _scan_untied_ranks(labels, class_sizes, tallies)
-            continue
         for label in range(n_classes):
             zeros[label] = sizes[column, label]
         for i in range(count):
             zeros[np.uint32(labels[i])] -= 1
-        at = level_starts[column]
         statistics[column], n_levels = _scan(values, labels, count, sizes[column], zeros, measure, levels, at, tallies)
-        level_starts[column + 1] += n_levels
+        if measure != RANKS or n_levels < n:
+            level_starts[column + 1] += n_levels
 
 
 @kernel

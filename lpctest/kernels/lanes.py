@@ -45,7 +45,7 @@ def _words(value: int) -> ir.Constant:
     return ir.Constant(_WORDS, [value] * LANES)
 
 
-def _indices(values: Any) -> ir.Constant:
+def indices(values: Any) -> ir.Constant:
     return ir.Constant(ir.VectorType(ir.IntType(32), len(values)), list(values))
 
 
@@ -63,7 +63,7 @@ def _spread(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
         return value
     scalar = context.cast(builder, value, numba_type, types.float64)
     first = builder.insert_element(ir.Constant(_DOUBLES, ir.Undefined), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _indices([0] * LANES))
+    return builder.shuffle_vector(first, first, indices([0] * LANES))
 
 
 def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -73,7 +73,7 @@ def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
     return lower
 
 
-def _operation(emit: Callable[..., Any]) -> Any:
+def operation(emit: Callable[..., Any]) -> Any:
     """Expose `emit(builder, *vectors)` to kernels. Scalar arguments are spread over the lanes."""
     typers: dict[int, Callable[..., Any]] = {
         1: lambda _, a: (_lanes(a), _lowering(emit)),
@@ -99,25 +99,25 @@ _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
-spread = _operation(lambda builder, a: a)
-fma = _operation(_fma)
-fms = _operation(lambda builder, a, b, c: _fma(builder, a, b, builder.fneg(c)))
-fnma = _operation(lambda builder, a, b, c: _fma(builder, builder.fneg(a), b, c))
-sqrt = _operation(lambda builder, a: _call(builder, f"llvm.sqrt.v{LANES}f64", a))
-absolute = _operation(lambda builder, a: _call(builder, f"llvm.fabs.v{LANES}f64", a))
-where_less = _operation(lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("<", a, b), yes, no))
-maximum = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-minimum = _operation(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+spread = operation(lambda builder, a: a)
+fma = operation(_fma)
+fms = operation(lambda builder, a, b, c: _fma(builder, a, b, builder.fneg(c)))
+fnma = operation(lambda builder, a, b, c: _fma(builder, builder.fneg(a), b, c))
+sqrt = operation(lambda builder, a: _call(builder, f"llvm.sqrt.v{LANES}f64", a))
+absolute = operation(lambda builder, a: _call(builder, f"llvm.fabs.v{LANES}f64", a))
+where_less = operation(lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("<", a, b), yes, no))
+maximum = operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = operation(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
-@_operation
+@operation
 def push_sign(builder: Any, history: Any, value: Any) -> Any:
     """Shift the sign bit of `value` into `history`, which is a string of bits and not a number."""
     words = builder.bitcast(history, _WORDS), builder.bitcast(value, _WORDS)
     return builder.bitcast(_call(builder, f"llvm.fshl.v{LANES}i64", *words, _words(1)), _DOUBLES)
 
 
-@_operation
+@operation
 def sign_changes(builder: Any, history: Any) -> Any:
     """How often the sign changed in a history that began positive."""
     bits = builder.bitcast(history, _WORDS)
@@ -125,7 +125,7 @@ def sign_changes(builder: Any, history: Any) -> Any:
     return builder.sitofp(builder.trunc(changes, ir.VectorType(ir.IntType(32), LANES)), _DOUBLES)
 
 
-@_operation
+@operation
 def normaliser(builder: Any, size: Any, sign: Any) -> Any:
     """The power of two that brings `size` into [2, 4), with the sign of `sign`."""
     exponent = builder.and_(builder.not_(builder.bitcast(size, _WORDS)), _words(_EXPONENT_BITS))
@@ -134,9 +134,9 @@ def normaliser(builder: Any, size: Any, sign: Any) -> Any:
 
 
 def _refine_hardware_estimate(builder: Any, value: Any) -> Any:
-    halves = [builder.shuffle_vector(value, value, _indices(range(start, start + 8))) for start in (0, 8)]
+    halves = [builder.shuffle_vector(value, value, indices(range(start, start + 8))) for start in (0, 8)]
     low, high = (_call(builder, "llvm.x86.avx512.rsqrt14.pd.512", half, half, ir.IntType(8)(-1)) for half in halves)
-    estimate = builder.shuffle_vector(low, high, _indices(range(LANES)))
+    estimate = builder.shuffle_vector(low, high, indices(range(LANES)))
     # Newton's step always falls short; the excess over 3 centres its error.
     step = _fma(builder, builder.fneg(builder.fmul(value, estimate)), estimate, _doubles(3 + 1.16e-9))
     return builder.fmul(estimate, step)
@@ -177,7 +177,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
-    """The lanes at a flat offset of a C-contiguous float64 array."""
+    """The lanes at a flat offset of a C-contiguous array."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
@@ -187,7 +187,7 @@ def load(_: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Write the lanes at a flat offset of a C-contiguous float64 array."""
+    """Write the lanes at a flat offset of a C-contiguous array."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
@@ -215,7 +215,7 @@ def total(_: Any, value: Any) -> Any:
         vector, width = args[0], LANES
         while width > 1:
             width //= 2
-            low, high = (builder.shuffle_vector(vector, vector, _indices(range(s, s + width))) for s in (0, width))
+            low, high = (builder.shuffle_vector(vector, vector, indices(range(s, s + width))) for s in (0, width))
             vector = builder.fadd(low, high)
         return builder.extract_element(vector, ir.IntType(32)(0))
 

@@ -1,18 +1,21 @@
 """An exact argsort in about linear time.
 
-The sort is the cost of every one-column statistic. NumPy's `argsort` cannot be called from a kernel, and
-Numba's is a plain quicksort that takes several times as long as this distribution sort.
+The sort is the cost of every one-column statistic. NumPy's `argsort` cannot be called from a kernel, and Numba's
+is a plain quicksort. Here values are squashed onto a range of integers, in order, and those are sorted by their
+digits without a branch. That leaves a few neighbours to swap. Long or clumped ranges are first split into buckets.
 """
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats
+from lpctest.arrays import Codes, Floats, Keys
 from lpctest.kernels.jit import kernel
 
-_SHORT = 24  # ranges up to this length are left to one insertion sort at the end
-_BUCKETS_A_SIDE = 2047  # the counters stay in the first-level cache
+_SHORT = 24  # for insertion alone
+_LONGEST = 2**15  # for the radix sort, whose arrays should stay in the cache
+_DIGIT_BITS = 11
 _PROBES = 7
-Workspace = tuple[Floats, Codes, Codes, Codes, Codes]
+_ONE, _HALF = np.uint64(1), np.uint64(32)
+Workspace = tuple[Floats, Codes, Codes, Keys, Codes, Codes]
 
 
 @kernel
@@ -20,71 +23,155 @@ def workspace(n: int) -> Workspace:
     """Scratch arrays for sorts of up to n values."""
     return (
         np.empty(max(n, _PROBES)),
-        np.empty(max(n, _PROBES), np.int32),
         np.empty(n, np.int32),
-        np.empty(2 * _BUCKETS_A_SIDE + 2, np.int32),
-        np.empty(2 * (n // _SHORT + 2), np.int32),
+        np.empty(n, np.int32),
+        np.empty(2 * min(n, _LONGEST), np.uint64),
+        np.empty(2 << _DIGIT_BITS, np.int32),
+        np.empty(2 * (n // 2 + 2), np.int32),
     )
 
 
 @kernel
-def _insertion_sort(values: Floats, tags: Codes, n: int) -> None:
-    one = np.uint64(1)
-    for i in range(one, np.uint64(n)):
+def _insertion_sort(values: Floats, tags: Codes, budget: int) -> bool:
+    """Gives up, with False, after about `budget` moves."""
+    for i in range(_ONE, np.uint64(len(values))):
         value = values[i]
-        if value < values[i - one]:
+        if value < values[i - _ONE]:
             tag, j = tags[i], i
-            while j > 0 and value < values[j - one]:
-                values[j], tags[j] = values[j - one], tags[j - one]
-                j -= one
+            while j > 0 and value < values[j - _ONE]:
+                values[j], tags[j] = values[j - _ONE], tags[j - _ONE]
+                j -= _ONE
+                budget -= 1
             values[j], tags[j] = value, tag
+            if budget < 0:
+                return False
+    return True
+
+
+@kernel
+def _squash(values: Floats, side: int, work: Workspace) -> None:
+    """Write keys from 0 to 2·side to the workspace. Only the equals of a pivot get the key `side`."""
+    probes, _, keys, _, _, _ = work
+    for probe in range(_PROBES):
+        value = values[(2 * probe + 1) * len(values) // (2 * _PROBES)]
+        for place in range(probe):  # an insertion without branches
+            probes[place], value = min(probes[place], value), max(probes[place], value)
+        probes[probe] = value
+    pivot, width = probes[3], (probes[5] - probes[1]) / 2
+    if not 0 < width < np.inf:
+        width = abs(pivot) if 0 < abs(pivot) < np.inf else 1.0
+    for i in range(len(values)):  # each operation is monotone, so the keys keep the order
+        nearness = width / (abs(values[i] - pivot) + width)
+        steps = side - (nearness if nearness > 0 else 0.0) * (side - 1)
+        keys[i] = np.int32(side + 0.5 + (steps if values[i] > pivot else -steps if values[i] < pivot else 0.0))
+
+
+@kernel
+def _sort_keys(values: Floats, work: Workspace) -> Keys:
+    """Words of key·2³² + place, sorted. Keys have two digits, and there are some dozens to each value."""
+    _, _, keys, items, counts, _ = work
+    n, bits = len(values), 4
+    while bits < _DIGIT_BITS and 1 << 2 * bits < 40 * n:
+        bits += 1
+    _squash(values, (1 << 2 * bits - 1) - 1, work)
+    digits, shift, mask = 1 << bits, np.uint64(bits), np.uint64((1 << bits) - 1)
+    low, high, halfway, done = counts[:digits], counts[digits : 2 * digits], items[:n], items[n : 2 * n]
+    for digit in range(2 * digits):
+        counts[digit] = 0
+    for i in range(n):
+        key = np.uint64(keys[i])
+        low[key & mask] += 1
+        high[key >> shift] += 1
+    low_total = high_total = 0
+    for digit in range(digits):
+        low[digit], low_total = low_total, low_total + low[digit]
+        high[digit], high_total = high_total, high_total + high[digit]
+    for i in range(n):
+        key = np.uint64(keys[i])
+        to = np.uint32(low[key & mask])
+        low[key & mask] = to + 1
+        halfway[to] = key << _HALF | np.uint64(i)
+    for i in range(n):
+        item = halfway[i]
+        to = np.uint32(high[item >> _HALF + shift])
+        high[item >> _HALF + shift] = to + 1
+        done[to] = item
+    return done
+
+
+@kernel
+def order_if_untied(values: Floats, work: Workspace) -> Keys:
+    """Words whose low halves are the argsort of values without NaN; or none, if they are tied, clumped or many."""
+    budget = len(values)
+    if budget > _LONGEST:
+        return work[3][:0]
+    items = _sort_keys(values, work)
+    for i in range(_ONE, np.uint64(len(items))):
+        item, j = items[i], i
+        while j > 0 and (items[j - _ONE] ^ item) >> _HALF == 0:
+            value, before = values[np.uint32(item)], values[np.uint32(items[j - _ONE])]
+            budget -= 1
+            if value == before or budget < 0:
+                return items[:0]
+            if value > before:
+                break
+            items[j], items[j - _ONE] = items[j - _ONE], item
+            j -= _ONE
+    return items
+
+
+@kernel
+def _copy_to(work: Workspace, values: Floats, tags: Codes) -> tuple[Floats, Codes]:
+    copies, tag_copies, _, _, _, _ = work
+    for i in range(len(values)):
+        copies[i], tag_copies[i] = values[i], tags[i]
+    return copies, tag_copies
+
+
+@kernel
+def _split(values: Floats, tags: Codes, side: int, work: Workspace) -> None:
+    """Deal into 2·side + 1 buckets, and leave the end of each in the workspace's counters."""
+    _, _, keys, _, ends, _ = work
+    _squash(values, side, work)
+    copies, tag_copies = _copy_to(work, values, tags)
+    for bucket in range(2 * side + 1):
+        ends[bucket] = 0
+    for i in range(len(values)):
+        ends[np.uint32(keys[i])] += 1
+    filled = 0
+    for bucket in range(2 * side + 1):
+        ends[bucket], filled = filled, filled + ends[bucket]
+    for i in range(len(values)):
+        key = np.uint32(keys[i])
+        to = np.uint32(ends[key])
+        ends[key] = to + 1
+        values[to], tags[to] = copies[i], tag_copies[i]
 
 
 @kernel
 def sort_with_tags(values: Floats, tags: Codes, n: int, work: Workspace) -> None:
     """Sort the first n values, none of them NaN, in place, and move their tags with them."""
-    spare_values, spare_tags, buckets, ends, stack = work
-    stack[0], stack[1] = 0, n
-    depth = 2 if n > _SHORT else 0
+    _, _, _, _, ends, stack = work
+    stack[0], stack[1], depth = 0, n, 2
     while depth:
         depth -= 2
-        start, length = np.int64(stack[depth]), np.int64(stack[depth + 1])
-        part, part_tags = values[start : start + length], tags[start : start + length]
-        varies = False
-        for i in range(length):
-            varies |= part[i] != part[0]
-        if not varies:
+        start, end = np.int64(stack[depth]), np.int64(stack[depth + 1])
+        part, part_tags, length = values[start:end], tags[start:end], end - start
+        if _SHORT < length <= _LONGEST:
+            items = _sort_keys(part, work)
+            copies, tag_copies = _copy_to(work, part, part_tags)
+            for i in range(length):
+                part[i], part_tags[i] = copies[np.uint32(items[i])], tag_copies[np.uint32(items[i])]
+        if length <= _LONGEST and _insertion_sort(part, part_tags, 2 * length + _SHORT**2):
             continue
-        for probe in range(_PROBES):
-            spare_values[probe] = part[(2 * probe + 1) * length // (2 * _PROBES)]
-        _insertion_sort(spare_values, spare_tags, np.int64(_PROBES))
-        pivot, width = spare_values[3], (spare_values[5] - spare_values[1]) / 2
-        if not 0 < width < np.inf:
-            width = abs(pivot) if 0 < abs(pivot) < np.inf else 1.0
-        side = min(length if length <= 4 * _BUCKETS_A_SIDE else length // 512, _BUCKETS_A_SIDE)
-        # Each operation is monotone, so buckets keep the order. The pivot's own bucket ensures progress.
-        for i in range(length):
-            nearness = width / (abs(part[i] - pivot) + width)
-            steps = side - np.int32((nearness if nearness > 0 else 0.0) * (side - 1))
-            buckets[i] = side + (steps if part[i] > pivot else -steps if part[i] < pivot else 0)
-            spare_values[i], spare_tags[i] = part[i], part_tags[i]
+        side = min(8 + length // 8192, 1023)
+        _split(part, part_tags, side, work)
+        first = 0
         for bucket in range(2 * side + 1):
-            ends[bucket] = 0
-        for i in range(length):
-            ends[np.uint32(buckets[i])] += 1
-        filled = 0
-        for bucket in range(2 * side + 1):
-            size, ends[bucket] = ends[bucket], filled
-            if size > _SHORT and bucket != side:
-                stack[depth], stack[depth + 1] = start + filled, size
+            if ends[bucket] > first + 1 and bucket != side:  # the pivot's own bucket is done, which ensures progress
+                stack[depth], stack[depth + 1] = start + first, start + ends[bucket]
                 depth += 2
-            filled += size
-        for i in range(length):
-            slot = np.uint32(buckets[i])
-            to = np.uint32(ends[slot])
-            part[to], part_tags[to] = spare_values[i], spare_tags[i]
-            ends[slot] += 1
-    _insertion_sort(values, tags, n)
+            first = ends[bucket]
 
 
 @kernel

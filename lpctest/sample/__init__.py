@@ -12,6 +12,18 @@ from lpctest.sample.labels import Labels, check_classes, encode_labels
 from lpctest.sample.numbers import Table, is_a, is_sparse, read_numbers
 from lpctest.sample.points import Points
 
+__all__ = [
+    "Labels",
+    "Points",
+    "Sample",
+    "check_aligned",
+    "complete_rows",
+    "read_labels",
+    "read_sample",
+    "refuse_gaps",
+    "refuse_infinities",
+]
+
 _LARGEST_EXPANSION = 2**28  # cells of a sparse x that may be written out
 
 

@@ -10,7 +10,7 @@ from lpctest.sample import Labels
 from lpctest.screening.plan import Plan
 
 STEPS, BINS = 16, 128  # of each column's spectrum: enough for p-values within about 1% of `independence_test`'s
-_NODES_PER_UNIT = 16
+_NODES_PER_UNIT = 20
 _STENCIL = np.arange(-2, 4)
 _LAGRANGE = np.linalg.inv(np.vander(_STENCIL))
 
