@@ -86,6 +86,11 @@ def is_two_valued(n: Any, largest_tie: Any, second_tie: Any) -> Any:
     return second_tie >= 0.75 * (n - largest_tie)
 
 
+def lanczos_steps(distinct_rows: int) -> int:
+    """All the eigenvalues where that is cheap, and otherwise the leading ones."""
+    return distinct_rows if distinct_rows <= 256 else 64
+
+
 def complete_spectrum(leading: Floats, squares: Any, cubes: Any) -> Spectrum:
     """Add one repeated eigenvalue that stands for all the others: it has their sums of squares and of cubes."""
     rest_squares = squares - np.sum(leading**2, axis=-1)

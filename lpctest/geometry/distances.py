@@ -16,8 +16,9 @@ def _coordinates(points: Points, metric: int, sigma2: float) -> tuple[Floats, fl
     """Rows, and the factor for their differences."""
     if metric != GAUSSIAN:
         return points.centred()[0][None], 1.0
-    half_span = float(np.max(points.values.max(axis=0) / 2 - points.values.min(axis=0) / 2))
-    if half_span < 1e-100 * math.sqrt(sigma2):  # the kernel's distance is then Euclidean, and squares would underflow
+    if (
+        1e-100 * math.sqrt(sigma2) * points.centred()[1] > 1
+    ):  # the kernel's distance is then Euclidean, and squares would underflow
         return points.centred()[0][None] * 1e-20, 1.0
     return points.stacked(), 1 / math.sqrt(sigma2)
 

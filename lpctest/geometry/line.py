@@ -13,6 +13,7 @@ from lpctest.geometry.base import (
     complete_spectrum,
     diagonal_shifts,
     is_two_valued,
+    lanczos_steps,
     tridiagonal_eigenvalues,
     u_centred_squares,
 )
@@ -22,7 +23,6 @@ from lpctest.kernels.spectrum import line_diagonal, line_tridiagonal
 from lpctest.sample import Labels, Points
 from lpctest.sample.points import dense_ranks
 
-_STEPS = 64
 _BINS = 4096  # merging levels this finely moves the leading eigenvalues by under 1e-6
 
 
@@ -65,10 +65,11 @@ class Line:
     def cubes(self) -> float:
         return float(self.spectrum(True, steps=12, bins=128).power_sum(3)) if self.moments.off_diagonal else 0.0
 
-    def spectrum(self, u_centred: bool, steps: int = _STEPS, bins: int = _BINS) -> Spectrum:
+    def spectrum(self, u_centred: bool, steps: int | None = None, bins: int = _BINS) -> Spectrum:
         positions, sizes, diagonal, trace, squares = self._levels
         shifts = diagonal_shifts(diagonal, len(self.positions)) if u_centred else np.zeros_like(diagonal)
-        tridiagonal = np.zeros((2, min(steps, len(sizes))))
+        steps = lanczos_steps(len(sizes)) if steps is None else min(steps, len(sizes))
+        tridiagonal = np.zeros((2, steps))
         line_tridiagonal(positions, sizes, shifts, trace, bins, tridiagonal)
         leading = tridiagonal_eigenvalues(tridiagonal)
         return line_spectrum(

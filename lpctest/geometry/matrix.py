@@ -12,6 +12,7 @@ from lpctest.geometry.base import (
     complete_spectrum,
     diagonal_shifts,
     is_two_valued,
+    lanczos_steps,
     tridiagonal_eigenvalues,
 )
 from lpctest.kernels import matrices
@@ -20,9 +21,6 @@ from lpctest.kernels.spectrum import lanczos_step
 from lpctest.runtime.blocks import Job, split
 from lpctest.runtime.memory import aligned_zeros
 from lpctest.runtime.threads import stop_if_cancelled
-
-_ALL_EIGENVALUES_UP_TO = 256
-_LEADING_EIGENVALUES = 64
 
 
 def padded(count: int) -> int:
@@ -112,7 +110,7 @@ class Matrix:
 
     def _leading_eigenvalues(self, u_centred: bool) -> Floats:
         rows = np.count_nonzero(self.weights)
-        steps = rows if rows <= _ALL_EIGENVALUES_UP_TO else _LEADING_EIGENVALUES
+        steps = lanczos_steps(int(rows))
         roots, shifts = np.sqrt(self.weights), self._shifts[:rows]
         ones = roots[:rows] / math.sqrt(len(self.groups))
         basis, tridiagonal, vector = np.empty((steps, rows)), np.zeros((2, steps)), np.zeros(len(roots))

@@ -23,7 +23,7 @@ def influence_values(observation: Observation, labels: Labels) -> Floats:
         return np.zeros(n)
     f3 = with_classmates / (n * sizes[codes])
     f1 = (np.bincount(codes, f3) / sizes)[codes]
-    values = (f1 - 2 * f3 - at_row / n**2 - (1 - observation.statistic) * np.pi * tied_share**2) / denominator
+    values = (f1 - 2 * f3 - at_row / n - (1 - observation.statistic) * np.pi * tied_share**2) / denominator
     return np.asarray(values - values.mean())
 
 

@@ -2,6 +2,7 @@
 
 import html
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,19 +23,23 @@ def format_pvalue(log_pvalue: float) -> str:
     return f"{min(10**fraction, 9.99):.3g}e{exponent:.0f}"
 
 
-class _Summary:
+def format_summary(title: str, rows: dict[str, str]) -> str:
+    width = max(map(len, rows))
+    return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])
+
+
+class _Summary(ABC):
     """Prints as a title over named rows, in a terminal or a notebook."""
 
-    def _summary(self) -> tuple[str, dict[str, str]]:
-        raise NotImplementedError
+    @abstractmethod
+    def summary(self) -> tuple[str, dict[str, str]]:
+        """The title and the rows."""
 
     def __repr__(self) -> str:
-        title, rows = self._summary()
-        width = max(map(len, rows))
-        return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])
+        return format_summary(*self.summary())
 
     def _repr_html_(self) -> str:
-        title, rows = self._summary()
+        title, rows = self.summary()
         cell = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
         body = "".join(cell.format(html.escape(name), html.escape(value)) for name, value in rows.items())
         return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{title}</caption>{body}</table>'
@@ -66,7 +71,7 @@ class ConfidenceInterval(_Summary):
     confidence_level: float
     projection_error: float
 
-    def _summary(self) -> tuple[str, dict[str, str]]:
+    def summary(self) -> tuple[str, dict[str, str]]:
         return "Label projection correlation", {
             "estimate": f"{self.estimate:.4g}",
             f"{100 * self.confidence_level:g}% interval": f"[{self.low:.4g}, {self.high:.4g}]",
@@ -135,7 +140,7 @@ class IndependenceResult(_Summary):
             )
         return interval_from(self._evidence, confidence_level, self._correction if correction is None else correction)
 
-    def _summary(self) -> tuple[str, dict[str, str]]:
+    def summary(self) -> tuple[str, dict[str, str]]:
         method = {
             "asymptotic": "asymptotic" if self._correction else "asymptotic, uncorrected",
             "permutation": f"{self.n_resamples:,} permutations",

@@ -1,0 +1,36 @@
+"""Inputs and helpers that many tests share."""
+
+import os
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+X0 = np.array([1, 2, 3, 4, 5, 6])
+Y0 = list("aaabbb")
+V0 = np.array([[0, 0], [1, 0], [0, 1], [2, 2], [3, 2], [2, 3]])
+
+
+def shifted(rng, n, p, classes=2, shift=0.5):
+    y = rng.permutation(np.arange(n) % classes)
+    return rng.normal(size=(n, p)) + shift * y[:, None], y
+
+
+def start_python(code, cwd=ROOT, **environment):
+    command = [sys.executable, "-c", textwrap.dedent(code)]
+    return subprocess.Popen(
+        command, cwd=cwd, env=os.environ | environment, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    )
+
+
+def finish(process):
+    output, errors = process.communicate(timeout=900)
+    assert process.returncode == 0, errors
+    return output.strip()
+
+
+def run_python(code, **options):
+    return finish(start_python(code, **options))
