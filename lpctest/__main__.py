@@ -1,0 +1,6 @@
+"""python -m lpctest"""
+
+from lpctest.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

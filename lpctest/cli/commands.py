@@ -1,0 +1,125 @@
+"""What each command does."""
+
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import lpctest
+from lpctest.cli.dataset import Dataset, load_dataset
+from lpctest.cli.features import point_out_swamping, rescaled
+from lpctest.cli.messages import listing, note
+from lpctest.cli.render import render_table, render_test
+from lpctest.extras import require
+from lpctest.inference.results import check_level
+from lpctest.sample.arguments import check_count
+
+# What to print, and how to draw it.
+Outcome = tuple[str, Callable[[], Any]]
+
+
+def _given(options: Namespace, *names: str) -> dict[str, Any]:
+    """The library's arguments. Those not given keep the library's defaults."""
+    values = {name: getattr(options, name) for name in names}
+    return {name: None if value == "none" else value for name, value in values.items() if value is not None}
+
+
+def _test_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
+    if not options.scale:
+        point_out_swamping(data.x)
+    given = _given(options, "method", "correction", "n_resamples", "n_projections", "nan_policy")
+    return given | data.design | {"rng": options.seed}
+
+
+def _note_columns(data: Dataset) -> None:
+    note(f"Used the columns {listing([repr(name) for name in data.x.columns])}.")
+
+
+def _test(data: Dataset, options: Namespace) -> Outcome:
+    check_level(options.confidence_level)
+    result, interval = lpctest.independence_test(data.x, data.y, **_test_arguments(data, options)), None
+    if data.design:
+        note(f"There is no interval under {' and '.join(data.design)}, because it would assume independent rows.")
+    else:
+        interval = result.confidence_interval(options.confidence_level)
+    return render_test(
+        result, interval, str(data.y.name), list(data.x.columns), options.format
+    ), lambda: lpctest.plot_null(result)
+
+
+def _pairwise(data: Dataset, options: Namespace) -> Outcome:
+    _note_columns(data)
+    table = lpctest.pairwise_test(data.x, data.y, **_test_arguments(data, options), **_given(options, "adjust"))
+    return render_table(table, options.format), lambda: lpctest.plot_pairwise(table)
+
+
+def _screen(data: Dataset, options: Namespace) -> Outcome:
+    top = None if options.top is None else check_count("top", options.top)
+    groups = options.groups and [part for name in options.groups for part in name.split(",")]
+    if groups:
+        _note_columns(data)
+    given = _given(options, "measure", "method", "adjust", "n_resamples", "sigma2", "nan_policy")
+    table = shown = lpctest.screen(data.x, data.y, groups=groups, rng=options.seed, **given)
+    if top or options.format == "text":
+        shown = table.sort_values("rank").head(top or 20)
+        if not top and len(shown) < len(table):
+            note(f"These are the best {len(shown)} of {len(table):,}. For more, pass --top or --format csv.")
+    return render_table(shown.rename_axis("feature").reset_index(), options.format), lambda: lpctest.plot_screen(
+        table, top=min(top or 20, 60)
+    )
+
+
+def _demo() -> None:
+    from statsmodels.datasets import anes96
+
+    survey = anes96.load_pandas().data
+    x, y = survey[["popul", "TVnews", "age", "educ", "income"]], survey["vote"].map({0: "Clinton", 1: "Dole"})
+    print("Did voters for Clinton and for Dole differ in town size, TV news habits, age, education and income?")
+    print("Data: the 1996 American National Election Study, with each column robustly scaled.\n", flush=True)
+    result = lpctest.independence_test(rescaled(x), y, rng=0)
+    print(render_test(result, result.confidence_interval(), "vote", list(x.columns), "text"))
+
+
+def _prepare_plot(path: str) -> None:
+    """Fail before the work, not after it."""
+    require("matplotlib", "plots", "--plot").use("agg")
+    formats = require("matplotlib.backend_bases", "plots", "--plot").FigureCanvasBase.get_supported_filetypes()
+    if Path(path).suffix[1:].lower() not in formats:
+        raise ValueError(f"--plot needs a file name that ends in a format such as .png, .pdf or .svg, not {path!r}.")
+    if not Path(path).parent.is_dir():
+        raise ValueError(f"Cannot write {path}: its folder does not exist. Create it first.")
+
+
+def _connect(address: str) -> Any:
+    distributed = require("distributed", "dask", "--scheduler")
+    try:
+        return distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError):
+        raise ValueError(
+            f"Cannot reach a Dask scheduler at {address!r}. Check that one is running, at tcp://HOST:PORT."
+        ) from None
+
+
+def run(options: Namespace) -> None:
+    if options.command == "demo":
+        return _demo()
+    if options.plot:
+        _prepare_plot(options.plot)
+    progress = sys.stderr.isatty() if options.progress is None else options.progress
+    with ExitStack() as stack:
+        stack.enter_context(lpctest.options(progress=progress, **_given(options, "threads", "max_exact_rows")))
+        data = load_dataset(options)
+        if options.scale:
+            data = Dataset(rescaled(data.x), data.y, data.design)
+        if options.scheduler:
+            stack.enter_context(lpctest.options(client=stack.enter_context(_connect(options.scheduler))))
+        output, draw = {"test": _test, "pairwise": _pairwise, "screen": _screen}[options.command](data, options)
+    print(output)
+    if options.plot:
+        with warnings.catch_warnings(record=True) as caught:
+            draw().figure.savefig(options.plot, dpi=150)
+        if any("Glyph" in str(warning.message) for warning in caught):
+            note("The figure's font lacks some letters of the names. Set font.family in a matplotlibrc file.")

@@ -1,0 +1,33 @@
+"""Notes and errors, which go to standard error."""
+
+import difflib
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from lpctest.text import printable
+
+
+def note(message: str, kind: str = "note") -> None:
+    print(f"lpctest: {kind}: {printable(message)}", file=sys.stderr)
+
+
+def listing(items: Sequence[Any], most: int = 12) -> str:
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def unknown_name(kind: str, wanted: str, names: Sequence[str]) -> ValueError:
+    by_case = {name.casefold(): name for name in names}
+    near = [name for name in by_case if wanted.casefold() in name] + difflib.get_close_matches(
+        wanted.casefold(), by_case
+    )
+    if near:
+        return ValueError(
+            f"There is no {kind} {wanted!r}. Did you mean {' or '.join(repr(by_case[name]) for name in list(dict.fromkeys(near))[:3])}?"
+        )
+    return ValueError(f"There is no {kind} {wanted!r}. The {kind}s are {listing([repr(name) for name in names])}.")

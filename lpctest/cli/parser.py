@@ -1,0 +1,131 @@
+"""The commands and their flags."""
+
+import argparse
+from typing import Any, NoReturn
+
+from lpctest import __version__
+from lpctest.cli.messages import note
+
+_EXAMPLES = {
+    "test": [
+        "lpctest test penguins.csv --label species --exclude year --scale",
+        "lpctest test trial.xlsx --label arm --strata site --columns weight --plot null.png",
+        "lpctest test spectra.data --labels spectra.labels --format json",
+    ],
+    "pairwise": ["lpctest pairwise penguins.csv --label species --exclude year --plot pairs.png"],
+    "screen": ["lpctest screen genes.csv.gz --label tumour --format csv > scores.csv"],
+    "demo": ["lpctest demo"],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        note(f"{message}. See '{self.prog} --help'.", "error")
+        raise SystemExit(2)
+
+
+def _page(description: str, examples: list[str]) -> dict[str, Any]:
+    epilog = "examples:\n" + "\n".join(f"  {example}" for example in examples)
+    return {
+        "description": description,
+        "epilog": epilog,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+
+
+def _add_data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", help="CSV, TSV, text, Excel or Parquet, gzipped or not; - for standard input"
+    )
+    add = parser.add_argument_group("what to use").add_argument
+    names: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
+    add("--label", metavar="COLUMN", help="the column of labels, by name or by number from 1")
+    add("--labels", "--label-file", metavar="FILE", help="a second file that holds the labels, in the same row order")
+    add("--columns", **names, help="use only these columns (default: every numeric one)")
+    add("--exclude", **names, help="leave out these columns")
+    add("--scale", action="store_true", help="divide each column by a robust measure of its spread")
+    add(
+        "--nan-policy",
+        choices=["omit", "raise"],
+        default="omit",
+        help="omit rows with gaps and say so (default), or stop",
+    )
+    add = parser.add_argument_group("how to read the file (detected unless given)").add_argument
+    add("--sheet", help="the Excel sheet, by name or by number from 1")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the table has a row of column names")
+    add("--skip-rows", type=int, metavar="N", help="the number of rows above the table")
+    add("--delimiter", help="one character, or 'tab' or 'space'")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", help="such as utf-8, cp1250 or shift_jis")
+    add("--na-label", choices=["class", "missing"], help="what a label such as NA means")
+    add(
+        "--na-values", nargs="+", action="extend", default=[], metavar="TEXT", help="more cell values that mean missing"
+    )
+
+
+def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
+    add = parser.add_argument_group("the method").add_argument
+    methods = ["auto", "asymptotic", "permutation"] + ["none"] * (command == "screen")
+    add("--method", choices=methods, default="auto", help="how to get p-values (default: auto)")
+    add("--n-resamples", type=int, metavar="N", help="the most permutations to try")
+    add("--seed", "--rng", type=int, help="makes permutations and projections repeatable")
+    if command == "screen":
+        add(
+            "--measure", choices=["lpc", "gini", "kernel_gini", "correlation_ratio"], default="lpc", help="default: lpc"
+        )
+        add("--sigma2", type=float, default=1.0, help="the kernel's width, for kernel_gini (default: 1)")
+        add("--groups", nargs="+", metavar="NAME", help="a group name for each column used; groups are scored whole")
+    else:
+        add(
+            "--correction",
+            action=argparse.BooleanOptionalAction,
+            default=True,
+            help="correct the paper's plain limit laws",
+        )
+        add("--strata", metavar="COLUMN", help="permute within these blocks, such as batches or sites")
+        add("--clusters", metavar="COLUMN", help="permute these subjects whole, for repeated measures")
+        add("--n-projections", type=int, metavar="R", help="use R random directions, for very many rows")
+    if command == "test":
+        add("--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
+    else:
+        default = "fdr_bh" if command == "screen" else "holm"
+        add("--adjust", default=default, help=f"holm, bonferroni, fdr_bh, fdr_by, none, ... (default: {default})")
+
+
+def _add_output(parser: argparse.ArgumentParser, command: str) -> None:
+    add = parser.add_argument_group("output and running").add_argument
+    add("--format", choices=["text", "json", "csv"], default="text", help="default: text")
+    add("--plot", metavar="FILE", help="also save a figure, such as figure.png or figure.pdf")
+    if command == "screen":
+        add("--top", type=int, metavar="N", help="show the best N only (default: 20 as text, all as JSON or CSV)")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show progress bars (default: in a terminal)")
+    add("--threads", type=int, metavar="N", help="default: every core")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    add(
+        "--max-exact-rows",
+        type=int,
+        metavar="N",
+        help="the most distinct rows for the exact statistic of several columns",
+    )
+
+
+def build_parser() -> argparse.ArgumentParser:
+    question = "Do these numbers depend on that label, how strongly, and how sure am I?"
+    parser = _Parser("lpctest", **_page(question, [examples[0] for examples in _EXAMPLES.values()]))
+    parser.add_argument("--version", action="version", version=f"lpctest {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    summaries = {
+        "test": "Test whether the columns, taken together, depend on the label.",
+        "pairwise": "Find which classes differ.",
+        "screen": "Rank the columns by how much each depends on the label.",
+        "demo": "Run a test and an interval on a real survey.",
+    }
+    for command, summary in summaries.items():
+        subparser = commands.add_parser(command, help=summary, **_page(summary, _EXAMPLES[command]))
+        if command != "demo":
+            subparser.usage = "%(prog)s FILE --label COLUMN [options]"
+            _add_data(subparser)
+            _add_method(subparser, command)
+            _add_output(subparser, command)
+    return parser

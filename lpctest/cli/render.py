@@ -1,0 +1,85 @@
+"""Results as text, JSON or CSV."""
+
+import csv
+import dataclasses
+import io
+import json
+import math
+import re
+from typing import Any
+
+import pandas as pd
+
+from lpctest.cli.messages import listing
+from lpctest.inference.results import ConfidenceInterval, IndependenceResult, format_summary
+from lpctest.text import printable
+
+_FORMULA = re.compile(r"\s*[=+\-@]")
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _for_json(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_for_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _json(value: Any) -> str:
+    return json.dumps(_for_json(value), indent=2, allow_nan=False)
+
+
+def _for_csv(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        value = " | ".join(map(str, value))
+    if not isinstance(value, str):
+        return "" if value != value else value
+    # A leading apostrophe keeps a spreadsheet from running the text as a formula.
+    return "'" * bool(_FORMULA.match(value) and not _PLAIN_NUMBER.fullmatch(value)) + printable(value)
+
+
+def _csv(records: list[dict[str, Any]]) -> str:
+    output = io.StringIO()
+    # Quoting all text keeps it whole in spreadsheets that split on semicolons.
+    writer = csv.writer(output, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    output.write(",".join(records[0]) + "\n")
+    writer.writerows([_for_csv(value) for value in record.values()] for record in records)
+    return output.getvalue().rstrip("\n")
+
+
+def render_test(
+    result: IndependenceResult, interval: ConfidenceInterval | None, label: str, columns: list[str], form: str
+) -> str:
+    if form == "text":
+        title, rows = result.summary()
+        first = {name: rows.pop(name) for name in ("LPC", "p-value")}
+        if interval:
+            first[f"{100 * interval.confidence_level:g}% interval"] = (
+                f"[{interval.low:.4g}, {interval.high:.4g}], around the estimate {interval.estimate:.4g}"
+            )
+        return format_summary(
+            title, first | rows | {"label": printable(label), "columns": printable(listing(columns, 20))}
+        )
+    fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.name[0] != "_"}
+    limits = dataclasses.asdict(interval) if interval else None
+    if form == "json":
+        return _json(fields | {"confidence_interval": limits, "label": label, "columns": columns})
+    blanks = {field.name: "" for field in dataclasses.fields(ConfidenceInterval) if field.name not in fields}
+    return _csv([fields | (limits or blanks) | {"label": label, "columns": columns}])
+
+
+def render_table(table: pd.DataFrame, form: str) -> str:
+    records = table.to_dict("records")
+    if form != "text":
+        return _json(records) if form == "json" else _csv(records)
+
+    def shown(value: Any) -> str:
+        return ("-" if value != value else f"{value:.4g}") if isinstance(value, float) else printable(value)
+
+    lines = [list(table.columns), *([shown(value) for value in record.values()] for record in records)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    aligns = [str.ljust if isinstance(value, str) else str.rjust for value in records[0].values()]
+    return "\n".join(
+        "  ".join(align(cell, width) for cell, width, align in zip(line, widths, aligns, strict=True)) for line in lines
+    )

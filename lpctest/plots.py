@@ -1,0 +1,175 @@
+"""Figures from results. They need the `plots` extra. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lpctest.extras import require
+from lpctest.inference.null_law import NullLaw
+from lpctest.inference.results import IndependenceResult, format_pvalue
+from lpctest.sample import read_sample
+from lpctest.sample.arguments import check_between, check_count
+from lpctest.sample.numbers import is_a
+from lpctest.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name such as "$5 to $10" is not a formula
+_MOST_CLASSES = 30
+
+
+def _axes(ax: "Axes | None", width: float, height: float) -> "Axes":
+    if ax is not None:
+        return ax
+    return require("matplotlib.pyplot", "plots", "Plotting").subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def _short(name: Any) -> str:
+    text = printable(name)
+    return text if len(text) <= 30 else f"{text[:18]}…{text[-11:]}"  # long names often differ only at the end
+
+
+def _check_table(table: Any, columns: set[str], maker: str) -> None:
+    if not is_a(table, "pandas", "DataFrame") or not columns <= set(table.columns) or table.empty:
+        raise TypeError(f"Expected the table that {maker} returns, not this {type(table).__name__}.")
+
+
+def _check_class_count(count: int) -> None:
+    if count > _MOST_CLASSES:
+        raise ValueError(f"{count} classes cannot be told apart in one figure. Plot at most {_MOST_CLASSES} at a time.")
+
+
+def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes":
+    """The statistic's distribution under independence, with the observed value.
+
+    Parameters
+    ----------
+    result
+        From `independence_test`. An observed value far off the scale is shown by an arrow.
+    """
+    if not isinstance(result, IndependenceResult):
+        raise TypeError(f"Expected the result of independence_test, not this {type(result).__name__}.")
+    ax, null, observed = _axes(ax, 6.4, 4), result._null, result.statistic
+    if isinstance(null, NullLaw):
+        edges = np.linspace(max(0, null.mean - 4 * null.deviation), null.mean + 7 * null.deviation, 200)
+        density, name = -np.diff(np.exp(null.logsf(edges))) / np.diff(edges), "limit law"
+    elif null is not None and np.ptp(null[1]) > 1e-8:
+        (density, edges), name = null, f"{result.n_resamples:,} relabellings"
+    else:
+        density, edges, name = np.array([100.0]), observed + np.array([-0.005, 0.005]), "every relabelling is alike"
+    ax.stairs(density, edges, fill=True, color="C0", alpha=0.6, label=f"under independence ({name})")
+    label = f"observed: {observed:.3g}"
+    if observed < edges[-1] + 3 * np.ptp(edges):
+        ax.axvline(observed, color="C3", linewidth=2, label=label)
+    else:
+        style = {"arrowstyle": "->", "color": "C3", "linewidth": 2}
+        ax.annotate(label, (1, 0.3), (0.9, 0.3), "axes fraction", arrowprops=style, color="C3", ha="right", va="center")
+    ax.set(xlabel="LPC", ylabel="density", title=f"Test of independence: p = {format_pvalue(result.log_pvalue)}")
+    ax.set_ylim(0, 1.3 * density.max())
+    ax.locator_params(axis="x", nbins=6)
+    ax.legend(loc="upper right", fontsize="small")
+    return ax
+
+
+def plot_ecdf(x: Any, y: Any, *, nan_policy: str = "raise", ax: "Axes | None" = None) -> "Axes":
+    """Each class's empirical distribution function, for one feature. LPC measures how far apart these curves are.
+
+    Parameters
+    ----------
+    x, y, nan_policy
+        As in `lpc`, with a single column.
+    """
+    sample = read_sample(x, y, nan_policy)
+    if sample.points.n_columns != 1:
+        raise ValueError(f"plot_ecdf draws one feature, and x has {sample.points.n_columns} columns. Pick one.")
+    values, labels = sample.points.values[:, 0], sample.labels
+    _check_class_count(len(labels.classes))
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        raise ValueError("Every value of x is infinite, so there is no axis to draw. Plot the ranks instead.")
+    ax, lines = _axes(ax, 8, 4), []
+    ends = [finite.min()], [finite.max()]
+    for code in range(len(labels.classes)):
+        own = np.sort(values[labels.codes == code])
+        steps = np.concatenate([ends[0], np.unique(own[np.isfinite(own)]), ends[1]])
+        shares = np.searchsorted(own, steps, side="right") / len(own)
+        shares[0] = np.mean(own == -np.inf)
+        lines += ax.step(steps, shares, where="post", color=f"C{code % 10}", linestyle=("-", "--", ":")[code // 10])
+    low, middle, high = np.quantile(finite, [0.1, 0.5, 0.9])
+    if 0 < 30 * (high - low) < np.ptp(finite):  # heavy tails would squeeze the curves into one vertical line
+        ax.set_xscale("symlog", linthresh=max(high - low, abs(middle)))
+    names = [f"{_short(label)} ({size:,})" for label, size in zip(labels.classes, labels.sizes, strict=True)]
+    legend = ax.legend(
+        lines,
+        names,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        fontsize="small",
+        frameon=False,
+        ncols=1 + len(names) // 16,
+    )
+    for text in legend.get_texts():
+        text.update(_AS_TEXT)
+    name = getattr(x, "name", None)
+    ax.set_xlabel("value" if name is None else _short(name), **_AS_TEXT)
+    ax.set_ylabel("share of the class at or below")
+    return ax
+
+
+def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+    """The highest-ranked features of a screening, as bars.
+
+    Parameters
+    ----------
+    table
+        From `screen` or `screen_labels`.
+    top
+        How many features to show.
+    alpha
+        Features whose adjusted p-value is above this are grey.
+    """
+    _check_table(table, {"statistic", "rank", "adjusted_pvalue"}, "screen")
+    check_between("alpha", alpha, 0, 1, 0.05)
+    best = table.sort_values("rank").head(check_count("top", top))
+    ax, pvalues = _axes(ax, 7, 1.4 + 0.25 * len(best)), best.adjusted_pvalue.to_numpy()
+    bars = ax.barh(range(len(best)), best.statistic.fillna(0), color=np.where(pvalues > alpha, "0.7", "C0"))
+    ax.bar_label(
+        bars, ["" if np.isnan(p) else f"{p:.2g}" if p else "<1e-300" for p in pvalues], padding=3, fontsize="small"
+    )
+    ax.set_yticks(range(len(best)), [_short(name) for name in best.index], **_AS_TEXT)
+    ax.set_xlabel("statistic" if np.isnan(pvalues).all() else "statistic, with the adjusted p-value")
+    ax.set(title=f"Top {len(best)} of {len(table):,}", ylim=(len(best) - 0.4, -0.6))
+    ax.margins(x=0.18)
+    return ax
+
+
+def plot_pairwise(table: Any, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
+    """The LPC of each pair of classes, as a triangular matrix.
+
+    Parameters
+    ----------
+    table
+        From `pairwise_test`.
+    alpha
+        Pairs whose adjusted p-value is at most this get a star.
+    """
+    _check_table(table, {"class_a", "class_b", "statistic", "adjusted_pvalue"}, "pairwise_test")
+    check_between("alpha", alpha, 0, 1, 0.05)
+    columns, rows = (list(dict.fromkeys(table[side])) for side in ("class_a", "class_b"))
+    _check_class_count(len(rows) + 1)
+    ax, matrix = _axes(ax, 5 + 0.4 * len(columns), 3.6 + 0.35 * len(rows)), np.full((len(rows), len(columns)), np.nan)
+    largest = table.statistic.max() or 1.0
+    for pair in table.itertuples():
+        row, column = rows.index(pair.class_b), columns.index(pair.class_a)
+        matrix[row, column], colour = pair.statistic, "white" if pair.statistic > 0.6 * largest else "black"
+        text = f"{pair.statistic:.{2 if largest > 0.1 else 3}f}" + "*" * bool(pair.adjusted_pvalue <= alpha)
+        ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
+    ax.figure.colorbar(ax.imshow(matrix, cmap="Blues", vmin=0, vmax=largest, aspect="auto"), ax=ax, label="LPC")
+    ax.set_xticks(
+        range(len(columns)), map(_short, columns), rotation=40, ha="right", rotation_mode="anchor", **_AS_TEXT
+    )
+    ax.set_yticks(range(len(rows)), map(_short, rows), **_AS_TEXT)
+    ax.set_title(f"Pairs of classes (* adjusted p ≤ {alpha:g})")
+    ax.spines[:].set_visible(False)
+    return ax
