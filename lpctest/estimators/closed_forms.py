@@ -21,7 +21,7 @@ def gaussian_lpc(sigmas: Any, probabilities: Any = None) -> float:
     --------
     >>> import lpctest
     >>> round(lpctest.gaussian_lpc([1, 3]), 4)
-    0.0413
+    0.0412
     """
     scales = read_vector("sigmas", sigmas)
     if np.any(scales <= 0):

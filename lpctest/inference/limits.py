@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 CHI2_SKEWNESS = math.sqrt(8)
-_LOWEST_ESTIMATE = 0.8  # of the null's lower quantile: an estimate below that would leave the interval empty
 
 
 def _skewed_quantile(z: float, skewness: float) -> float:
@@ -70,8 +69,10 @@ class Component:
         low = 0.0
         if self.estimate > self.quantile(0, z):
             low = _bisect(lambda theta: self.quantile(theta, z, inflation) > self.estimate, 0.0, centre)
-        floor = max(self.estimate, _LOWEST_ESTIMATE * self.quantile(0, -z))
-        return centre - low, _bisect(lambda theta: self.quantile(theta, -z, inflation) > floor, centre, 1.0) - centre
+        # An estimate that is rare even at θ = 0 would rule out every θ. Treat it as merely low, and keep some width.
+        floor = max(self.estimate, 0.8 * self.quantile(0, -1.96))
+        high = _bisect(lambda theta: self.quantile(theta, -z, inflation) > floor, centre, 1.0)
+        return centre - low, max(high, min(0.1 * z * math.sqrt(self.null_variance), 1.0)) - centre
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,112 @@
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lpctest
+from lpctest.cli import main
+from tests.support import run_python, shifted
+
+X, Y = shifted(np.random.default_rng(0), 45, 3, classes=3)
+FRAME = pd.DataFrame(X * [1, 1, 1000], columns=["length", "width", "mass"]).assign(
+    g=[f"c{k}" for k in Y], site=["n", "s", "w"] * 15
+)
+CSV = FRAME.to_csv(index=False)
+
+
+def test_test_mirrors_the_library(run):
+    output = run(
+        CSV, "--columns", "length,width", "--seed", 3, "--n-resamples", 499, "--threads", 1, "--confidence-level", 0.9
+    ).json
+    result = lpctest.independence_test(X[:, :2], FRAME.g, n_resamples=499, rng=3)
+    for name in ("statistic", "pvalue", "log_pvalue", "method", "n_samples", "projection_error"):
+        assert output[name] == getattr(result, name)
+    assert output["confidence_interval"]["high"] == result.confidence_interval(0.9).high
+    assert (output["class_sizes"], output["columns"]) == ([15] * 3, ["length", "width"])
+
+
+def test_a_design_has_no_interval_and_infinities_are_valid_json(run):
+    result = run(CSV, "--strata", "site")
+    assert result.json["confidence_interval"] is None and "no interval" in result.notes
+    assert run(CSV, "--n-projections", 1).json["projection_error"] is None
+
+
+def test_scale(run):
+    assert "'mass' is" in run(CSV).notes and "--scale" in run(CSV).notes
+    spreads = np.median(np.abs(X - np.median(X, axis=0)), axis=0)
+    scaled = run(CSV, "--scale")
+    assert scaled.json["statistic"] == pytest.approx(lpctest.lpc(X / spreads, Y)) and "swamps" not in scaled.notes
+
+
+def test_pairwise_and_screen_mirror_the_library(run):
+    x = FRAME.iloc[:, :3]
+    assert run(CSV, "--seed", 1, "--adjust", "none", command="pairwise").json == lpctest.pairwise_test(
+        x, FRAME.g, rng=1, adjust=None
+    ).to_dict("records")
+    output = run(CSV, "--seed", 1, "--measure", "gini", command="screen", form="csv").output
+    pd.testing.assert_frame_equal(
+        pd.read_csv(io.StringIO(output), index_col=0).rename_axis(None),
+        lpctest.screen(x, FRAME.g, measure="gini", rng=1),
+    )
+    best = run(CSV, "--method", "none", "--groups", "a,a,b", "--top", 1, command="screen").json
+    assert [(row["feature"], row["rank"], row["pvalue"]) for row in best] == [("a", 1, None)]
+
+
+@pytest.mark.parametrize("command", ["test", "pairwise", "screen"])
+def test_names_stay_text(run, command, tmp_path):
+    nasty = (
+        FRAME.rename(columns={"length": "=1+1", "width": "\x1b[2J$\\x$"})
+        .replace({"c0": "@SUM(A1)", "c1": "\x1b]0;$^$"})
+        .to_csv(index=False)
+    )
+    cells = pd.read_csv(io.StringIO(run(nasty, command=command, form="csv").output), dtype=str).stack().dropna()
+    assert cells.str.startswith("'").any() and not cells.str.match("[=@]").any()
+    result = run(nasty, "--plot", tmp_path / "figure.png", command=command, form="text")
+    assert "\x1b" not in result.output + result.notes and "\\x1b" in result.output
+    assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--exclude", "lenght"], "Did you mean 'length'"),
+        (["--columns", "site"], "is not a number"),
+        (["--columns", "g"], "holds labels"),
+        (["--n-resamples", 0], "--n-resamples must be a positive integer"),
+        (["--threads", 0], "--threads must"),
+        (["--seed", -1], "--seed must"),
+        (["--confidence-level", 95], "--confidence-level must"),
+        (["--max-exact-rows", 10], "--n-projections 128"),
+        (["--plot", "figure.docx"], "ends in a format"),
+        (["--plot", "no/such/folder.png"], "does not exist"),
+        (["--encoding", "klingon"], "no encoding"),
+        (["--sheet", "1"], "is not one"),
+        (["--labels", "nowhere.txt"], "Cannot read nowhere.txt"),
+    ],
+)
+def test_mistakes_get_one_plain_message(run, flags, message):
+    result = run(CSV, *flags)
+    assert result.status == 1 and message in result.notes
+
+
+def test_a_wrong_flag_points_to_the_help(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["test", "file", "--format", "xml"])
+    assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_help_has_examples_and_imports_nothing_heavy():
+    code = """
+        import atexit, sys
+        from lpctest.cli import main
+        atexit.register(lambda: print("numpy" in sys.modules))
+        main(["screen", "--help"])
+    """
+    output = run_python(code)
+    assert "examples:" in output and output.endswith("False")
+
+
+def test_demo(capsys):
+    assert main(["demo"]) == 0
+    assert "Clinton (551), Dole (393)" in capsys.readouterr().out

@@ -1,0 +1,101 @@
+import os
+import time
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import lpctest
+from lpctest.cli import main
+from lpctest.geometry import angles
+from lpctest.runtime.blocks import Job
+from tests.runtime.test_options import everything
+from tests.support import shifted
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(processes=True, **options) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def test_results_equal_the_local_ones(client):
+    before = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    with lpctest.options(client=client):
+        remote = everything()
+    assert remote == everything()
+    after = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert all(after[worker] > count for worker, count in before.items())
+
+
+def test_data_is_sent_once(client, rng, monkeypatch):
+    sent, scatter = [], client.scatter
+    monkeypatch.setattr(
+        client, "scatter", lambda data, **options: sent.append(type(data[0]).__name__) or scatter(data, **options)
+    )
+    with lpctest.options(client=client):
+        lpctest.lpc(*shifted(rng, 300, 3, classes=4))
+    assert sent == ["TileSource"]
+
+
+def test_a_dask_array_is_screened_where_it_lies(client, rng):
+    x, y = shifted(rng, 150, 500, shift=0.1)
+    x[:, ::3] = np.round(x[:, ::3] / 4)
+    expected, here = lpctest.screen(x, y, rng=0), os.getpid()
+
+    def only_on_workers(chunk):
+        assert os.getpid() != here
+        return chunk
+
+    chunked = da.from_array(x, chunks=(40, 120))
+    pd.testing.assert_frame_equal(lpctest.screen(chunked, y, rng=0), expected, check_exact=True)
+    guarded = chunked.map_blocks(only_on_workers, meta=x[:0, :0])
+    with lpctest.options(client=client):
+        pd.testing.assert_frame_equal(lpctest.screen(guarded, y, rng=0), expected, check_exact=True)
+        assert lpctest.screen(guarded[:, :4], y, groups=[0, 0, 1, 1]).statistic[1] == pytest.approx(
+            lpctest.lpc(x[:, 2:4], y)
+        )
+
+
+def test_our_errors_come_back_from_workers(client):
+    with lpctest.options(client=client), pytest.raises(ValueError, match="missing"):
+        lpctest.screen([[1, 2], [3, np.nan], [5, 6], [7, 8]], [0, 0, 1, 1], groups=[0, 0])
+
+
+def test_the_command_line_takes_a_scheduler(client, tmp_path, capsys):
+    path = tmp_path / "data.csv"
+    path.write_text("v,w,g\n1,2,a\n2,1,a\n3,3,a\n4,6,b\n5,4,b\n6,5,b\n")
+    outputs = []
+    for flags in ([], ["--scheduler", client.scheduler.address]):
+        assert main(["test", str(path), "--label", "g", *flags]) == 0
+        outputs.append(capsys.readouterr().out)
+    assert outputs[0] == outputs[1]
+
+
+@pytest.mark.parametrize("everyone", [False, True], ids=["one worker", "all workers"])
+@pytest.mark.parametrize("function", [lpctest.lpc, lpctest.independence_test])
+def test_survives_workers_that_die_midway(client, rng, tmp_path, monkeypatch, function, everyone):
+    x, y = shifted(rng, 1400, 3)
+    expected, marker = function(x, y), tmp_path / "died"
+    deadline = time.monotonic() + 60
+    while len(pids := client.run(os.getpid, on_error="ignore")) < 2 and time.monotonic() < deadline:
+        time.sleep(0.2)
+
+    def fatal_job(work, shared, blocks, *rest):
+        def dying(*arguments):
+            if arguments[-1] == blocks[len(blocks) // 2] and not marker.exists():
+                marker.touch()
+                for pid in set(pids.values()) - {os.getpid()} if everyone else ():
+                    os.kill(pid, 9)
+                os._exit(1)
+            return work(*arguments)
+
+        return Job(dying if rest[1:] else work, shared, blocks, *rest)
+
+    monkeypatch.setattr(angles, "Job", fatal_job)
+    with lpctest.options(client=client):
+        assert function(x, y) == expected
+    assert marker.exists()

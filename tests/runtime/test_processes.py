@@ -1,0 +1,135 @@
+"""Behaviour that only a process of its own can show."""
+
+import shutil
+import signal
+import sys
+
+import pytest
+
+from tests.support import ROOT, finish, run_python, start_python
+
+linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, signals or resource limits")
+ANSWERS = """
+import numpy as np, lpctest
+rng = np.random.default_rng(0)
+x, y = rng.normal(size=(750, 4)), np.arange(750) % 2
+def answers(_=None):
+    law, permuted = (lpctest.independence_test(x, y, method=m, n_resamples=499, rng=1) for m in ("asymptotic", "permutation"))
+    return lpctest.lpc(x, y), law.statistic, law.pvalue, law.confidence_interval().high, permuted.pvalue
+"""
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return run_python(ANSWERS + "print(answers())", NUMBA_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+
+@linux
+@pytest.mark.parametrize("layer", ["default", "omp", "workqueue", "tbb"])
+def test_same_digits_in_threads_and_forks_under_each_layer(layer, expected):
+    probe = start_python("import numba; numba.get_num_threads()", NUMBA_THREADING_LAYER=layer)
+    probe.communicate()
+    if probe.returncode:
+        pytest.skip(f"Numba's {layer} layer is not installed")
+    code = """
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+results = [answers()]
+with ThreadPoolExecutor(4) as pool:
+    pending = pool.map(answers, range(4))
+    results += [answers(), *pending]
+with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+    results += pool.map(answers, range(2))
+print(*set(results))
+"""
+    assert run_python(ANSWERS + code, NUMBA_THREADING_LAYER=layer, NUMBA_NUM_THREADS="2") == expected
+
+
+def test_joblib_workers(expected):
+    code = "from joblib import Parallel, delayed\nprint(*set(Parallel(2)(delayed(answers)() for _ in range(2))))"
+    assert run_python(ANSWERS + code) == expected
+
+
+@linux
+def test_fork_after_other_code_started_numbas_threads(expected):
+    code = """
+import multiprocessing, numba
+from concurrent.futures import ProcessPoolExecutor
+numba.njit(lambda a: a.sum(), parallel=True)(x)
+with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+    print(pool.submit(answers).result())
+"""
+    assert run_python(ANSWERS + code) == expected
+
+
+def test_import_loads_nothing_heavy_and_a_test_loads_no_extras():
+    code = """
+        import sys, lpctest
+        print(sorted({"numpy", "numba"} & set(sys.modules)))
+        lpctest.independence_test([[1, 2], [2, 1], [3, 5], [4, 4]], [0, 0, 1, 1])
+        print(sorted({"pandas", "statsmodels", "scipy.stats", "matplotlib", "sklearn", "dask", "tqdm"} & set(sys.modules)))
+    """
+    assert run_python(code) == "[]\n[]"
+
+
+SMALL = "import lpctest; print(lpctest.lpc([4, 4, 4, 9, 9, 9], list('aaabbb')))"
+
+
+def test_four_processes_share_a_cold_cache(tmp_path):
+    processes = [start_python(SMALL, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(4)]
+    assert [finish(process) for process in processes] == ["1.0"] * 4
+
+
+def test_works_where_no_cache_can_be_written(tmp_path):
+    shutil.copytree(ROOT / "lpctest", tmp_path / "lpctest", ignore=shutil.ignore_patterns("__pycache__"))
+    blocker = tmp_path / "lpctest" / "kernels" / "__pycache__"
+    blocker.touch()  # a file in a folder's place stops even root
+    nowhere = {name: str(blocker / "home") for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")}
+    assert run_python(SMALL, cwd=tmp_path, **nowhere) == "1.0"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+@linux
+def test_a_memory_cap_gives_an_error_and_not_a_crash():
+    code = """
+        import resource, psutil, numpy as np, lpctest
+        x, y = np.random.default_rng(0).normal(size=(15_000, 2)), np.arange(15_000) % 2
+        lpctest.lpc(x[:9], y[:9])
+        resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**29,) * 2)
+        for function in (lpctest.lpc, lpctest.independence_test, lpctest.confidence_interval):
+            try:
+                function(x, y)
+            except ValueError as error:
+                print(error)
+    """
+    messages = run_python(code).splitlines()
+    assert len(messages) == 3 and all("GB is available" in line and "n_projections" in line for line in messages)
+
+
+@linux
+@pytest.mark.parametrize(
+    "call",
+    [
+        "lpctest.lpc(rng.normal(size=(n, 3)), np.arange(n) % 2)",
+        "lpctest.screen(np.tile(np.arange(600) < 200, (n // 100, 1)).T, np.arange(600) < 200, method='permutation', n_resamples=n**3)",
+    ],
+    ids=["angles", "screening"],
+)
+def test_ctrl_c_stops_work_that_would_take_minutes(call):
+    code = f"""
+        import signal, numpy as np, lpctest
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        rng = np.random.default_rng(0)
+        for n in (100, 19_000):
+            print(n, flush=True)
+            {call}
+    """
+    process = start_python(code)
+    try:
+        assert [process.stdout.readline() for _ in range(2)] == ["100\n", "19000\n"]
+        with pytest.raises(Exception, match="timed out"):
+            process.wait(2)
+        process.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
+    finally:
+        process.kill()

@@ -1,0 +1,56 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import lpctest
+from tests.support import X0, Y0, shifted
+
+
+@pytest.fixture
+def ax():
+    figure = Figure()
+    yield figure.subplots()
+    figure.savefig(io.BytesIO())  # text is only parsed when it is drawn
+
+
+@pytest.mark.parametrize("method", ["asymptotic", "permutation"])
+def test_null_is_a_density_with_the_observed_value(rng, ax, method):
+    result = lpctest.independence_test(*shifted(rng, 100, 2, shift=0.2), method=method, rng=0)
+    assert lpctest.plot_null(result, ax=ax) is ax
+    density, edges, _ = ax.patches[0].get_data()
+    assert density @ np.diff(edges) == pytest.approx(1, abs=0.01)
+    assert (density * np.diff(edges))[edges[1:] > result.statistic].sum() == pytest.approx(result.pvalue, abs=0.05)
+    assert ax.lines[0].get_xdata()[0] == result.statistic
+
+
+def test_null_of_extreme_results(ax):
+    lpctest.plot_null(lpctest.independence_test([7] * 6, Y0), ax=ax)
+    lpctest.plot_null(lpctest.independence_test(np.arange(5000), np.arange(5000) < 2000), ax=ax)
+    assert "observed" in ax.texts[0].get_text()
+
+
+def test_ecdf(ax):
+    assert lpctest.plot_ecdf([1, 2, 2, 4, 5, np.inf], ["_$a^$"] * 3 + ["b"] * 3, ax=ax) is ax
+    assert ax.lines[0].get_xydata()[1:3].tolist() == [[1, 1 / 3], [2, 1]] and ax.lines[1].get_ydata()[-1] == 2 / 3
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["_$a^$ (3)", "b (3)"]
+
+
+def test_screen_shows_the_best_first(rng, ax):
+    table = lpctest.screen(*shifted(rng, 40, 30), rng=0)
+    assert lpctest.plot_screen(table, top=5, ax=ax) is ax
+    assert [bar.get_width() for bar in ax.patches] == table.statistic.nlargest(5).tolist()
+
+
+def test_pairwise(rng, ax):
+    table = lpctest.pairwise_test(*shifted(rng, 60, 1, classes=3, shift=1), rng=0)
+    assert lpctest.plot_pairwise(table, ax=ax) is ax
+    assert ax.images[0].get_array().compressed().tolist() == table.statistic.tolist()
+    assert sum("*" in text.get_text() for text in ax.texts) == sum(table.adjusted_pvalue <= 0.05)
+
+
+@pytest.mark.parametrize("plot", [lpctest.plot_null, lpctest.plot_screen, lpctest.plot_pairwise])
+def test_the_wrong_input_is_named(plot):
+    with pytest.raises(TypeError, match="Expected the"):
+        plot(X0)
