@@ -1,0 +1,1 @@
+"""Numerical checks of "Measuring Feature-Label Dependence Using Projection Correlation Statistic"."""
