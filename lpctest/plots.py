@@ -1,5 +1,7 @@
 """Figures from results. They need the `plots` extra. Each draws on `ax`, or on a new figure, and returns the axes."""
 
+import os
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,9 +27,18 @@ def _axes(ax: "Axes | None", width: float, height: float) -> "Axes":
     return require("matplotlib.pyplot", "plots", "Plotting").subplots(figsize=(width, height), layout="constrained")[1]
 
 
-def _short(name: Any) -> str:
-    text = printable(name)
-    return text if len(text) <= 30 else f"{text[:18]}…{text[-11:]}"  # long names often differ only at the end
+def _short(names: Any) -> list[str]:
+    """Long names cut to their start and end or, if those are alike, to where the names begin to differ."""
+    texts = [printable(name) for name in names]
+    differs_at = len(os.path.commonprefix([text for text in texts if len(text) > 30]))
+    for start in (-11, max(differs_at - 3, 18)):
+        cut = [
+            text if len(text) <= 30 else f"{text[:18]}…{text[start:][:11]}{'…' * (len(text[start:]) > 11)}"
+            for text in texts
+        ]
+        if len(set(cut)) == len(set(texts)):
+            return cut
+    return [textwrap.fill(text, 40) for text in texts]
 
 
 def _check_table(table: Any, columns: set[str], maker: str) -> None:
@@ -98,8 +109,10 @@ def plot_ecdf(x: Any, y: Any, *, nan_policy: str = "raise", ax: "Axes | None" = 
         lines += ax.step(steps, shares, where="post", color=f"C{code % 10}", linestyle=("-", "--", ":")[code // 10])
     low, middle, high = np.quantile(finite, [0.1, 0.5, 0.9])
     if 0 < 30 * (high - low) < np.ptp(finite):  # heavy tails would squeeze the curves into one vertical line
-        ax.set_xscale("symlog", linthresh=max(high - low, abs(middle)))
-    names = [f"{_short(label)} ({size:,})" for label, size in zip(labels.classes, labels.sizes, strict=True)]
+        linear = 10 ** np.round(np.log10(max(high - low, abs(middle))))
+        ax.set_xscale("symlog", linthresh=linear, linscale=2)
+        ax.set_xticks([tick for tick in ax.get_xticks() if tick == 0 or abs(tick) >= 0.99 * linear])
+    names = [f"{label} ({size:,})" for label, size in zip(_short(labels.classes), labels.sizes, strict=True)]
     legend = ax.legend(
         lines,
         names,
@@ -112,7 +125,7 @@ def plot_ecdf(x: Any, y: Any, *, nan_policy: str = "raise", ax: "Axes | None" = 
     for text in legend.get_texts():
         text.update(_AS_TEXT)
     name = getattr(x, "name", None)
-    ax.set_xlabel("value" if name is None else _short(name), **_AS_TEXT)
+    ax.set_xlabel("value" if name is None else printable(name), **_AS_TEXT)
     ax.set_ylabel("share of the class at or below")
     return ax
 
@@ -137,10 +150,10 @@ def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | N
     ax.bar_label(
         bars, ["" if np.isnan(p) else f"{p:.2g}" if p else "<1e-300" for p in pvalues], padding=3, fontsize="small"
     )
-    ax.set_yticks(range(len(best)), [_short(name) for name in best.index], **_AS_TEXT)
+    ax.set_yticks(range(len(best)), _short(best.index), **_AS_TEXT)
     ax.set_xlabel("statistic" if np.isnan(pvalues).all() else "statistic, with the adjusted p-value")
     ax.set(title=f"Top {len(best)} of {len(table):,}", ylim=(len(best) - 0.4, -0.6))
-    ax.margins(x=0.18)
+    ax.margins(x=0.25)
     return ax
 
 
@@ -166,10 +179,8 @@ def plot_pairwise(table: Any, *, alpha: float = 0.05, ax: "Axes | None" = None) 
         text = f"{pair.statistic:.{2 if largest > 0.1 else 3}f}" + "*" * bool(pair.adjusted_pvalue <= alpha)
         ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
     ax.figure.colorbar(ax.imshow(matrix, cmap="Blues", vmin=0, vmax=largest, aspect="auto"), ax=ax, label="LPC")
-    ax.set_xticks(
-        range(len(columns)), map(_short, columns), rotation=40, ha="right", rotation_mode="anchor", **_AS_TEXT
-    )
-    ax.set_yticks(range(len(rows)), map(_short, rows), **_AS_TEXT)
+    ax.set_xticks(range(len(columns)), _short(columns), rotation=40, ha="right", rotation_mode="anchor", **_AS_TEXT)
+    ax.set_yticks(range(len(rows)), _short(rows), **_AS_TEXT)
     ax.set_title(f"Pairs of classes (* adjusted p ≤ {alpha:g})")
     ax.spines[:].set_visible(False)
     return ax

@@ -59,7 +59,7 @@ class Comparison:
         return lines
 
     def lead_is_noise(self) -> bool:
-        """Whether the paper's gap in P_all between LPC and its best rival is under two standard errors of a paired gap."""
+        """Whether the paper's gap in P_all between LPC and its best rival is within two paired standard errors."""
         rival = 1 + np.argmax(self.paper[1:, -3])
         wins = (self.ranks.max(axis=2) <= self.kept).astype(float)
         error = np.std(wins[:, 0] - wins[:, rival]) / np.sqrt(self.paper_replicates)
@@ -70,5 +70,6 @@ def describe_gaps(comparisons: list[Comparison]) -> str:
     clear = [comparison.name for comparison in comparisons if not comparison.lead_is_noise()]
     return (
         f"The paper's gap in P_all between LPC and its best rival is within two standard errors in "
-        f"{len(comparisons) - len(clear)} of {len(comparisons)} settings. It is larger in: {'; '.join(clear) or 'none'}."
+        f"{len(comparisons) - len(clear)} of {len(comparisons)} settings. "
+        f"It is larger in: {'; '.join(clear) or 'none'}."
     )

@@ -1,4 +1,4 @@
-"""Table 1: finding two active groups of three columns among 400. Each P_all is given as LPC / gCor / gKCor / Pearson."""
+"""Table 1: finding two active groups of three columns among 400. P_all is given as LPC / gCor / gKCor / Pearson."""
 
 import numpy as np
 

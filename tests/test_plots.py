@@ -54,3 +54,9 @@ def test_pairwise(rng, ax):
 def test_the_wrong_input_is_named(plot):
     with pytest.raises(TypeError, match="Expected the"):
         plot(X0)
+
+
+def test_long_names_stay_distinct(ax):
+    names = [f"a long name that differs at {letter} and then goes on the same way" for letter in "AB"]
+    shown = [text.get_text() for text in lpctest.plot_ecdf(X0, np.repeat(names, 3), ax=ax).get_legend().get_texts()]
+    assert "at A" in shown[0] and "at B" in shown[1] and len(shown[0]) < 40

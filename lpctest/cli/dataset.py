@@ -1,5 +1,6 @@
 """From the flags to numbers and labels that the library can take."""
 
+import unicodedata
 from argparse import Namespace
 from collections import defaultdict
 from dataclasses import dataclass
@@ -47,13 +48,14 @@ def _label_table(options: Namespace, n_rows: int) -> tuple[FileTable, int]:
 def _point_out_lookalikes(name: str, spellings: set[str]) -> None:
     alike = defaultdict(list)
     for spelling in sorted(spellings):
-        alike["".join(spelling.casefold().split())].append(spelling)
+        alike["".join(unicodedata.normalize("NFKC", spelling).casefold().split()).rstrip(".")].append(spelling)
     groups = [group for group in alike.values() if len(group) > 1]
     if merged := [" and ".join(map(repr, group)) for group in groups if len(set(map(as_text, group))) == 1]:
         note(f"In {name!r}, labels that differ only in the spaces around them were merged: {listing(merged, 4)}.")
     if apart := [" and ".join(map(repr, group)) for group in groups if len(set(map(as_text, group))) > 1]:
         note(
-            f"In {name!r}, labels that differ only in case or spacing are separate classes: {listing(apart, 4)}. If they are one, correct the file."
+            f"In {name!r}, labels that differ only in case, spacing or form are separate classes: {listing(apart, 4)}. "
+            "If they are one, correct the file."
         )
 
 

@@ -47,10 +47,10 @@ def read_features(table: FileTable, options: Namespace, taken: list[int]) -> pd.
         values, texts = parse_column(column, mark)
         numbers = int(np.sum(values == values))
         if len(texts):
-            meant_as_numbers = numbers and 2 * (
-                numbers + sum(map(is_decorated_number, column[texts]))
-            ) >= numbers + len(texts)
-            if meant_as_numbers or options.columns:
+            mostly_numbers = 2 * (numbers + sum(map(is_decorated_number, column[texts]))) >= numbers + len(texts)
+            if mostly_numbers and not numbers and not options.columns:
+                note(f"{name!r} holds cells like {column[texts[0]]!r:.60}. To use it, keep only the numbers in them.")
+            elif mostly_numbers or options.columns:
                 raise ValueError(
                     f"Column {name!r}, row {table.rows[texts[0]]}: {column[texts[0]]!r:.60} is not a number "
                     f"({counted(len(texts), 'such cell')}). Correct it, list it in --na-values if it means missing, "
@@ -63,7 +63,8 @@ def read_features(table: FileTable, options: Namespace, taken: list[int]) -> pd.
             names.append(name)
     if not features:
         raise ValueError(
-            f"No numeric column is left among {listing([repr(name) for name in table.names])}. Check --exclude, --delimiter and --decimal."
+            f"No numeric column is left among {listing([repr(name) for name in table.names])}. Check --exclude, "
+            "--delimiter and --decimal."
         )
     if skipped:
         note(f"Left out {counted(len(skipped), 'column')} of text or blanks: {listing(skipped)}.")
@@ -104,6 +105,7 @@ def point_out_swamping(x: pd.DataFrame) -> None:
     spreads = _spreads(x)
     if np.count_nonzero(spreads) > 1 and 1 / np.sum((spreads / spreads.max()) ** 2) > _SWAMPING_SHARE:
         note(
-            f"The spread of {x.columns[spreads.argmax()]!r} is {spreads.max() / np.sort(spreads)[-2]:.3g} times the next "
+            f"The spread of {x.columns[spreads.argmax()]!r} is {spreads.max() / np.sort(spreads)[-2]:.3g} times the "
+            "next "
             "largest, so it swamps the other columns. Pass --scale to weigh them alike."
         )

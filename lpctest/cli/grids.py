@@ -82,7 +82,8 @@ def _text_grid(path: str, text: str, given: str | None, may_be_space: bool) -> G
         )
     except (csv.Error, pd.errors.ParserError) as error:
         raise ValueError(
-            f"Cannot split {path} into cells ({str(error).strip()}). Look for an unclosed quotation mark, or pass --delimiter."
+            f"Cannot split {path} into cells ({str(error).strip()}). Look for an unclosed quotation mark, "
+            "or pass --delimiter."
         ) from None
     cells = frame.to_numpy()[1:]
     if len(cells) < text.rstrip("\n").count("\n") + 1:

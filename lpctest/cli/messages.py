@@ -27,7 +27,6 @@ def unknown_name(kind: str, wanted: str, names: Sequence[str]) -> ValueError:
         wanted.casefold(), by_case
     )
     if near:
-        return ValueError(
-            f"There is no {kind} {wanted!r}. Did you mean {' or '.join(repr(by_case[name]) for name in list(dict.fromkeys(near))[:3])}?"
-        )
+        nearest = " or ".join(repr(by_case[name]) for name in list(dict.fromkeys(near))[:3])
+        return ValueError(f"There is no {kind} {wanted!r}. Did you mean {nearest}?")
     return ValueError(f"There is no {kind} {wanted!r}. The {kind}s are {listing([repr(name) for name in names])}.")

@@ -43,15 +43,16 @@ def is_decorated_number(cell: str) -> bool:
 def choose_decimal_mark(cells: Iterable[Any], delimiter: str | None) -> str:
     """The mark under which more cells are numbers. `cells` can be walked twice."""
     with_comma = [cell for cell in cells if isinstance(cell, str) and "," in cell and looks_numeric(cell)]
-    if not with_comma:
+    if not with_comma and delimiter != ";":
         return "."
     texts = [cell for cell in cells if isinstance(cell, str)]
     points, commas = (sum(bool(pattern.fullmatch(text)) for text in texts) for pattern in _PATTERNS.values())
     if points == commas and delimiter != ";":
         raise ValueError(
-            f"The comma in {with_comma[0]!r} could mark decimals or thousands. Pass --decimal , or --decimal . to say which."
+            f"The comma in {with_comma[0]!r} could mark decimals or thousands. Pass --decimal , or --decimal . "
+            "to say which."
         )
-    mark, other = (".", ",") if points > commas else (",", ".")
+    mark, other = (".", ",") if points > commas or not with_comma else (",", ".")
     either_way = (
         text
         for text in texts

@@ -43,7 +43,8 @@ class FileTable:
             return [int(name) - 1]
         if not self.has_header:
             raise ValueError(
-                f"There is no column {wanted!r}: the table has no header, so its columns are 1 to {len(self.names)}. If it has one, pass --header or --skip-rows."
+                f"There is no column {wanted!r}: the table has no header, "
+                f"so its columns are 1 to {len(self.names)}. If it has one, pass --header or --skip-rows."
             )
         raise unknown_name("column", wanted, self.names)
 
@@ -83,12 +84,16 @@ def _name_columns(path: str, header: list[str], body: Array, rows: Ints) -> list
     if named == len(header):
         return header
     spills = (body[:, named:] != "").any(axis=1)
-    if spills.all() and named == len(header) - 1 and len(set(body[:, 0])) == len(body) and header[0]:
-        if not all(map(looks_numeric, body[:, 0])) or all(str(cell).isdecimal() for cell in body[:, 0]):
-            note("The header is one name short, so the first column was taken for row names, as R writes them.")
-            return ["", *header[:-1]]
+    first = body[:, 0]
+    could_name_rows = len(set(first)) == len(first) and all(
+        str(cell).isdecimal() or not looks_numeric(cell) for cell in first
+    )
+    if spills.all() and named == len(header) - 1 and header[0] and could_name_rows:
+        note("The header is one name short, so the first column was taken for row names, as R writes them.")
+        return ["", *header[:-1]]
     raise ValueError(
-        f"Row {rows[spills][0]} of {path} has more cells than the header has names. Name every column, and quote any cell "
+        f"Row {rows[spills][0]} of {path} has more cells than the header has names. Name every column, "
+        "and quote any cell "
         "that contains the delimiter; or pass --delimiter or --skip-rows."
     )
 
@@ -114,9 +119,8 @@ def find_table(
         if named:  # a title may mention the name too, but has fewer cells
             has_header, start = True, max(named, key=lambda number: filled[rows[number]].sum())
     if start:
-        note(
-            f"Skipped {counted(start, 'row')} above the table, from {as_text(cells[rows[0]][filled[rows[0]]][0])[:60]!r}. Pass --skip-rows to change that."
-        )
+        title = as_text(cells[rows[0]][filled[rows[0]]][0])[:60]
+        note(f"Skipped {counted(start, 'row')} above the table, from {title!r}. Pass --skip-rows to change that.")
     rows = rows[start:]
     area = np.ix_(rows, np.flatnonzero(filled[rows].any(axis=0)))
     raw, cells, rows = raw[area], cells[area], rows + 1 + (skip_rows or 0)
@@ -128,7 +132,8 @@ def find_table(
         )
         if not has_header:
             note(
-                f"The first row of {path} looks like data, so the columns are numbered from 1. If it is a header, pass --header."
+                f"The first row of {path} looks like data, so the columns are numbered from 1. If it is a header, "
+                "pass --header."
             )
     table = FileTable(
         [str(column + 1) for column in range(cells.shape[1])], cells, raw, rows, grid.delimiter, has_header

@@ -95,8 +95,8 @@ def _all_pairs(points: Points, codes: Codes) -> tuple[Floats, Ints, Floats]:
     blocks = tile_blocks(n_rows, len(cells), points.n_columns, n_classes)
     seconds = SECONDS_PER_ANGLE * packed.size * len(cells)
     twin = partial(_all_pairs_block, in_parallel=True)
-    for result in Job(_all_pairs_block, (source,), blocks, seconds, "angles", twin).results():
-        place_tiles(*result, packed, by_class)
+    for tiles, pair_sums, class_sums in Job(_all_pairs_block, (source,), blocks, seconds, "angles", twin).results():
+        place_tiles(tiles, pair_sums, class_sums, packed, by_class)
     del source  # its distances make room for the matrix
     matrix = aligned_zeros(size, size)
     Job(_unpack, (packed, matrix), split(size // LANES, 16), 3e-9 * size**2).run()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpctest.arrays import Floats, Ints
+from lpctest.arrays import Array, Floats, Ints
 from lpctest.geometry.base import Observation
 from lpctest.sample import Labels
 
@@ -56,10 +56,10 @@ def jackknife(observation: Observation, labels: Labels) -> Jackknife:
     triple_sums = np.bincount(codes, tied_triples)
     tied_pairs = np.bincount(codes, twins - 1)
 
-    def inside_term(count: Floats, triples: Floats, pairs: Floats) -> Floats:
+    def inside_term(count: Floats, triples: Array, pairs: Array) -> Floats:
         return np.pi / 3 * (count * (count - 1) - np.where(count > 2, triples / np.maximum(count - 2, 1), pairs))
 
-    def outside_term(count: Floats, sums: Floats, rows: float) -> Floats:
+    def outside_term(count: Floats, sums: Array, rows: float) -> Floats:
         # A class of one has no pair, so it borrows the other classes' mean angle.
         return np.where(count > 1, sums / np.maximum(count - 1, 1), count * (rows - 1) * outside_angle)
 

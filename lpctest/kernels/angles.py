@@ -11,7 +11,7 @@ import numpy as np
 from numba import prange
 
 from lpctest.arrays import Floats, Ints
-from lpctest.kernels.jit import kernel, parallel_driver
+from lpctest.kernels.jit import kernel, parallel_driver, signed
 from lpctest.kernels.lanes import (
     LANES,
     Lanes,
@@ -74,7 +74,7 @@ def fill_distances(points: Floats, vertices: Floats, scale: float, distances: Fl
     for panel in range(first, last):
         for vertex in range(n_vertices):
             squares = _squared_distances(
-                points, panel, vertices, vertex * columns, np.int64(1), n_vertices * columns, scale
+                points, panel, vertices, vertex * columns, signed(1), n_vertices * columns, scale
             )
             store(distances, (panel * n_vertices + vertex) * LANES, squares)
 
@@ -194,8 +194,8 @@ def _sums_from_coordinates(
         if doubtful[row]:
             store(sums, row * LANES, spread(0.0))
     for vertex in range(first, last):
-        _rays(points, rows, vertices, vertex, rays, np.int64(0))
-        _rays(points, lanes, vertices, vertex, rays, np.int64(1))
+        _rays(points, rows, vertices, vertex, rays, signed(0))
+        _rays(points, lanes, vertices, vertex, rays, signed(1))
         for row in range(LANES):
             if doubtful[row]:
                 apart = together = spread(0.0)
@@ -234,7 +234,7 @@ def _tile(
         store(
             bases,
             row * LANES,
-            _squared_distances(points, lanes, points, start, np.int64(LANES), panels * columns * LANES, scale),
+            _squared_distances(points, lanes, points, start, signed(LANES), panels * columns * LANES, scale),
         )
     for run in range(len(runs)):
         first, last, multiplicity, label = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]

@@ -6,8 +6,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Casts for use inside kernels. Numba compiles a callee again for each literal argument, unless it is cast; and it
+# checks a signed index for wrap-around at every access.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
 
 # Numba's cache misses edits to callees in other files, so cached names carry a checksum of them all.
 _CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))

@@ -37,7 +37,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _DOUBLES)
 
 
-def _doubles(value: float) -> ir.Constant:
+def _doubles(value: Any) -> ir.Constant:
     return ir.Constant(_DOUBLES, [float(value)] * LANES)
 
 

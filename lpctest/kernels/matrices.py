@@ -3,7 +3,7 @@
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import kernel, signed
 from lpctest.kernels.lanes import LANES, Lanes, fma, load, load_one, spread, store, total
 
 
@@ -101,7 +101,7 @@ def cube_trace(matrix: Floats, weights: Floats, panel: Floats, number: int) -> f
         store(panel, j * LANES, load(matrix, j * size + start) * weights[j])
     result = spread(0.0)
     for row in range(start, size, 4):
-        earlier = _four_rows_times(matrix, row, panel, np.int64(0), start)
+        earlier = _four_rows_times(matrix, row, panel, signed(0), start)
         same = _four_rows_times(matrix, row, panel, start, start + LANES)
         earlier_orders, same_orders = (3.0, 1.0) if row < start + LANES else (6.0, 3.0)
         for k in range(4):
@@ -114,7 +114,7 @@ def cube_trace(matrix: Floats, weights: Floats, panel: Floats, number: int) -> f
 def _quadratic_forms(matrix: Floats, panel: Floats) -> Lanes:
     result = spread(0.0)
     for row in range(0, len(matrix), 4):
-        below = _four_rows_times(matrix, row, panel, np.int64(0), row)
+        below = _four_rows_times(matrix, row, panel, signed(0), row)
         near = _four_rows_times(matrix, row, panel, row, row + 4)
         for k in range(4):
             result = fma(fma(below[k], 2.0, near[k]), load(panel, (row + k) * LANES), result)

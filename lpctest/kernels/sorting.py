@@ -8,13 +8,13 @@ digits without a branch. That leaves a few neighbours to swap. Long or clumped r
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Keys
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import kernel, signed, unsigned
 
 _SHORT = 24  # for insertion alone
 _LONGEST = 2**15  # for the radix sort, whose arrays should stay in the cache
 _DIGIT_BITS = 11
 _PROBES = 7
-_ONE, _HALF = np.uint64(1), np.uint64(32)
+_ONE, _HALF = unsigned(1), unsigned(32)
 Workspace = tuple[Floats, Codes, Codes, Keys, Codes, Codes]
 
 
@@ -34,7 +34,7 @@ def workspace(n: int) -> Workspace:
 @kernel
 def _insertion_sort(values: Floats, tags: Codes, budget: int) -> bool:
     """Gives up, with False, after about `budget` moves."""
-    for i in range(_ONE, np.uint64(len(values))):
+    for i in range(_ONE, unsigned(len(values))):
         value = values[i]
         if value < values[i - _ONE]:
             tag, j = tags[i], i
@@ -74,12 +74,12 @@ def _sort_keys(values: Floats, work: Workspace) -> Keys:
     while bits < _DIGIT_BITS and 1 << 2 * bits < 40 * n:
         bits += 1
     _squash(values, (1 << 2 * bits - 1) - 1, work)
-    digits, shift, mask = 1 << bits, np.uint64(bits), np.uint64((1 << bits) - 1)
+    digits, shift, mask = 1 << bits, unsigned(bits), unsigned((1 << bits) - 1)
     low, high, halfway, done = counts[:digits], counts[digits : 2 * digits], items[:n], items[n : 2 * n]
     for digit in range(2 * digits):
         counts[digit] = 0
     for i in range(n):
-        key = np.uint64(keys[i])
+        key = unsigned(keys[i])
         low[key & mask] += 1
         high[key >> shift] += 1
     low_total = high_total = 0
@@ -87,10 +87,10 @@ def _sort_keys(values: Floats, work: Workspace) -> Keys:
         low[digit], low_total = low_total, low_total + low[digit]
         high[digit], high_total = high_total, high_total + high[digit]
     for i in range(n):
-        key = np.uint64(keys[i])
+        key = unsigned(keys[i])
         to = np.uint32(low[key & mask])
         low[key & mask] = to + 1
-        halfway[to] = key << _HALF | np.uint64(i)
+        halfway[to] = key << _HALF | unsigned(i)
     for i in range(n):
         item = halfway[i]
         to = np.uint32(high[item >> _HALF + shift])
@@ -106,7 +106,7 @@ def order_if_untied(values: Floats, work: Workspace) -> Keys:
     if budget > _LONGEST:
         return work[3][:0]
     items = _sort_keys(values, work)
-    for i in range(_ONE, np.uint64(len(items))):
+    for i in range(_ONE, unsigned(len(items))):
         item, j = items[i], i
         while j > 0 and (items[j - _ONE] ^ item) >> _HALF == 0:
             value, before = values[np.uint32(item)], values[np.uint32(items[j - _ONE])]
@@ -155,7 +155,7 @@ def sort_with_tags(values: Floats, tags: Codes, n: int, work: Workspace) -> None
     stack[0], stack[1], depth = 0, n, 2
     while depth:
         depth -= 2
-        start, end = np.int64(stack[depth]), np.int64(stack[depth + 1])
+        start, end = signed(stack[depth]), signed(stack[depth + 1])
         part, part_tags, length = values[start:end], tags[start:end], end - start
         if _SHORT < length <= _LONGEST:
             items = _sort_keys(part, work)

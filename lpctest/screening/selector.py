@@ -19,7 +19,7 @@ from sklearn.feature_selection import SelectorMixin  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 
-class LPCSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
+class LPCSelector(SelectorMixin, BaseEstimator):
     """Keep the features, or groups of features, that `screen` ranks highest.
 
     Parameters

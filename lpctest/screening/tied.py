@@ -36,7 +36,7 @@ class Scanned:
 
 
 def own_pvalues(block: Scanned, columns: Ints, plan: Plan, shared_sizes: Ints | None) -> tuple[Floats, Floats]:
-    """P-values; or NaN and a deviate for the untied law, if that is smooth for `shared_sizes` and has the same shape."""
+    """P-values; or NaN and a deviate, for a column that can take the smooth law of untied ones with `shared_sizes`."""
     diagonals, facts = np.zeros(block.level_starts[-1]), np.empty((6, len(columns)))
     describe_columns(block.levels, block.level_starts, columns, block.kind == SQUARES, diagonals, facts)
     traces, squares, spread, largest, second, tie_cubes = facts

@@ -176,3 +176,8 @@ def test_the_size_limit(run, monkeypatch, content):
 def test_the_cell_limit(run, monkeypatch, variant):
     monkeypatch.setattr(files, "MOST_CELLS", 10)
     assert "more than the limit" in run(SAVED[variant]).notes
+
+
+def test_doubtful_readings_are_pointed_out(run):
+    assert "Read '1.500' as 1.5" in run(labelled(*"aabb", first="1.500").replace(",", ";")).notes
+    assert "cells like '9 kg'" in run(FRAME.assign(mass="9 kg").to_csv(index=False)).notes

@@ -14,7 +14,8 @@ import numpy as np, lpctest
 rng = np.random.default_rng(0)
 x, y = rng.normal(size=(750, 4)), np.arange(750) % 2
 def answers(_=None):
-    law, permuted = (lpctest.independence_test(x, y, method=m, n_resamples=499, rng=1) for m in ("asymptotic", "permutation"))
+    law = lpctest.independence_test(x, y, method="asymptotic")
+    permuted = lpctest.independence_test(x, y, method="permutation", n_resamples=499, rng=1)
     return lpctest.lpc(x, y), law.statistic, law.pvalue, law.confidence_interval().high, permuted.pvalue
 """
 
@@ -67,7 +68,8 @@ def test_import_loads_nothing_heavy_and_a_test_loads_no_extras():
         import sys, lpctest
         print(sorted({"numpy", "numba"} & set(sys.modules)))
         lpctest.independence_test([[1, 2], [2, 1], [3, 5], [4, 4]], [0, 0, 1, 1])
-        print(sorted({"pandas", "statsmodels", "scipy.stats", "matplotlib", "sklearn", "dask", "tqdm"} & set(sys.modules)))
+        heavy = {"pandas", "statsmodels", "scipy.stats", "matplotlib", "sklearn", "dask", "tqdm"}
+        print(sorted(heavy & set(sys.modules)))
     """
     assert run_python(code) == "[]\n[]"
 
@@ -111,7 +113,7 @@ def test_a_memory_cap_gives_an_error_and_not_a_crash():
     "call",
     [
         "lpctest.lpc(rng.normal(size=(n, 3)), np.arange(n) % 2)",
-        "lpctest.screen(np.tile(np.arange(600) < 200, (n // 100, 1)).T, np.arange(600) < 200, method='permutation', n_resamples=n**3)",
+        "lpctest.screen(np.tile(y, (n // 100, 1)).T, y, method='permutation', n_resamples=n**3)",
     ],
     ids=["angles", "screening"],
 )
@@ -119,7 +121,7 @@ def test_ctrl_c_stops_work_that_would_take_minutes(call):
     code = f"""
         import signal, numpy as np, lpctest
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        rng = np.random.default_rng(0)
+        rng, y = np.random.default_rng(0), np.arange(600) < 200
         for n in (100, 19_000):
             print(n, flush=True)
             {call}

@@ -1,0 +1,1 @@
+"""Speed, memory and calibration studies. None of this runs with the tests."""

@@ -1,0 +1,1 @@
+"""Simulations of size, coverage and power."""

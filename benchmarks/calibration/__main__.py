@@ -1,0 +1,30 @@
+"""python -m benchmarks.calibration: run the studies, and write their tables and figures into docs/."""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.calibration import coverage, power, screening, size
+from benchmarks.pages import DOCS
+
+STUDIES = {"size": size, "coverage": coverage, "screening": screening, "power": power}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"any of {', '.join(STUDIES)}; by default all")
+    parser.add_argument("--data", type=Path, help="a folder that holds arcene/; without it ARCENE's cells are left out")
+    parser.add_argument("--redraw", action="store_true", help="use the saved results")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.studies) - set(STUDIES):
+        parser.error(f"no study is named {unknown.pop()!r}")
+    for name in arguments.studies or STUDIES:
+        if not arguments.redraw:
+            for title, table in STUDIES[name].run(arguments.data).items():
+                table.to_csv(DOCS / "results" / f"{title}.csv", index=False, float_format="%.5g")
+        STUDIES[name].report({path.stem: pd.read_csv(path) for path in (DOCS / "results").glob(f"{name}*.csv")})
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+"""What lpctest is measured against. Each starts from the raw data."""
+
+import numpy as np
+
+
+def two_classes(n: int, p: int = 10) -> tuple[np.ndarray, np.ndarray]:
+    return np.random.default_rng(0).normal(size=(n, p)), np.arange(n) % 2
+
+
+def numpy_lpc(x: np.ndarray, y: np.ndarray) -> float:
+    """Careful NumPy for distinct rows: one matrix product and one arccos per vertex, in place."""
+    n = len(x)
+    sums, angles = np.zeros((n, n)), np.empty((n, n))
+    for vertex in range(n):
+        rays = x - x[vertex]
+        lengths = np.linalg.norm(rays, axis=1)
+        lengths[vertex] = 1
+        rays /= lengths[:, None]
+        np.matmul(rays, rays.T.copy(), out=angles)
+        np.arccos(np.clip(angles, -1, 1, out=angles), out=angles)
+        sums += angles
+    np.fill_diagonal(sums, 0)  # a vertex on one end of a pair counted π/2, which leaves the ratio as it is
+    return 1 - sum(np.mean(y == k) * sums[np.ix_(y == k, y == k)].mean() for k in np.unique(y)) / sums.mean()
+
+
+def permanova(x: np.ndarray, y: np.ndarray, permutations: int) -> float:
+    from scipy.spatial.distance import pdist, squareform
+    from skbio.stats import distance
+
+    matrix = distance.DistanceMatrix(squareform(pdist(x)), validate=False)
+    return distance.permanova(matrix, y, permutations=permutations, engine="numba")["p-value"]
+
+
+def energy_test(x: np.ndarray, y: np.ndarray, permutations: int) -> float:
+    import dcor
+
+    return dcor.homogeneity.energy_test(x[y == 0], x[y == 1], num_resamples=permutations).pvalue
+
+
+def hyppo_test(x: np.ndarray, y: np.ndarray) -> float:
+    """hyppo's fastest k-sample test that sees any difference: distance correlation with a chi-square bound."""
+    from hyppo.ksample import KSample
+
+    return KSample("Dcorr").test(x[y == 0], x[y == 1], auto=True).pvalue

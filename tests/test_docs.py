@@ -1,0 +1,63 @@
+"""The manual's examples, run in a folder of small stand-ins for the files that they name."""
+
+import doctest
+import re
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lpctest
+from lpctest.cli import main
+from tests.support import ROOT, run_python
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def examples(language):
+    found = {
+        page.name: re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+        for page in PAGES
+    }
+    return [pytest.param("\n".join(blocks), id=name) for name, blocks in found.items() if blocks]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch, rng):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "arcene").mkdir()
+    for part in ("train", "valid"):
+        np.savetxt(f"arcene/arcene_{part}.data", rng.poisson(1, (40, 50)), "%d")
+        np.savetxt(f"arcene/arcene_{part}.labels", [1, -1] * 20, "%d")
+    columns = {"species": list("abc") * 10, "sex": list("fm") * 15, "year": 2007, "body_mass_g": rng.normal(size=30)}
+    pd.DataFrame(columns).to_csv("penguins.csv", index=False)
+    return tmp_path
+
+
+@pytest.mark.parametrize("session", examples("pycon"))
+def test_sessions(session, folder):
+    parsed = doctest.DocTestParser().get_doctest(session, {}, "page", None, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(parsed)
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize("script", examples("python"))
+def test_scripts(script, folder):
+    assert run_python(script, cwd=folder, PYTHONPATH=str(ROOT))
+
+
+@pytest.mark.parametrize("commands", examples("console"))
+def test_commands(commands, folder):
+    assert [main(shlex.split(line)[2:]) for line in commands.splitlines()] == [0] * commands.count("$ lpctest")
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"::: lpctest\.(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
+    assert sorted(listed) == sorted([*lpctest.__all__, "LPCSelector"])
+    assert all(getattr(lpctest, name).__doc__ for name in listed)
+
+
+def test_ci_runs_the_readmes_test_command():
+    [command] = re.findall(r"^python3 .*pytest$", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE)
+    assert command in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
