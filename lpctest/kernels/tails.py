@@ -13,6 +13,7 @@ from lpctest.arrays import Floats
 from lpctest.kernels.jit import kernel
 
 _AGREEMENT = 1e-5  # between the rules with one step and with its double; the error is about its square
+_NEAREST = 1e-250
 
 
 @kernel
@@ -86,13 +87,18 @@ def _path_integral(rates: Floats, powers: Floats, slope: float, step: float) -> 
 
 @kernel
 def _log_upper_tail(weights: Floats, df: Floats, x: float) -> float:
-    largest = reach = 0.0
+    largest = reach = all_df = 0.0
     for j in range(len(weights)):
         largest, reach = max(largest, weights[j]), max(reach, abs(weights[j]))
+        all_df += df[j] if weights[j] else 0.0
     if x == np.inf or (largest == 0 and x >= 0):
         return -np.inf
     unit = largest if largest > 0 else reach
-    x = x / unit / 2
+    beyond = 0.0
+    if largest == 0 and x / unit > -_NEAREST:  # this near the end of the support, the tail is a power of x
+        beyond, x = all_df / 2 * (math.log(-x) - math.log(unit) - math.log(_NEAREST)), -_NEAREST / 2
+    else:
+        x = x / unit / 2
     if x > 1e290:  # the other terms are below rounding
         return -x
     scaled, rates, powers = np.empty(len(weights)), np.empty(len(weights) + 1), np.ones(len(weights) + 1)
@@ -121,7 +127,7 @@ def _log_upper_tail(weights: Floats, df: Floats, x: float) -> float:
     for _ in range(12):
         fine, coarse = _path_integral(rates, powers, slope, step)
         if abs(fine - coarse) < _AGREEMENT * fine:
-            return min(height + math.log(fine / math.pi / math.sqrt(curvature)) - math.log(steepest), 0.0)
+            return min(beyond + height + math.log(fine / math.pi / math.sqrt(curvature)) - math.log(steepest), 0.0)
         step /= 2
     return np.nan
 

@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Any
 
@@ -50,6 +50,13 @@ def stop_if_cancelled() -> None:
         raise CancelledError
 
 
+def _result(future: Future[Any]) -> Any:
+    # A wait without a timeout misses Ctrl-C on Windows, and once Polars has installed its signal handler.
+    while not future.done():
+        wait([future], timeout=0.2)
+    return future.result()
+
+
 def run_on_pool(function: Callable[[Any], Any], blocks: Iterable[Any]) -> Generator[Any, None, None]:
     """Results in order, with few enough blocks in flight that finished ones do not pile up."""
     threads, cancelled = thread_count(), threading.Event()
@@ -66,8 +73,8 @@ def run_on_pool(function: Callable[[Any], Any], blocks: Iterable[Any]) -> Genera
             for block in blocks:
                 pending.append(pool.submit(run, block))
                 if len(pending) > 2 * threads:
-                    yield pending.popleft().result()
+                    yield _result(pending.popleft())
             while pending:
-                yield pending.popleft().result()
+                yield _result(pending.popleft())
         finally:
             cancelled.set()

@@ -85,6 +85,8 @@ def encode_labels(y: Any, name: str = "y") -> Labels:
             f"{name} must be one column of labels, but its shape is {shape}. "
             "If it holds the measurements, x and y are swapped. For many label columns, use screen_labels."
         )
+    if isinstance(y, np.ndarray):
+        return _encode_array(y, name)
     if is_a(y, "pandas", "DataFrame"):
         y = y.iloc[:, 0]
     elif is_a(y, "polars", "DataFrame"):
@@ -96,7 +98,7 @@ def encode_labels(y: Any, name: str = "y") -> Labels:
             return _encode_array(y.to_numpy(), name)
         return _encode_objects(y.to_list(), name)
     if hasattr(y, "__array__"):
-        return _encode_array(y if isinstance(y, np.ndarray) else np.asarray(y), name)
+        return _encode_array(np.asarray(y), name)
     items = [item[0] if isinstance(item, list | np.ndarray) and np.shape(item) == (1,) else item for item in y]
     return _encode_objects([None if item is np.ma.masked else item for item in items], name)
 

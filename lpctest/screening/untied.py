@@ -36,7 +36,9 @@ class UntiedNull:
         self.labels, self.plan, sizes = labels, plan, labels.sizes
         n = len(labels.codes)
         self.line = Line(np.arange(1 - n, n, 2.0), np.arange(n, dtype=np.int32))
-        self.smooth = plan.method == "asymptotic" or (plan.method == "auto" and law_fits(self.line.moments, sizes))
+        self.smooth = (plan.method == "asymptotic" and n > 3) or (
+            plan.method == "auto" and law_fits(self.line.moments, sizes)
+        )
 
     def pvalues(self, statistics: Floats, deviates: Floats) -> Floats:
         """A deviate that is not NaN is a standardised statistic, from a column whose few ties leave the shape alone."""

@@ -48,6 +48,7 @@ def test_far_tail_and_past_underflow():
     law = WeightedChi2([2, 2, 1, 1])
     assert law.sf(400) == pytest.approx(2 * np.exp(-100) - np.exp(-200), rel=1e-9, abs=0)
     assert law.logsf([4e4, 4e200]) == pytest.approx([np.log(2) - 1e4, -1e200], rel=1e-12)
+    assert WeightedChi2([1e300], 2).logcdf(2e-300) == pytest.approx(-600 * np.log(10), rel=1e-12)
     tails = law.sf(np.linspace(-1, 3000, 2000))
     assert tails[0] == 1 and tails[-1] == 0 and np.all(np.diff(tails) <= 0)
 
