@@ -65,8 +65,8 @@ class Geometry(Protocol):
     def spectrum(self, u_centred: bool) -> Spectrum:
         """The eigenvalues of G̃ or of G."""
 
-    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
-        """The statistic for each row of labels."""
+    def statistics(self, labellings: Codes, n_classes: int, threshold: float | None = None) -> Floats:
+        """The statistic for each row of labels. Given a threshold, they may be rough, but on its right side."""
 
     def seconds_per_labelling(self, n_classes: int) -> float:
         """A rough cost, for sizing blocks."""

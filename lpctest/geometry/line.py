@@ -76,7 +76,7 @@ class Line:
             leading, self.moments.off_diagonal if u_centred else squares, np.sum(sizes * shifts**2 * shifts)
         )
 
-    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
+    def statistics(self, labellings: Codes, n_classes: int, threshold: float | None = None) -> Floats:
         within = np.zeros(len(labellings))
         if self.total == 0:
             return within

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats, Ints
+from lpctest.arrays import Array, Codes, Floats, Ints
 from lpctest.geometry.base import (
     Moments,
     Spectrum,
@@ -15,12 +15,14 @@ from lpctest.geometry.base import (
     lanczos_steps,
     tridiagonal_eigenvalues,
 )
-from lpctest.kernels import matrices
+from lpctest.kernels import forms, matrices
 from lpctest.kernels.lanes import LANES
 from lpctest.kernels.spectrum import lanczos_step
 from lpctest.runtime.blocks import Job, split
 from lpctest.runtime.memory import aligned_zeros
 from lpctest.runtime.threads import stop_if_cancelled
+
+_ROUGH_FROM = 256  # distinct rows at which single precision starts to pay
 
 
 def padded(count: int) -> int:
@@ -128,18 +130,24 @@ class Matrix:
         n, passes = len(self.groups), 1 if n_classes == 2 else n_classes
         return passes * (2.2e-11 * len(self.entries) ** 2 + 1e-9 * n), 4e-10 * n**2 / n_classes + 6e-9 * n
 
-    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
-        between = np.empty(len(labellings))
-        by_products, by_pairs = self._costs(n_classes)
-        if by_products < by_pairs:
-            scratch = aligned_zeros(len(self.entries), LANES)
-            matrices.between_by_products(
-                self.entries, self.weights, self.groups, labellings, n_classes, scratch, between
-            )
+    @cached_property
+    def _triangle(self) -> Array:
+        return forms.lower_triangle(self.entries)
+
+    def statistics(self, labellings: Codes, n_classes: int, threshold: float | None = None) -> Floats:
+        count, size = len(labellings), len(self.entries)
+        between, (by_products, by_pairs) = np.zeros(count + 2 * LANES), self._costs(n_classes)
+        labels = self.groups, labellings, n_classes
+        if by_pairs < by_products:
+            forms.between_by_pairs(self.entries, 2 * np.sum(self.weights * self._shift_offsets), *labels, between)
+        elif threshold is None or size < _ROUGH_FROM:
+            forms.between_by_products(self.entries, self.weights, *labels, aligned_zeros(size, LANES), between)
         else:
-            grand_mean = 2 * np.sum(self.weights * self._shift_offsets)
-            matrices.between_by_pairs(self.entries, grand_mean, self.groups, labellings, n_classes, between)
-        return between
+            forms.roughly_by_products(self._triangle, self.weights, *labels, aligned_zeros(3, size, LANES), between)
+            error = forms.ROUGH_ERROR * n_classes * math.sqrt(np.sum(self.weights * self._powers[0]))
+            close = np.flatnonzero(np.abs(between[:count] - threshold) <= error)
+            between[close] = self.statistics(labellings[close], n_classes)
+        return between[:count]
 
     def seconds_per_labelling(self, n_classes: int) -> float:
         return min(self._costs(n_classes))

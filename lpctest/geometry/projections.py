@@ -134,7 +134,7 @@ class Projections:
     def spectrum(self, u_centred: bool) -> Spectrum:
         return self.subsample.spectrum(u_centred)
 
-    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
+    def statistics(self, labellings: Codes, n_classes: int, threshold: float | None = None) -> Floats:
         within, total = np.zeros(len(labellings)), 0.0
         for line in self.projector.lines(range(len(self.projector.directions))):
             add_within_distances(line.positions, line.order, labellings, n_classes, within)

@@ -52,11 +52,10 @@ class Procedure:
         else:
             relabellings = plan_relabellings(labels, sample.design, int(self.n_resamples), draw_seed(rng))
             method, count = "exact" if relabellings.exact else "permutation", relabellings.count
-            statistics = null_statistics(geometry, relabellings)
             observed = geometry.statistics(labels.codes[None], len(sizes))[0]  # rounded as the others are
-            pvalue = float(
-                pvalue_of_hits(int(np.sum(statistics >= observed - geometry.tolerance)), count, relabellings.exact)
-            )
+            threshold = observed - geometry.tolerance
+            statistics = null_statistics(geometry, relabellings, threshold)
+            pvalue = float(pvalue_of_hits(int(np.sum(statistics >= threshold)), count, relabellings.exact))
             log_pvalue = math.log(pvalue)
             null = np.histogram(statistics, 60, (statistics.min() - 1e-9, statistics.max() + 1e-9), density=True)
         return IndependenceResult(

@@ -1,6 +1,7 @@
 """Permutation p-values. The geometry is computed once, and relabellings go through it in blocks."""
 
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 
@@ -11,28 +12,31 @@ from lpctest.kernels.lanes import LANES
 from lpctest.runtime.blocks import Job
 
 ENOUGH_HITS = 40  # stopping here leaves a p-value a relative standard error of 16%
+_BATCH = 2 * LANES  # labellings that a kernel takes at once
 
 
-def _statistics(geometry: Geometry, relabellings: Relabellings, numbers: range) -> Floats:
-    return geometry.statistics(relabellings.take(numbers), relabellings.n_classes)
+def _statistics(threshold: float | None, geometry: Geometry, relabellings: Relabellings, numbers: range) -> Floats:
+    return geometry.statistics(relabellings.take(numbers), relabellings.n_classes, threshold)
 
 
-def _job(geometry: Geometry, relabellings: Relabellings, first_block: int, title: str | None) -> Job:
-    """Blocks double from `first_block` labellings until they take 20 ms or hold 32 MB."""
+def _job(
+    geometry: Geometry, relabellings: Relabellings, first_block: int, title: str | None, threshold: float | None = None
+) -> Job:
+    """Blocks double from `first_block` labellings until they take 40 ms or hold 32 MB."""
     n = len(relabellings.unit_labels if relabellings.unit_of_row is None else relabellings.unit_of_row)
     seconds = geometry.seconds_per_labelling(relabellings.n_classes) + 2e-9 * n
-    largest = max(1, min(LANES * max(1, int(0.02 / seconds / LANES)), 2**23 // n))
+    largest = max(1, min(_BATCH * max(1, int(0.04 / seconds / _BATCH)), 2**23 // n))
     blocks, start, size = [], 0, min(first_block, largest)
     while start < relabellings.count:
         blocks.append(range(start, min(start + size, relabellings.count)))
         start, size = start + size, min(2 * size, largest)
-    return Job(_statistics, (geometry, relabellings), blocks, seconds * relabellings.count, title)
+    return Job(partial(_statistics, threshold), (geometry, relabellings), blocks, seconds * relabellings.count, title)
 
 
-def null_statistics(geometry: Geometry, relabellings: Relabellings) -> Floats:
-    """The statistic of every relabelling."""
-    first_block = LANES * (relabellings.count // (8 * LANES) + 1)
-    return np.concatenate(_job(geometry, relabellings, first_block, "permutations").run())
+def null_statistics(geometry: Geometry, relabellings: Relabellings, threshold: float | None = None) -> Floats:
+    """The statistic of every relabelling, or just enough of it to compare with a threshold."""
+    first_block = _BATCH * (relabellings.count // (4 * _BATCH) + 1)
+    return np.concatenate(_job(geometry, relabellings, first_block, "permutations", threshold).run())
 
 
 def pvalue_of_hits(hits: Floats | int, count: int, exact: bool) -> Floats | float:
@@ -48,7 +52,7 @@ def sequential_pvalues(geometry: Geometry, relabellings: Relabellings, statistic
         return (len(null) - np.searchsorted(null, thresholds)) / len(null)
     pvalues, hits = np.empty(len(statistics)), np.zeros(len(statistics))
     waiting, drawn = np.arange(len(statistics)), 0
-    with closing(_job(geometry, relabellings, 8 * LANES, None).results()) as blocks:
+    with closing(_job(geometry, relabellings, 4 * _BATCH, None).results()) as blocks:
         for null in blocks:
             new_hits = len(null) - np.searchsorted(np.sort(null), thresholds[waiting])
             stops = hits[waiting] + new_hits >= ENOUGH_HITS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats, Ints
+from lpctest.arrays import Floats, Ints
 from lpctest.kernels.jit import kernel, signed
 from lpctest.kernels.lanes import LANES, Lanes, fma, load, load_one, spread, store, total
 
@@ -78,7 +78,7 @@ def recentre(matrix: Floats, factor: float, offsets: Floats, weights: Floats, po
 
 
 @kernel
-def _four_rows_times(
+def four_rows_times(
     matrix: Floats, row: int, panel: Floats, first: int, last: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """matrix[row : row + 4, first : last] @ panel[first : last], held in registers."""
@@ -101,88 +101,13 @@ def cube_trace(matrix: Floats, weights: Floats, panel: Floats, number: int) -> f
         store(panel, j * LANES, load(matrix, j * size + start) * weights[j])
     result = spread(0.0)
     for row in range(start, size, 4):
-        earlier = _four_rows_times(matrix, row, panel, signed(0), start)
-        same = _four_rows_times(matrix, row, panel, start, start + LANES)
+        earlier = four_rows_times(matrix, row, panel, signed(0), start)
+        same = four_rows_times(matrix, row, panel, start, start + LANES)
         earlier_orders, same_orders = (3.0, 1.0) if row < start + LANES else (6.0, 3.0)
         for k in range(4):
             paths = earlier[k] * earlier_orders + same[k] * same_orders
             result = fma(paths * weights[row + k], load(matrix, (row + k) * size + start), result)
     return total(result * load(weights, start))
-
-
-@kernel
-def _quadratic_forms(matrix: Floats, panel: Floats) -> Lanes:
-    result = spread(0.0)
-    for row in range(0, len(matrix), 4):
-        below = _four_rows_times(matrix, row, panel, signed(0), row)
-        near = _four_rows_times(matrix, row, panel, row, row + 4)
-        for k in range(4):
-            result = fma(fma(below[k], 2.0, near[k]), load(panel, (row + k) * LANES), result)
-    return result
-
-
-@kernel
-def between_by_products(
-    matrix: Floats, weights: Floats, groups: Ints, labellings: Codes, n_classes: int, panel: Floats, out: Floats
-) -> None:
-    """Σ over classes of zᵀMz / size, for centred class counts z, 16 labellings at a time. Best for few classes."""
-    n, sizes, results = len(groups), np.empty(LANES), np.empty(LANES)
-    for first in range(0, len(labellings), LANES):
-        count, between = min(LANES, len(labellings) - first), spread(0.0)
-        for label in range(1 if n_classes == 2 else n_classes):
-            for row in range(len(matrix)):
-                store(panel, row * LANES, spread(0.0))
-            for i in range(n):
-                for lane in range(count):
-                    panel[np.uint64(groups[i]), lane] += labellings[np.uint64(first + lane), i] == label
-            size = spread(0.0)
-            for row in range(len(matrix)):
-                size = size + load(panel, row * LANES)
-            for row in range(len(matrix)):
-                store(panel, row * LANES, load(panel, row * LANES) - size * (weights[row] / n))
-            store(sizes, 0, size)
-            for lane in range(LANES):  # two classes have opposite z, and so the same form
-                divisor = sizes[lane] * (n - sizes[lane]) / n if n_classes == 2 else sizes[lane]
-                sizes[lane] = 1 / divisor if divisor else 0.0
-            between = fma(_quadratic_forms(matrix, panel), load(sizes, 0), between)
-        store(results, 0, between)
-        for lane in range(count):
-            out[first + lane] = results[lane]
-
-
-@kernel
-def between_by_pairs(
-    matrix: Floats, grand_mean: float, groups: Ints, labellings: Codes, n_classes: int, out: Floats
-) -> None:
-    """The same sum from the same-class pairs alone. Best for many classes. `grand_mean` is 1ᵀM1 / n."""
-    n = len(groups)
-    members, ends = np.empty(n, np.uint32), np.empty(n_classes + 1, np.int64)
-    for number in range(len(labellings)):
-        labels = labellings[number]
-        for label in range(n_classes + 1):
-            ends[label] = 0
-        for i in range(n):
-            ends[labels[i] + 1] += 1
-        for label in range(n_classes):
-            ends[label + 1] += ends[label]
-        for i in range(n):
-            members[ends[labels[i]]] = groups[i]
-            ends[labels[i]] += 1
-        between, start = -grand_mean, 0
-        for label in range(n_classes):
-            form, classmates = 0.0, members[start : ends[label]]
-            for a in range(len(classmates)):
-                row, even, odd = classmates[a], 0.0, 0.0
-                for b in range(a // 2):
-                    even += matrix[row, classmates[2 * b]]
-                    odd += matrix[row, classmates[2 * b + 1]]
-                if a % 2:
-                    even += matrix[row, classmates[a - 1]]
-                form += 2 * (even + odd) + matrix[row, row]
-            if len(classmates):
-                between += form / len(classmates)
-            start = ends[label]
-        out[number] = between
 
 
 @kernel

@@ -61,6 +61,20 @@ def test_batches_of_labellings_match_lpc(rng, classes, p):
     assert batch == pytest.approx([lpctest.lpc(x, labels) for labels in labellings], abs=1e-9)
 
 
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize("repeats", [1, 7])
+def test_single_precision_never_changes_a_hit(rng, classes, repeats):
+    x, y = shifted(rng, 300, 3, classes)
+    x, y = np.vstack([x, np.tile(x[:50], (repeats, 1))]), np.append(y, np.tile(y[:50], repeats))
+    geometry = exact_geometry(read_sample(x, y).points)
+    labellings = np.array([rng.permutation(y) for _ in range(75)], np.int32)
+    exact = geometry.statistics(labellings, classes)
+    for threshold in [*exact[:5], *(exact[:5] + 1e-15)]:
+        rough = geometry.statistics(labellings, classes, threshold)
+        assert np.array_equal(rough >= threshold, exact >= threshold)
+        assert 0 < np.abs(rough - exact).max() < 1e-7
+
+
 def test_random_permutations_never_give_zero():
     result = run_test(np.arange(1, 41), [0] * 20 + [1] * 20, n_resamples=19, rng=0)
     assert (result.method, result.pvalue, result.n_resamples) == ("permutation", 1 / 20, 19)

@@ -1,0 +1,123 @@
+"""The statistic of many labellings, as quadratic forms of a padded symmetric matrix over the distinct rows."""
+
+import numpy as np
+
+from lpctest.arrays import Array, Codes, Floats, Ints
+from lpctest.kernels.jit import kernel, signed
+from lpctest.kernels.lanes import LANES, Lanes, fma, load, spread, store, where_less
+from lpctest.kernels.matrices import four_rows_times
+from lpctest.kernels.singles import add_multiple, first_half, pack, second_half
+
+_TERMS_PER_SUM = 128
+# Times ‖M‖·K, this bounds the error of `roughly_by_products`: each sum is short, and then goes on in float64.
+ROUGH_ERROR = (_TERMS_PER_SUM + 4) * 2.0**-24
+
+
+@kernel
+def _fill_counts(weights: Floats, groups: Ints, labellings: Codes, label: int, n_classes: int, panel: Floats) -> Lanes:
+    """Write one class's centred counts z for up to 16 labellings, and return the factor of each zᵀMz."""
+    n, size = len(groups), spread(0.0)
+    for row in range(len(weights)):
+        store(panel, row * LANES, spread(0.0))
+    for lane in range(min(LANES, len(labellings))):
+        for i in range(n):
+            panel[np.uint64(groups[i]), lane] += labellings[lane, i] == label
+    for row in range(len(weights)):
+        size = size + load(panel, row * LANES)
+    for row in range(len(weights)):
+        store(panel, row * LANES, load(panel, row * LANES) - size * (weights[row] / n))
+    divisor = size * (n - size) / n if n_classes == 2 else size  # two classes have opposite z, and so the same form
+    return where_less(0.0, divisor, 1.0 / divisor, 0.0)
+
+
+@kernel
+def between_by_products(
+    matrix: Floats, weights: Floats, groups: Ints, labellings: Codes, n_classes: int, panel: Floats, out: Floats
+) -> None:
+    """Σ over classes of zᵀMz / size, 16 labellings at a time, into a padded `out`. Best for few classes."""
+    for first in range(0, len(labellings), LANES):
+        for label in range(1 if n_classes == 2 else n_classes):
+            factor, form = _fill_counts(weights, groups, labellings[first:], label, n_classes, panel), spread(0.0)
+            for row in range(0, len(matrix), 4):
+                below = four_rows_times(matrix, row, panel, signed(0), row)
+                near = four_rows_times(matrix, row, panel, row, row + 4)
+                for k in range(4):
+                    form = fma(fma(below[k], 2.0, near[k]), load(panel, (row + k) * LANES), form)
+            store(out, first, fma(form, factor, load(out, first)))
+
+
+@kernel
+def roughly_by_products(
+    triangle: Array, weights: Floats, groups: Ints, labellings: Codes, n_classes: int, panels: Floats, out: Floats
+) -> None:
+    """The same in single precision, and so 32 at a time. `triangle` is from `lower_triangle`."""
+    left, right, both = panels[0], panels[1], panels[2]
+    for first in range(0, len(labellings), 2 * LANES):
+        for label in range(1 if n_classes == 2 else n_classes):
+            left_factor = _fill_counts(weights, groups, labellings[first:], label, n_classes, left)
+            right_factor = _fill_counts(weights, groups, labellings[first + LANES :], label, n_classes, right)
+            for at in range(0, len(weights) * LANES, LANES):
+                store(both, at, pack(load(left, at), load(right, at)))
+            left_form, right_form, entry = spread(0.0), spread(0.0), 0
+            for row in range(0, len(weights), 4):
+                for start in range(0, row + 4, _TERMS_PER_SUM):
+                    a = b = c = d = spread(0.0)
+                    for j in range(start, min(start + _TERMS_PER_SUM, row + 4)):
+                        column, four = load(both, j * LANES), np.uint64(entry + j)
+                        a, b = add_multiple(triangle[four, 0], column, a), add_multiple(triangle[four, 1], column, b)
+                        c, d = add_multiple(triangle[four, 2], column, c), add_multiple(triangle[four, 3], column, d)
+                    sums = a, b, c, d
+                    for k in range(4):
+                        left_form = fma(first_half(sums[k]), load(left, (row + k) * LANES), left_form)
+                        right_form = fma(second_half(sums[k]), load(right, (row + k) * LANES), right_form)
+                entry += row + 4
+            store(out, first, fma(left_form, left_factor, load(out, first)))
+            store(out, first + LANES, fma(right_form, right_factor, load(out, first + LANES)))
+
+
+@kernel
+def lower_triangle(matrix: Floats) -> Array:
+    """In float32, four rows side by side, with the entries doubled whose mirror images are left out."""
+    size, entry = len(matrix), 0
+    triangle = np.empty((size * (size + 4) // 8, 4), np.float32)
+    for row in range(0, size, 4):
+        for j in range(row + 4):
+            for k in range(4):
+                triangle[entry + j, k] = matrix[row + k, j] * (2 if j < row else 1)
+        entry += row + 4
+    return triangle
+
+
+@kernel
+def between_by_pairs(
+    matrix: Floats, grand_mean: float, groups: Ints, labellings: Codes, n_classes: int, out: Floats
+) -> None:
+    """The same sum from the same-class pairs alone. Best for many classes. `grand_mean` is 1ᵀM1 / n."""
+    n = len(groups)
+    members, ends = np.empty(n, np.uint32), np.empty(n_classes + 1, np.int64)
+    for number in range(len(labellings)):
+        labels = labellings[number]
+        for label in range(n_classes + 1):
+            ends[label] = 0
+        for i in range(n):
+            ends[labels[i] + 1] += 1
+        for label in range(n_classes):
+            ends[label + 1] += ends[label]
+        for i in range(n):
+            members[ends[labels[i]]] = groups[i]
+            ends[labels[i]] += 1
+        between, start = -grand_mean, 0
+        for label in range(n_classes):
+            form, classmates = 0.0, members[start : ends[label]]
+            for a in range(len(classmates)):
+                row, even, odd = classmates[a], 0.0, 0.0
+                for b in range(a // 2):
+                    even += matrix[row, classmates[2 * b]]
+                    odd += matrix[row, classmates[2 * b + 1]]
+                if a % 2:
+                    even += matrix[row, classmates[a - 1]]
+                form += 2 * (even + odd) + matrix[row, row]
+            if len(classmates):
+                between += form / len(classmates)
+            start = ends[label]
+        out[number] = between
