@@ -66,9 +66,12 @@ def _text_grid(path: str, text: str, given: str | None, may_be_space: bool) -> G
         raise ValueError(f"--delimiter must be one plain character, 'tab' or 'space', not {given!r}.")
     if not text.strip():
         return Grid(np.empty((0, 0), object))
+    lines = text.count("\n") + 1
+    # Counting delimiters refuses a huge table at once, where finding its true width would take minutes.
+    check_cells(path, lines, 1 if delimiter == _SPACE else round(text.count(delimiter) / lines) + 1, _BYTES_PER_CELL)
     try:
         width = max(map(len, _records(text, delimiter)))
-        check_cells(path, text.count("\n") + 1, width, _BYTES_PER_CELL)
+        check_cells(path, lines, width, _BYTES_PER_CELL)
         # A full first line tells pandas the width, so that it neither drops nor shifts a longer row.
         frame = pd.read_csv(
             io.StringIO(delimiter.join("x" * width) + "\n" + text),
