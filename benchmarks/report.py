@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 from importlib.metadata import version
 from typing import Any
 
@@ -13,6 +14,7 @@ from benchmarks.test_cluster import JOBS
 from benchmarks.test_exact import SIZES
 from benchmarks.test_screening import CASES
 from lpctest.geometry.tiles import tile_blocks
+from lpctest.runtime.cluster import blocks_per_task
 
 _PAGE = "performance.md"
 
@@ -183,11 +185,14 @@ def _growth(r: Results) -> None:
 def _screening(r: Results) -> None:
     titles, rows = {"sparse": "counts, 10,000 × 20,000, 5% stored (CSR)", "ARCENE": "ARCENE, 100 × 10,000"}, []
     for case in (case for case in CASES if f"screen[{case}-ours]" in r.cases):
-        row, ours = [titles.get(case, case.replace("x", " × "))], r[f"screen[{case}-ours]"]
+        row, ours = (
+            [titles.get(case, " × ".join(f"{int(size):,}" for size in re.findall(r"\d+", case)))],
+            r[f"screen[{case}-ours]"],
+        )
         for name in ("ours", "f_classif", "kruskal", "mutual_info"):
             key = f"screen[{case}-{name}]"
             share = r.extra(key, "share")
-            ratio = "" if name == "ours" else f" ({r[key] / share / ours:,.{2 if name == 'f_classif' else 0}f}×)"
+            ratio = "" if name == "ours" else f" ({r[key] / share / ours:,.{2 if r[key] / share < 10 * ours else 0}f}×)"
             row.append(f"{_time(r[key] / share)}{ratio}, {_size(r.extra(key))}" + " †" * (share < 1))
         rows.append(row)
     fill(
@@ -215,7 +220,7 @@ def _large(r: Results) -> None:
         ]
         for n in (10_000, 20_000)
     ]
-    errors = ", ".join(f"{r.extra(f'directions[{p}]', 'ratio'):.2f} at p = {p}" for p in (2, 8, 200))
+    errors = ", ".join(f"{r.extra(f'directions[{p}]', 'ratio'):.2g} at p = {p}" for p in (2, 8, 200))
     note = f"The error of 64 of our directions, over that of 64 independent ones, is {errors}."
     fill(
         _PAGE,
@@ -246,8 +251,9 @@ def _cluster(r: Results) -> None:
     for n in (20_000, 50_000):
         cubic = r["dask[test-local]"] * (n / 3000) ** 3
         # The moments and eigenvalues stay on the client, and are about a thirtieth of the cubic work.
-        fixed = len(tile_blocks(n, n, 10, 2)) * per_task + per_pair * n**2 / 1.25e8 + cubic / 30
-        rows.append([f"Exact test, {n:,} × 10", _time(cubic), *(_time(cubic / count + fixed) for count in (10, 100))])
+        fixed, blocks = per_pair * n**2 / 1.25e8 + cubic / 30, len(tile_blocks(n, n, 10, 2))
+        times = [cubic / count + fixed + blocks / blocks_per_task(blocks, 2 * count) * per_task for count in (10, 100)]
+        rows.append([f"Exact test, {n:,} × 10", _time(cubic), *map(_time, times)])
     work = r["dask[projections-local]"] * 20 * 32
     rows.append(
         [

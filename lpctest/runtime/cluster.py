@@ -17,15 +17,27 @@ _sent: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
-class _Parcel:
-    """Keeps Dask from searching a block for tasks and keys."""
+class _Bundle:
+    """The blocks of one task. Unlike a list, Dask does not search it for keys."""
 
-    content: Any
+    blocks: Sequence[Any]
 
 
-def _run_block(function: Callable[..., Any], max_exact_rows: int, block: Any, *shared: Any) -> Any:
-    with using(Settings(threads=1, max_exact_rows=max_exact_rows)):  # the worker's own threads run the blocks
-        return function(*shared, block.content if isinstance(block, _Parcel) else block)
+def _run_task(
+    function: Callable[..., Any],
+    combine: Callable[[Any, Any], Any] | None,
+    max_exact_rows: int,
+    work: Any,
+    *shared: Any,
+) -> Any:
+    with using(Settings(threads=1, max_exact_rows=max_exact_rows)):  # the worker's own threads run the tasks
+        results = (function(*shared, block) for block in (work.blocks if isinstance(work, _Bundle) else [work]))
+        return fold_in_pairs(combine, results) if combine else list(results)
+
+
+def blocks_per_task(n_blocks: int, n_threads: int) -> int:
+    """A task costs milliseconds to schedule, so blocks go in bundles. Powers of two keep the order of the fold."""
+    return min(32, 1 << max(1, n_blocks // (8 * max(n_threads, 1))).bit_length() - 1)
 
 
 def _finished(_: Any) -> None:
@@ -51,14 +63,16 @@ def run(
     Dask itself redoes the blocks of a worker that dies. If every copy of the data died too, it is sent again.
     """
     submit, done = partial(client.submit, pure=False), 0
-    task = partial(_run_block, function, current().max_exact_rows)
+    task = partial(_run_task, function, combine, current().max_exact_rows)
+    are_chunks = is_a(blocks[0], "dask.delayed", "Delayed")
+    size = 1 if are_chunks else blocks_per_task(len(blocks), sum(client.nthreads().values()))
+    bundles = [blocks[start : start + size] for start in range(0, len(blocks), size)]
     for attempt in range(1, _ATTEMPTS + 1):
         futures: list[Any] = []
         try:
             handles = [_send(client, value) for value in shared]
-            for block in blocks[0 if combine else done :]:
-                argument = client.compute(block) if is_a(block, "dask.delayed", "Delayed") else _Parcel(block)
-                futures.append(submit(task, argument, *handles))
+            for bundle in bundles[0 if combine else done :]:
+                futures.append(submit(task, client.compute(bundle[0]) if are_chunks else _Bundle(bundle), *handles))
             if combine:
                 marks = [submit(_finished, future) for future in futures[done:-1]]
                 futures = [*marks, fold_in_pairs(partial(submit, combine), futures)]
@@ -67,7 +81,7 @@ def run(
                 result = futures[-1].result()
                 futures.pop()
                 done += 1
-                yield result
+                yield from [None] * (len(bundles[done - 1]) - 1) + [result] if combine else result
             return
         except CancelledError:
             if attempt == _ATTEMPTS:

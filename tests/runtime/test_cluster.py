@@ -31,6 +31,14 @@ def test_results_equal_the_local_ones(client):
     assert all(after[worker] > count for worker, count in before.items())
 
 
+@pytest.mark.parametrize("count", [1, 37, 203])
+def test_bundles_keep_the_order_of_results_and_of_the_fold(client, count):
+    job = Job(str, (), range(count), 0, "blocks")
+    expected = job.run(), job.reduce("({} {})".format)
+    with lpctest.options(client=client):
+        assert (job.run(), job.reduce(lambda a, b: f"({a} {b})")) == expected
+
+
 def test_data_is_sent_once(client, rng, monkeypatch):
     sent, scatter = [], client.scatter
     monkeypatch.setattr(
