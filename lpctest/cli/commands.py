@@ -93,6 +93,13 @@ def _prepare_plot(path: str) -> None:
         raise ValueError(f"Cannot write {path}: its folder does not exist. Create it first.")
 
 
+def _save_plot(draw: Callable[[], Any], path: str) -> None:
+    with warnings.catch_warnings(record=True) as caught:
+        draw().figure.savefig(path, dpi=150)
+    if any("Glyph" in str(warning.message) for warning in caught):
+        note("The figure's font lacks some letters of the names. Set font.family in a matplotlibrc file.")
+
+
 def _connect(address: str) -> Any:
     distributed = require("distributed", "dask", "--scheduler")
     try:
@@ -117,9 +124,8 @@ def run(options: Namespace) -> None:
         if options.scheduler:
             stack.enter_context(lpctest.options(client=stack.enter_context(_connect(options.scheduler))))
         output, draw = {"test": _test, "pairwise": _pairwise, "screen": _screen}[options.command](data, options)
-    print(output)
-    if options.plot:
-        with warnings.catch_warnings(record=True) as caught:
-            draw().figure.savefig(options.plot, dpi=150)
-        if any("Glyph" in str(warning.message) for warning in caught):
-            note("The figure's font lacks some letters of the names. Set font.family in a matplotlibrc file.")
+    try:
+        print(output)
+    finally:  # a reader such as `head` may close the pipe, and still want the figure
+        if options.plot:
+            _save_plot(draw, options.plot)
