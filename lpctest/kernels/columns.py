@@ -10,7 +10,7 @@ from lpctest.kernels.sorting import order_if_untied, sort_with_tags, workspace
 from lpctest.kernels.spectrum import line_diagonal, line_tridiagonal
 
 RANKS, VALUES, SQUARES = range(3)  # LPC, the Gini correlation, the correlation ratio
-_TILE = 16
+_STRIP = 16  # rows that are transposed together
 
 
 @kernel
@@ -100,9 +100,9 @@ def _scan_untied_ranks(order: Keys, codes: Codes, sizes: Ints, tallies: Ints) ->
 @kernel
 def _gather(entries: Floats, start: int, stride: int, count: int, tile: Floats) -> None:
     """Copy neighbouring columns of a row-major table to the rows of a tile, reading each cache line once."""
-    for first in range(0, tile.shape[1], _TILE):
+    for first in range(0, tile.shape[1], _STRIP):
         for column in range(count):
-            for row in range(first, min(first + _TILE, tile.shape[1])):
+            for row in range(first, min(first + _STRIP, tile.shape[1])):
                 tile[column, np.uint64(row)] = entries[np.uint64(start + row * stride + column)]
 
 
@@ -155,16 +155,17 @@ def scan_columns(
         np.empty((2, n_classes)),
         np.empty((n_classes, 2), np.int64),
     )
-    tile, tile_start = np.empty((min(_TILE, len(statistics)), longest if stride else 0)), -_TILE
+    width = 16 if longest <= 8192 else 8  # columns to a tile, which should stay in the cache
+    tile, tile_start = np.empty((min(width, len(statistics)), longest if stride else 0)), -width
     for column in range(len(statistics)):
         at = level_starts[column + 1] = level_starts[column]
         for label in range(n_classes):
             sizes[column, label] = class_sizes[label]
         if not math.isnan(statistics[column]):
             continue
-        if stride and column >= tile_start + _TILE:
+        if stride and column >= tile_start + width:
             tile_start = column
-            _gather(entries, starts[column], stride, min(_TILE, len(statistics) - column), tile)
+            _gather(entries, starts[column], stride, min(width, len(statistics) - column), tile)
         stored = entries[starts[column] : starts[column + 1]]
         if stride:
             stored = tile[column - tile_start]
