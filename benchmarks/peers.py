@@ -1,5 +1,8 @@
 """What lpctest is measured against. Each starts from the raw data."""
 
+import os
+from typing import Any
+
 import numpy as np
 
 
@@ -42,3 +45,24 @@ def hyppo_test(x: np.ndarray, y: np.ndarray) -> float:
     from hyppo.ksample import KSample
 
     return KSample("Dcorr").test(x[y == 0], x[y == 1], auto=True).pvalue
+
+
+def kruskal(x: np.ndarray, y: np.ndarray) -> Any:
+    from scipy import stats
+
+    return stats.kruskal(*(x[y == k] for k in np.unique(y)), axis=0)
+
+
+def scanpy_test(data: Any) -> Any:
+    """Wilcoxon's test of each class in `data.obs["type"]` against the rest."""
+    import scanpy
+
+    scanpy.tl.rank_genes_groups(data, "type", method="wilcoxon")
+    return data.uns["rank_genes_groups"]["pvals"]
+
+
+def illico_test(data: Any) -> Any:
+    """The same, on every core."""
+    from illico import asymptotic_wilcoxon
+
+    return asymptotic_wilcoxon(data, is_log1p=False, group_keys="type", n_threads=os.cpu_count())

@@ -4,12 +4,12 @@ from functools import lru_cache, partial
 
 import numpy as np
 import pytest
-from scipy import sparse, stats
+from scipy import sparse
 from sklearn.feature_selection import f_classif, mutual_info_classif
 
 import lpctest
 from benchmarks.calibration.common import arcene
-from benchmarks.peers import two_classes
+from benchmarks.peers import kruskal, two_classes
 
 CASES = ("200x20000", "2000x5000", "ARCENE", "sparse")
 SCALING = ("200x5000", "20000x5000", "2000x50000")
@@ -29,15 +29,11 @@ def load(case, folder):
     return two_classes(*map(int, case.split("x")))
 
 
-def kruskal(x, y):
-    return stats.kruskal(*(x[y == k] for k in np.unique(y)), axis=0)
-
-
 @pytest.mark.parametrize("name", ["ours", "f_classif", "kruskal", "mutual_info"])
 @pytest.mark.parametrize("case", CASES)
 def test_screen(measure, benchmark, request, case, name):
     x, y = load(case, request.config.getoption("--data"))
-    columns = {"kruskal": 500 if case == "sparse" else 5000, "mutual_info": 50}.get(name, x.shape[1])
+    columns = {"kruskal": {"sparse": 500, "ARCENE": 10_000}.get(case, 5000), "mutual_info": 50}.get(name, x.shape[1])
     benchmark.extra_info["share"] = columns / x.shape[1]
     if columns < x.shape[1]:
         x = x[:, :columns].toarray() if case == "sparse" else x[:, :columns]
@@ -47,7 +43,11 @@ def test_screen(measure, benchmark, request, case, name):
         "kruskal": kruskal,
         "mutual_info": mutual_info_classif,
     }[name]
-    scores = measure(partial(function, x, y), 20 if name in ("ours", "f_classif") else 2, memory=True)
+    scores = measure(
+        partial(function, x, y),
+        20 if name in ("ours", "f_classif") or (case, name) == ("ARCENE", "kruskal") else 2,
+        memory=True,
+    )
     assert np.shape(scores)[-1] == columns
 
 

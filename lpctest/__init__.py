@@ -25,12 +25,14 @@ _HOMES = {
     "WeightedChi2": "inference.weighted_chi2",
     "screen": "screening.features",
     "lpc_classif": "screening.features",
+    "screen_classes": "screening.classes",
     "screen_labels": "screening.label_columns",
     "LPCSelector": "screening.selector",
     "options": "runtime.options",
     "plot_null": "plots",
     "plot_ecdf": "plots",
     "plot_screen": "plots",
+    "plot_classes": "plots",
     "plot_pairwise": "plots",
 }
 
@@ -43,8 +45,9 @@ if TYPE_CHECKING:
     from lpctest.inference.pairwise import pairwise_test
     from lpctest.inference.results import ConfidenceInterval, IndependenceResult
     from lpctest.inference.weighted_chi2 import WeightedChi2
-    from lpctest.plots import plot_ecdf, plot_null, plot_pairwise, plot_screen
+    from lpctest.plots import plot_classes, plot_ecdf, plot_null, plot_pairwise, plot_screen
     from lpctest.runtime.options import options
+    from lpctest.screening.classes import screen_classes
     from lpctest.screening.features import lpc_classif, screen
     from lpctest.screening.label_columns import screen_labels
     from lpctest.screening.selector import LPCSelector as LPCSelector
@@ -78,11 +81,13 @@ __all__ = [
     "lpcov",
     "options",
     "pairwise_test",
+    "plot_classes",
     "plot_ecdf",
     "plot_null",
     "plot_pairwise",
     "plot_screen",
     "rank_lpc",
     "screen",
+    "screen_classes",
     "screen_labels",
 ]

@@ -10,7 +10,7 @@ from lpctest.extras import require
 from lpctest.inference.null_law import NullLaw
 from lpctest.inference.results import IndependenceResult, format_pvalue
 from lpctest.sample import read_sample
-from lpctest.sample.arguments import check_between, check_count
+from lpctest.sample.arguments import check_between, check_choice, check_count
 from lpctest.sample.numbers import is_a
 from lpctest.text import printable
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name such as "$5 to $10" is not a formula
 _MOST_CLASSES = 30
+_SMALLEST_DOT, _DOT_RANGE = 8, 190  # areas, in square points
 
 
 def _axes(ax: "Axes | None", width: float, height: float) -> "Axes":
@@ -66,7 +67,10 @@ def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes"
         edges = np.linspace(max(0, null.mean - 4 * null.deviation), null.mean + 7 * null.deviation, 200)
         density, name = -np.diff(np.exp(null.logsf(edges))) / np.diff(edges), "limit law"
     elif null is not None and np.ptp(null[1]) > 1e-8:
-        (density, edges), name = null, f"{result.n_resamples:,} relabellings"
+        (density, edges), name = (
+            null,
+            f"{result.n_resamples:,} relabellings" if result.n_resamples else "all relabellings",
+        )
     else:
         density, edges, name = np.array([100.0]), observed + np.array([-0.005, 0.005]), "every relabelling is alike"
     ax.stairs(density, edges, fill=True, color="C0", alpha=0.6, label=f"under independence ({name})")
@@ -83,15 +87,17 @@ def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes"
     return ax
 
 
-def plot_ecdf(x: Any, y: Any, *, nan_policy: str = "raise", ax: "Axes | None" = None) -> "Axes":
+def plot_ecdf(
+    x: Any, y: Any, *, nan_policy: str = "raise", layer: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
     """Each class's empirical distribution function, for one feature. LPC measures how far apart these curves are.
 
     Parameters
     ----------
-    x, y, nan_policy
+    x, y, nan_policy, layer
         As in `lpc`, with a single column.
     """
-    sample = read_sample(x, y, nan_policy)
+    sample = read_sample(x, y, nan_policy, layer=layer)
     if sample.points.n_columns != 1:
         raise ValueError(f"plot_ecdf draws one feature, and x has {sample.points.n_columns} columns. Pick one.")
     values, labels = sample.points.values[:, 0], sample.labels
@@ -136,7 +142,7 @@ def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | N
     Parameters
     ----------
     table
-        From `screen` or `screen_labels`.
+        From `screen` or `screen_labels`, or one class's part of the table of `screen_classes`.
     top
         How many features to show.
     alpha
@@ -144,6 +150,8 @@ def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | N
     """
     _check_table(table, {"statistic", "rank", "adjusted_pvalue"}, "screen")
     check_between("alpha", alpha, 0, 1, 0.05)
+    if "auc" in table.columns and table.index.nlevels == 2 and table.index.unique(0).size > 1:
+        raise TypeError("This table has several classes. Use plot_classes, or pass one class's part: table.loc[name].")
     best = table.sort_values("rank").head(check_count("top", top))
     ax, pvalues = _axes(ax, 7, 1.4 + 0.25 * len(best)), best.adjusted_pvalue.to_numpy()
     bars = ax.barh(range(len(best)), best.statistic.fillna(0), color=np.where(pvalues > alpha, "0.7", "C0"))
@@ -154,6 +162,62 @@ def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | N
     ax.set_xlabel("statistic" if np.isnan(pvalues).all() else "statistic, with the adjusted p-value")
     ax.set(title=f"Top {len(best)} of {len(table):,}", ylim=(len(best) - 0.4, -0.6))
     ax.margins(x=0.25)
+    return ax
+
+
+def _best_features(table: Any, top: int, direction: str) -> list[Any]:
+    """Each class's best features, by their places among its rows. One that marks several classes is listed once."""
+    wanted = {"both": table.auc.notna(), "up": table.auc > 0.5, "down": table.auc < 0.5}[direction]
+    return list(dict.fromkeys(table[wanted].sort_values(["row", "rank"]).groupby("row").head(top).place))
+
+
+def plot_classes(
+    table: Any, *, top: int = 3, direction: str = "both", alpha: float = 0.05, ax: "Axes | None" = None
+) -> "Axes":
+    """The best features of each class, as dots: the area is the statistic, and the colour the direction.
+
+    Parameters
+    ----------
+    table
+        From `screen_classes`.
+    top
+        How many features to show for each class.
+    direction
+        "up" takes only features that are higher in the class, as markers are; "down" only lower ones; or "both".
+    alpha
+        Dots whose adjusted p-value is above this are hollow.
+    """
+    _check_table(table, {"statistic", "rank", "adjusted_pvalue", "auc"}, "screen_classes")
+    if table.index.nlevels != 2:
+        raise TypeError(
+            "Expected the table of screen_classes, indexed by class and feature. For one class, use plot_screen."
+        )
+    check_choice("direction", direction, ("both", "up", "down"))
+    check_between("alpha", alpha, 0, 1, 0.05)
+    (rows, classes), names = table.index.get_level_values(0).factorize(), table.index.get_level_values(1)
+    _check_class_count(len(classes))
+    dots = table.reset_index(drop=True).assign(row=rows, code=names.factorize(use_na_sentinel=False)[0])
+    dots["place"] = dots.code + len(dots) * dots.groupby(["row", "code"]).cumcount()  # names may repeat
+    if not (places := _best_features(dots, check_count("top", top), direction)):
+        raise ValueError(f"No feature has an AUC to show for direction={direction!r}.")
+    dots = dots.assign(column=dots.place.map({place: column for column, place in enumerate(places)}))
+    dots = dots.dropna(subset=["column", "auc"])
+    ax, largest = _axes(ax, 5 + 0.24 * len(places), max(3.4, 1.9 + 0.3 * len(classes))), dots.statistic.max() or 1.0
+    areas, hollow = _SMALLEST_DOT + _DOT_RANGE * dots.statistic / largest, dots.adjusted_pvalue > alpha
+    ax.scatter(dots.column[hollow], dots.row[hollow], areas[hollow], facecolors="none", edgecolors="0.7")
+    style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": 0, "vmax": 1, "edgecolors": "0.3", "linewidths": 0.4}
+    filled = ax.scatter(dots.column[~hollow], dots.row[~hollow], areas[~hollow], dots.auc[~hollow], **style)
+    ax.figure.colorbar(filled, ax=ax, label="AUC (above 0.5: higher in the class)", aspect=25, pad=0.01)
+    for share in (0.1, 0.5, 1):
+        ax.scatter([], [], _SMALLEST_DOT + _DOT_RANGE * share, "0.6", label=f"statistic {share * largest:.2g}")
+    ax.scatter([], [], 30, facecolors="none", edgecolors="0.7", label=f"adjusted p > {alpha:g}")
+    ax.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2 if len(places) < 16 else 4, frameon=False, fontsize="small"
+    )
+    shown = names[dots.drop_duplicates("column").sort_values("column").index]
+    ax.set_xticks(range(len(places)), _short(shown), rotation=90, **_AS_TEXT)
+    ax.set_yticks(range(len(classes)), _short(classes), **_AS_TEXT)
+    ax.set(xlim=(-0.7, len(places) - 0.3), ylim=(len(classes) - 0.4, -0.6))
     return ax
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.calibration import coverage, power, screening, size
+from benchmarks.calibration import counts, coverage, power, screening, size, tails
 from benchmarks.pages import DOCS
 
-STUDIES = {"size": size, "coverage": coverage, "screening": screening, "power": power}
+STUDIES = {"size": size, "coverage": coverage, "tails": tails, "screening": screening, "counts": counts, "power": power}
 
 
 def main() -> None:

@@ -8,10 +8,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import lpctest
 from lpctest.cli.dataset import Dataset, load_dataset
 from lpctest.cli.features import point_out_swamping, rescaled
-from lpctest.cli.messages import listing, note
+from lpctest.cli.messages import listing, note, with_flags
 from lpctest.cli.render import render_table, render_test
 from lpctest.extras import require
 from lpctest.inference.results import check_level
@@ -56,13 +58,16 @@ def _pairwise(data: Dataset, options: Namespace) -> Outcome:
     return render_table(table, options.format), lambda: lpctest.plot_pairwise(table)
 
 
+def _screen_arguments(options: Namespace) -> dict[str, Any]:
+    return _given(options, "measure", "method", "adjust", "n_resamples", "sigma2", "nan_policy") | {"rng": options.seed}
+
+
 def _screen(data: Dataset, options: Namespace) -> Outcome:
     top = None if options.top is None else check_count("top", options.top)
     groups = options.groups and [part for name in options.groups for part in name.split(",")]
     if groups:
         _note_columns(data)
-    given = _given(options, "measure", "method", "adjust", "n_resamples", "sigma2", "nan_policy")
-    table = shown = lpctest.screen(data.x, data.y, groups=groups, rng=options.seed, **given)
+    table = shown = lpctest.screen(data.x, data.y, groups=groups, **_screen_arguments(options))
     if top or options.format == "text":
         shown = table.sort_values("rank").head(top or 20)
         if not top and len(shown) < len(table):
@@ -70,6 +75,16 @@ def _screen(data: Dataset, options: Namespace) -> Outcome:
     return render_table(shown.rename_axis("feature").reset_index(), options.format), lambda: lpctest.plot_screen(
         table, top=min(top or 20, 60)
     )
+
+
+def _screen_classes(data: Dataset, options: Namespace) -> Outcome:
+    top = None if options.top is None else check_count("top", options.top)
+    table = shown = lpctest.screen_classes(data.x, data.y, reference=options.reference, **_screen_arguments(options))
+    if top or options.format == "text":
+        shown = table.iloc[np.lexsort((table["rank"], table.index.codes[0]))].query(f"rank <= {top or 5}")
+        if not top and len(shown) < len(table):
+            note(f"These are each class's best 5 of {data.x.shape[1]:,}. For more, pass --top or --format csv.")
+    return render_table(shown.reset_index(), options.format), lambda: lpctest.plot_classes(table, top=min(top or 3, 10))
 
 
 def _demo() -> None:
@@ -123,7 +138,10 @@ def run(options: Namespace) -> None:
             data = Dataset(rescaled(data.x), data.y, data.design)
         if options.scheduler:
             stack.enter_context(lpctest.options(client=stack.enter_context(_connect(options.scheduler))))
-        output, draw = {"test": _test, "pairwise": _pairwise, "screen": _screen}[options.command](data, options)
+        commands = {"test": _test, "pairwise": _pairwise, "screen": _screen, "screen-classes": _screen_classes}
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(with_flags(str(message)), "warning")
+            output, draw = commands[options.command](data, options)
     try:
         print(output)
     finally:  # a reader such as `head` may close the pipe, and still want the figure

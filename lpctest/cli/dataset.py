@@ -12,6 +12,7 @@ from lpctest.cli.features import read_features
 from lpctest.cli.grids import read_grid
 from lpctest.cli.messages import counted, listing, note
 from lpctest.cli.numerals import DOUBTFUL_LABELS, looks_numeric, parse_column
+from lpctest.cli.parser import SCREENS
 from lpctest.cli.tables import FileTable, as_text, find_table
 from lpctest.sample.labels import check_classes, encode_labels
 
@@ -107,7 +108,7 @@ def _report_gaps(dataset: Dataset, table: FileTable, options: Namespace) -> None
     facts = f"{len(rows):,} of {len(gaps):,} rows, from row {rows[0]}, have missing values: {where}."
     if options.nan_policy == "raise":
         raise ValueError(f"{facts} Fill them in, or pass --nan-policy omit.")
-    if options.command == "screen":
+    if options.command in SCREENS:
         note(f"{facts} Each column is scored on the rows that it has; --nan-policy raise refuses them.")
     elif len(rows) == len(gaps):
         raise ValueError(f"{facts} No row is complete, so leave out the emptiest columns with --exclude.")

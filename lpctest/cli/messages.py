@@ -1,11 +1,31 @@
 """Notes and errors, which go to standard error."""
 
 import difflib
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any
 
 from lpctest.text import printable
+
+# The library's messages name its arguments; here the user needs the flags.
+_AS_FLAGS = [
+    (r"lpctest\.options\(max_exact_rows=(\d+)\)", r"--max-exact-rows \1"),
+    (r"method=None", "--method none"),
+    (
+        r"\b(nan_policy|n_projections|n_resamples|max_exact_rows|method)='?(\w+)'?",
+        lambda m: f"--{m[1].replace('_', '-')} {m[2]}",
+    ),
+    (r"^reference is", "--reference is"),
+    (r"^rng must be .*, not", "--seed must be a non-negative integer, not"),
+    (r"^(\w+) must\b", lambda m: f"--{m[1].replace('_', '-')} must" if m[1] not in ("x", "y") else m[0]),
+]
+
+
+def with_flags(message: str) -> str:
+    for pattern, flag in _AS_FLAGS:
+        message = re.sub(pattern, flag, message)  # type: ignore[call-overload]
+    return message
 
 
 def note(message: str, kind: str = "note") -> None:

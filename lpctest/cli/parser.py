@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 from lpctest import __version__
 from lpctest.cli.messages import note
 
+SCREENS = ("screen", "screen-classes")
 _EXAMPLES = {
     "test": [
         "lpctest test penguins.csv --label species --exclude year --scale",
@@ -14,6 +15,10 @@ _EXAMPLES = {
     ],
     "pairwise": ["lpctest pairwise penguins.csv --label species --exclude year --plot pairs.png"],
     "screen": ["lpctest screen genes.csv.gz --label tumour --format csv > scores.csv"],
+    "screen-classes": [
+        "lpctest screen-classes cells.csv --label type --plot markers.png",
+        "lpctest screen-classes cells.csv --label treatment --reference control --format csv > scores.csv",
+    ],
     "demo": ["lpctest demo"],
 }
 
@@ -66,16 +71,19 @@ def _add_data(parser: argparse.ArgumentParser) -> None:
 
 def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
     add = parser.add_argument_group("the method").add_argument
-    methods = ["auto", "asymptotic", "permutation"] + ["none"] * (command == "screen")
+    methods = ["auto", "asymptotic", "permutation"] + ["none"] * (command in SCREENS)
     add("--method", choices=methods, default="auto", help="how to get p-values (default: auto)")
     add("--n-resamples", type=int, metavar="N", help="the most permutations to try")
     add("--seed", "--rng", type=int, help="makes permutations and projections repeatable")
     if command == "screen":
+        add("--groups", nargs="+", metavar="NAME", help="a group name for each column used; groups are scored whole")
+    if command == "screen-classes":
+        add("--reference", metavar="CLASS", help="compare each class with this one (default: with all the others)")
+    if command in SCREENS:
         add(
             "--measure", choices=["lpc", "gini", "kernel_gini", "correlation_ratio"], default="lpc", help="default: lpc"
         )
         add("--sigma2", type=float, default=1.0, help="the kernel's width, for kernel_gini (default: 1)")
-        add("--groups", nargs="+", metavar="NAME", help="a group name for each column used; groups are scored whole")
     else:
         add(
             "--correction",
@@ -89,7 +97,7 @@ def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
     if command == "test":
         add("--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
     else:
-        default = "fdr_bh" if command == "screen" else "holm"
+        default = "fdr_bh" if command in SCREENS else "holm"
         add("--adjust", default=default, help=f"holm, bonferroni, fdr_bh, fdr_by, none, ... (default: {default})")
 
 
@@ -99,6 +107,8 @@ def _add_output(parser: argparse.ArgumentParser, command: str) -> None:
     add("--plot", metavar="FILE", help="also save a figure, such as figure.png or figure.pdf")
     if command == "screen":
         add("--top", type=int, metavar="N", help="show the best N only (default: 20 as text, all as JSON or CSV)")
+    if command == "screen-classes":
+        add("--top", type=int, metavar="N", help="show each class's best N (default: 5 as text, all as JSON or CSV)")
     add("--progress", action=argparse.BooleanOptionalAction, help="show progress bars (default: in a terminal)")
     add("--threads", type=int, metavar="N", help="default: every core")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
@@ -119,6 +129,7 @@ def build_parser() -> argparse.ArgumentParser:
         "test": "Test whether the columns, taken together, depend on the label.",
         "pairwise": "Find which classes differ.",
         "screen": "Rank the columns by how much each depends on the label.",
+        "screen-classes": "Find the columns that mark each class, and their direction.",
         "demo": "Run a test and an interval on a real survey.",
     }
     for command, summary in summaries.items():

@@ -6,16 +6,23 @@ import io
 import json
 import math
 import re
+import sys
 from typing import Any
 
 import pandas as pd
 
 from lpctest.cli.messages import listing
-from lpctest.inference.results import ConfidenceInterval, IndependenceResult, format_summary
+from lpctest.inference.results import ConfidenceInterval, IndependenceResult, format_pvalue, format_summary
 from lpctest.text import printable
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+_SMALLEST = sys.float_info.min
+
+
+def _without_zeros(record: dict[str, Any]) -> dict[str, Any]:
+    """A p-value that underflows is given as the smallest normal float, which is above it."""
+    return record | {name: _SMALLEST for name in ("pvalue", "adjusted_pvalue") if record.get(name, 1) < _SMALLEST}
 
 
 def _for_json(value: Any) -> Any:
@@ -62,7 +69,7 @@ def render_test(
             title, first | rows | {"label": printable(label), "columns": printable(listing(columns, 20))}
         )
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.name[0] != "_"}
-    limits = dataclasses.asdict(interval) if interval else None
+    fields, limits = _without_zeros(fields), dataclasses.asdict(interval) if interval else None
     if form == "json":
         return _json(fields | {"confidence_interval": limits, "label": label, "columns": columns})
     blanks = {field.name: "" for field in dataclasses.fields(ConfidenceInterval) if field.name not in fields}
@@ -70,14 +77,22 @@ def render_test(
 
 
 def render_table(table: pd.DataFrame, form: str) -> str:
-    records = table.to_dict("records")
+    records = [_without_zeros(record) for record in table.to_dict("records")]
     if form != "text":
         return _json(records) if form == "json" else _csv(records)
 
     def shown(value: Any) -> str:
         return ("-" if value != value else f"{value:.4g}") if isinstance(value, float) else printable(value)
 
-    lines = [list(table.columns), *([shown(value) for value in record.values()] for record in records)]
+    def line_of(record: dict[str, Any]) -> list[str]:
+        cells = {name: shown(value) for name, value in record.items()}
+        if record["pvalue"] == _SMALLEST:
+            cells["pvalue"] = format_pvalue(record["log_pvalue"])
+        if record["adjusted_pvalue"] == _SMALLEST:
+            cells["adjusted_pvalue"] = "<1e-300"
+        return list(cells.values())
+
+    lines = [list(table.columns), *map(line_of, records)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     aligns = [str.ljust if isinstance(value, str) else str.rjust for value in records[0].values()]
     return "\n".join(

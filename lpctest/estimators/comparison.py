@@ -49,12 +49,12 @@ class Measure:
         return distance_correlation(points, labels, _METRICS[self.name], self.sigma2)
 
 
-def _score(measure: Measure, x: Any, y: Any, nan_policy: str) -> float:
-    sample = read_sample(x, y, nan_policy, ranked=False)
+def _score(measure: Measure, x: Any, y: Any, nan_policy: str, layer: str | None) -> float:
+    sample = read_sample(x, y, nan_policy, layer=layer, ranked=False)
     return measure.score(sample.points, sample.labels)
 
 
-def gini_correlation(x: Any, y: Any, *, nan_policy: str = "raise") -> float:
+def gini_correlation(x: Any, y: Any, *, nan_policy: str = "raise", layer: str | None = None) -> float:
     """The Gini distance correlation (Eq. 1): the share of the mean Euclidean distance that the labels explain.
 
     It needs a finite mean. One column costs O(n log n), and several cost O(n²p). For a p-value, use `screen`
@@ -66,10 +66,12 @@ def gini_correlation(x: Any, y: Any, *, nan_policy: str = "raise") -> float:
     >>> round(lpctest.gini_correlation([1, 2, 3, 4, 5, 60], list("aaabbb")), 4)
     0.2393
     """
-    return _score(Measure("gini"), x, y, nan_policy)
+    return _score(Measure("gini"), x, y, nan_policy, layer)
 
 
-def kernel_gini_correlation(x: Any, y: Any, *, sigma2: float = 1.0, nan_policy: str = "raise") -> float:
+def kernel_gini_correlation(
+    x: Any, y: Any, *, sigma2: float = 1.0, nan_policy: str = "raise", layer: str | None = None
+) -> float:
     """The Gini correlation for the distance √(1 − exp(−‖x − x′‖²/sigma2)) (Eq. 2, with the paper's kernel).
 
     It depends on the units of x, and costs O(n²p). For a p-value, use `screen` with `measure="kernel_gini"`.
@@ -80,10 +82,10 @@ def kernel_gini_correlation(x: Any, y: Any, *, sigma2: float = 1.0, nan_policy: 
     >>> lpctest.kernel_gini_correlation([4, 4, 4, 9, 9, 9], list("aaabbb"))
     1.0
     """
-    return _score(Measure("kernel_gini", sigma2), x, y, nan_policy)
+    return _score(Measure("kernel_gini", sigma2), x, y, nan_policy, layer)
 
 
-def correlation_ratio(x: Any, y: Any, *, nan_policy: str = "raise") -> float:
+def correlation_ratio(x: Any, y: Any, *, nan_policy: str = "raise", layer: str | None = None) -> float:
     """The share of the variance that lies between the classes (Eq. 25): ANOVA's R², summed over the columns.
 
     It sees only differences in mean, and costs O(np). For a p-value, use `screen` with
@@ -95,4 +97,4 @@ def correlation_ratio(x: Any, y: Any, *, nan_policy: str = "raise") -> float:
     >>> round(lpctest.correlation_ratio([1, 2, 3, 4, 5, 6], list("aaabbb")), 4)
     0.7714
     """
-    return _score(Measure("correlation_ratio"), x, y, nan_policy)
+    return _score(Measure("correlation_ratio"), x, y, nan_policy, layer)

@@ -19,6 +19,7 @@ def lpc(
     n_projections: int | None = None,
     nan_policy: str = "raise",
     rng: Seed = None,
+    layer: str | None = None,
 ) -> float:
     """The label projection correlation of numbers x with labels y (Eq. 15).
 
@@ -29,9 +30,9 @@ def lpc(
     Parameters
     ----------
     x
-        Numbers of shape (n,) or (n, p). One column costs O(n log n), and several cost O(n³).
+        Numbers of shape (n,) or (n, p), or an AnnData. One column costs O(n log n), and several cost O(n³).
     y
-        n labels of any kind.
+        n labels of any kind, or the name of a column of x or of its `.obs`.
     bias_corrected
         Rescale so that the mean over all relabellings is 0 instead of (K − 1)/(n − 1). The result can be negative.
     n_projections
@@ -40,6 +41,8 @@ def lpc(
         "raise" refuses missing values; "omit" leaves out their rows.
     rng
         A seed or a `numpy.random.Generator`, for the directions.
+    layer
+        The layer of an AnnData to use in place of its X.
 
     Examples
     --------
@@ -48,7 +51,7 @@ def lpc(
     0.5429
     """
     check_flag("bias_corrected", bias_corrected)
-    sample = read_sample(x, y, nan_policy)
+    sample = read_sample(x, y, nan_policy, layer=layer)
     statistic, denominator = covariance(sample.points, sample.labels, n_projections, make_generator(rng))
     if bias_corrected and denominator:
         n = len(sample.points)
@@ -56,7 +59,15 @@ def lpc(
     return statistic
 
 
-def lpcov(x: Any, y: Any, *, n_projections: int | None = None, nan_policy: str = "raise", rng: Seed = None) -> float:
+def lpcov(
+    x: Any,
+    y: Any,
+    *,
+    n_projections: int | None = None,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    layer: str | None = None,
+) -> float:
     """The label projection covariance Ŝ₁ − Ŝ₂ (Eqs. 12 and 13), in radians: the numerator of `lpc`.
 
     The arguments are those of `lpc`.
@@ -67,12 +78,12 @@ def lpcov(x: Any, y: Any, *, n_projections: int | None = None, nan_policy: str =
     >>> round(lpctest.lpcov([4, 4, 4, 9, 9, 9], list("aaabbb")), 4)
     0.7854
     """
-    sample = read_sample(x, y, nan_policy)
+    sample = read_sample(x, y, nan_policy, layer=layer)
     statistic, denominator = covariance(sample.points, sample.labels, n_projections, make_generator(rng))
     return statistic * denominator
 
 
-def rank_lpc(x: Any, y: Any, *, nan_policy: str = "raise") -> float:
+def rank_lpc(x: Any, y: Any, *, nan_policy: str = "raise", layer: str | None = None) -> float:
     """The rank estimator of Theorem 3(2), as printed, for one continuous column.
 
     It is consistent, but about 3(K + 1)/n too low, so prefer `lpc`, which costs the same. The theorem assumes
@@ -84,7 +95,7 @@ def rank_lpc(x: Any, y: Any, *, nan_policy: str = "raise") -> float:
     >>> round(lpctest.rank_lpc([1, 2, 3, 4, 5, 6], list("aaabbb")), 4)
     -1.1111
     """
-    sample = read_sample(x, y, nan_policy)
+    sample = read_sample(x, y, nan_policy, layer=layer)
     if sample.points.n_columns != 1:
         raise ValueError(f"rank_lpc takes one column, and x has {sample.points.n_columns}. Use lpc for several.")
     ranks, sizes, n = rank_line(sample.points), sample.labels.sizes, len(sample.points)

@@ -62,6 +62,14 @@ class Geometry(Protocol):
     def cubes(self) -> float:
         """tr G̃³."""
 
+    @property
+    def largest_entry(self) -> float:
+        """About the most that G̃ gives to one pair of rows."""
+
+    @property
+    def rank_levels(self) -> tuple[Floats, Floats] | None:
+        """The distinct midranks and the rows at each, if x is one ranked column that is not constant."""
+
     def spectrum(self, u_centred: bool) -> Spectrum:
         """The eigenvalues of G̃ or of G."""
 

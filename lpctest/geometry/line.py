@@ -32,6 +32,7 @@ class Line:
 
     positions: Floats
     order: Codes
+    ranked: bool = True
     tolerance = 1e-12
 
     @cached_property
@@ -64,6 +65,14 @@ class Line:
     @property
     def cubes(self) -> float:
         return float(self.spectrum(True, steps=12, bins=128).power_sum(3)) if self.moments.off_diagonal else 0.0
+
+    @property
+    def largest_entry(self) -> float:
+        return float(self._levels[2].max())
+
+    @property
+    def rank_levels(self) -> tuple[Floats, Floats] | None:
+        return self._levels[:2] if self.ranked and self.total else None
 
     def spectrum(self, u_centred: bool, steps: int | None = None, bins: int = _BINS) -> Spectrum:
         positions, sizes, diagonal, trace, squares = self._levels
@@ -108,7 +117,7 @@ def rank_line(points: Points) -> Line:
 def value_line(points: Points) -> Line:
     """The geometry of the Gini correlation for the first column."""
     values = points.centred()[0][:, 0].copy()
-    return Line(values, sort_with_order(values))
+    return Line(values, sort_with_order(values), ranked=False)
 
 
 def exact_covariance(ranks: Line, labels: Labels) -> tuple[float, float]:

@@ -40,6 +40,8 @@ class Matrix:
     Its diagonal then holds the entry for two copies of one row, which is also that row's shift.
     """
 
+    rank_levels = None
+
     def __init__(self, dissimilarities: Floats, groups: Ints, tolerance: float) -> None:
         self.entries, self.groups, self.tolerance = dissimilarities, groups, tolerance
         self.weights = np.bincount(groups, minlength=len(dissimilarities)).astype(np.float64)
@@ -76,6 +78,13 @@ class Matrix:
             squares = 0.0
         second, largest = np.partition(weights, -2)[-2:]
         return Moments(n, float(squares), spread, kurtosis, is_two_valued(n, largest, second), n)
+
+    @cached_property
+    def largest_entry(self) -> float:
+        rows = np.count_nonzero(self.weights)
+        # The diagonal stands for a pair only where a row is repeated.
+        pairs = (self.entries[row, : row + (self.weights[row] > 1)] for row in range(rows))
+        return float(max(entries.max(initial=0) for entries in pairs))
 
     @cached_property
     def _cube_trace(self) -> float:

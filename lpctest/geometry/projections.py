@@ -116,6 +116,7 @@ class Projections:
     projector: Projector
     subsample: Matrix
     tolerance = 1e-12
+    rank_levels = None
 
     @property
     def _sizes(self) -> tuple[int, int]:
@@ -130,6 +131,11 @@ class Projections:
     @property
     def cubes(self) -> float:
         return self.subsample.cubes
+
+    @property
+    def largest_entry(self) -> float:
+        n, seen = self._sizes
+        return self.subsample.largest_entry * seen / n
 
     def spectrum(self, u_centred: bool) -> Spectrum:
         return self.subsample.spectrum(u_centred)

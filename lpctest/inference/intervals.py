@@ -19,6 +19,7 @@ def confidence_interval(
     n_projections: int | None = None,
     nan_policy: str = "raise",
     rng: Seed = None,
+    layer: str | None = None,
 ) -> ConfidenceInterval:
     """A confidence interval for the population's LPC, from independent rows.
 
@@ -45,6 +46,6 @@ def confidence_interval(
     """
     check_level(confidence_level)
     check_flag("correction", correction)
-    sample = read_sample(x, y, nan_policy)
+    sample = read_sample(x, y, nan_policy, layer=layer)
     geometry, observation = observe(sample.points, sample.labels, n_projections, make_generator(rng))
     return interval_from(gather_evidence(geometry, observation, sample.labels), confidence_level, correction)

@@ -8,6 +8,7 @@ import numpy as np
 from lpctest.arrays import Floats, Ints
 from lpctest.geometry.base import Geometry, Moments, Spectrum, u_centred_squares
 from lpctest.inference.weighted_chi2 import log_upper_tail
+from lpctest.kernels.tails import FINE, Precision
 
 # The measurements behind these limits are in docs/calibration.md.
 FEWEST_ROWS = 100
@@ -28,9 +29,9 @@ class NullLaw:
     def deviation(self) -> Any:
         return np.sqrt(2 * np.sum(self.weights**2 * self.df, axis=-1))
 
-    def logsf(self, statistics: Any) -> Floats:
+    def logsf(self, statistics: Any, precision: Precision = FINE) -> Floats:
         shifted = statistics - self.mean + np.sum(self.weights * self.df, axis=-1)
-        return log_upper_tail(self.weights, self.df, np.atleast_1d(shifted))
+        return log_upper_tail(self.weights, self.df, np.atleast_1d(shifted), precision)
 
 
 def _class_count(sizes: Ints) -> Any:
@@ -75,10 +76,14 @@ def null_law(geometry: Geometry, sizes: Ints, correction: bool) -> NullLaw | Non
     return NullLaw(df / moments.n, spectrum.values / moments.n, spectrum.counts * df)
 
 
+def smallest_share(sizes: Ints) -> Any:
+    n = np.sum(sizes, axis=-1)
+    return np.minimum(np.min(np.where(sizes > 0, sizes, n[..., None]), axis=-1) / n, 0.5)
+
+
 def label_kurtosis(sizes: Ints) -> Any:
     """The kurtosis of the smallest class's indicator: 1 for two equal classes, about n/size for a rare one."""
-    n = np.sum(sizes, axis=-1)
-    share = np.minimum(np.min(np.where(sizes > 0, sizes, n[..., None]), axis=-1) / n, 0.5)
+    share = smallest_share(sizes)
     return 1 / (share * (1 - share)) - 3
 
 

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from lpctest.arrays import Floats
+from lpctest.arrays import Floats, Ints
 from lpctest.geometry.base import Geometry
+from lpctest.inference.pvalues import PValues, from_values
 from lpctest.inference.relabellings import Relabellings
 from lpctest.kernels.lanes import LANES
 from lpctest.runtime.blocks import Job
 
-ENOUGH_HITS = 40  # stopping here leaves a p-value a relative standard error of 16%
 _BATCH = 2 * LANES  # labellings that a kernel takes at once
 
 
@@ -39,29 +39,27 @@ def null_statistics(geometry: Geometry, relabellings: Relabellings, threshold: f
     return np.concatenate(_job(geometry, relabellings, first_block, "permutations", threshold).run())
 
 
-def pvalue_of_hits(hits: Floats | int, count: int, exact: bool) -> Floats | float:
-    """A complete list contains the observed labelling; a random one has it added."""
-    return hits / count if exact else (hits + 1) / (count + 1)
+def exact_pvalues(geometry: Geometry, relabellings: Relabellings, statistics: Floats) -> PValues:
+    """For statistics with one null law, from a complete list of relabellings."""
+    null = np.sort(np.concatenate(_job(geometry, relabellings, relabellings.count, None).run()))
+    return from_values((len(null) - np.searchsorted(null, statistics - geometry.tolerance)) / len(null))
 
 
-def sequential_pvalues(geometry: Geometry, relabellings: Relabellings, statistics: Floats) -> Floats:
-    """P-values of statistics with one null law. Each stops at its `ENOUGH_HITS`-th hit (Besag and Clifford's rule)."""
-    thresholds = statistics - geometry.tolerance
-    if relabellings.exact:
-        null = np.sort(np.concatenate(_job(geometry, relabellings, relabellings.count, None).run()))
-        return (len(null) - np.searchsorted(null, thresholds)) / len(null)
-    pvalues, hits = np.empty(len(statistics)), np.zeros(len(statistics))
-    waiting, drawn = np.arange(len(statistics)), 0
+def sequential_hits(
+    geometry: Geometry, relabellings: Relabellings, statistics: Floats, enough: int
+) -> tuple[Ints, Ints]:
+    """The hits and draws of statistics with one null law. Each stops at `enough` hits."""
+    thresholds, (hits, draws) = statistics - geometry.tolerance, np.zeros((2, len(statistics)), np.int64)
+    waiting = np.arange(len(statistics))
     with closing(_job(geometry, relabellings, 4 * _BATCH, None).results()) as blocks:
         for null in blocks:
             new_hits = len(null) - np.searchsorted(np.sort(null), thresholds[waiting])
-            stops = hits[waiting] + new_hits >= ENOUGH_HITS
+            stops = hits[waiting] + new_hits >= enough
             for number in waiting[stops]:
-                last = np.flatnonzero(null >= thresholds[number])[int(ENOUGH_HITS - hits[number]) - 1]
-                pvalues[number] = ENOUGH_HITS / (drawn + last + 1)
-            hits[waiting] += new_hits
-            waiting, drawn = waiting[~stops], drawn + len(null)
+                draws[number] += np.flatnonzero(null >= thresholds[number])[enough - hits[number] - 1] + 1
+            hits[waiting] = np.minimum(hits[waiting] + new_hits, enough)
+            waiting = waiting[~stops]
+            draws[waiting] += len(null)
             if not len(waiting):
                 break
-    pvalues[waiting] = pvalue_of_hits(hits[waiting], drawn, exact=False)
-    return pvalues
+    return hits, draws

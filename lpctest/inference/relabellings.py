@@ -1,6 +1,8 @@
 """The relabellings that a study design allows."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,6 +28,24 @@ class Relabellings:
     @property
     def exact(self) -> bool:
         return self.arrangements is not None
+
+    @cached_property
+    def _cells(self) -> tuple[Ints, Ints]:
+        """The units of each class in each stratum where it occurs, and the size of that stratum."""
+        lengths = np.diff(self.bounds)
+        cells = np.repeat(np.arange(len(lengths)), lengths) * self.n_classes + self.unit_labels
+        present, counts = np.unique(cells, return_counts=True)
+        return counts, lengths[present // self.n_classes]
+
+    @property
+    def log_total(self) -> float:
+        """The log of the number of distinct relabellings, whose inverse no p-value can be below."""
+        return math.fsum(map(math.lgamma, np.diff(self.bounds) + 1)) - math.fsum(map(math.lgamma, self._cells[0] + 1))
+
+    @property
+    def smallest_share(self) -> float:
+        """The least chance that a unit has of a label that it can get."""
+        return float(np.min(np.divide(*self._cells)))
 
     def take(self, numbers: range) -> Codes:
         labels = np.empty((len(numbers), len(self.unit_labels)), np.int32)

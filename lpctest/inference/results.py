@@ -101,13 +101,15 @@ class IndependenceResult(_Summary):
     pvalue, log_pvalue
         The p-value and its natural logarithm, which stays finite where the p-value underflows to 0.
     method
-        "asymptotic", "permutation" or "exact".
+        "asymptotic", "permutation" or "exact". Where no permutation was as extreme as the data, it is the law that
+        took over: "sparse" for one column, or "tail", which is only a cautious bound.
     n_samples
         The number of rows used.
     classes, class_sizes
         The labels as they were given, and how many rows have each.
     n_resamples
-        The number of relabellings tried; 0 for the asymptotic method.
+        The number of relabellings tried. It is 0 for the asymptotic method, and where ties let the exact one
+        count them without trying each.
     projection_error
         The standard error that random directions add to the statistic; 0 without them.
     """
@@ -144,7 +146,9 @@ class IndependenceResult(_Summary):
         method = {
             "asymptotic": "asymptotic" if self._correction else "asymptotic, uncorrected",
             "permutation": f"{self.n_resamples:,} permutations",
-            "exact": f"exact, all {self.n_resamples:,} relabellings",
+            "exact": f"exact, all {self.n_resamples:,} relabellings" if self.n_resamples else "exact",
+            "sparse": f"sparse law, beyond all {self.n_resamples:,} permutations",
+            "tail": f"cautious tail law, beyond all {self.n_resamples:,} permutations",
         }[self.method]
         if self._design:
             method += ", respecting " + " and ".join(self._design)

@@ -5,24 +5,25 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Floats
-from lpctest.kernels.tails import log_survival
+from lpctest.kernels.tails import FINE, Precision, log_survival
 from lpctest.runtime.blocks import Job, split
 from lpctest.sample.arguments import read_vector
 
 
-def _block(weights: Floats, df: Floats, x: Floats, block: range) -> Floats:
+def _block(weights: Floats, df: Floats, x: Floats, precision: Precision, block: range) -> Floats:
     rows, out = slice(block.start, block.stop), np.empty(len(block))
     if len(weights) > 1:
         weights, df = weights[rows], df[rows]
-    log_survival(weights, df, x[rows], out)
+    log_survival(weights, df, x[rows], precision, out)
     return out
 
 
-def log_upper_tail(weights: Any, df: Any, x: Floats) -> Floats:
+def log_upper_tail(weights: Any, df: Any, x: Floats, precision: Precision = FINE) -> Floats:
     """log P(Σ weights·χ²(df) > x), for one row of weights or for one row per x."""
     weights, df, x = np.array(weights, float, ndmin=2, order="C"), np.array(df, float, ndmin=2, order="C"), np.array(x)
     seconds = 1e-5 + 1e-6 * weights.shape[1]
-    parts = Job(_block, (weights, df, x), split(len(x), min(0.05 / seconds, len(x) / 4)), seconds * len(x)).run()
+    blocks = split(len(x), min(0.05 / seconds, len(x) / 4))
+    parts = Job(_block, (weights, df, x, precision), blocks, seconds * len(x)).run()
     tails = np.concatenate([np.empty(0), *parts])
     if np.isnan(tails).any():
         raise ValueError(

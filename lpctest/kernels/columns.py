@@ -6,8 +6,7 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints, Keys
 from lpctest.kernels.jit import kernel
-from lpctest.kernels.sorting import order_if_untied, sort_with_tags, workspace
-from lpctest.kernels.spectrum import line_diagonal, line_tridiagonal
+from lpctest.kernels.sorting import Workspace, order_if_untied, sort_with_tags, workspace
 
 RANKS, VALUES, SQUARES = range(3)  # LPC, the Gini correlation, the correlation ratio
 _STRIP = 16  # rows that are transposed together
@@ -27,7 +26,7 @@ def _place_values(values: Floats, count: int, zeros: int) -> None:
 
 
 @kernel
-def _scan(
+def scan_sorted(
     values: Floats,
     labels: Codes,
     count: int,
@@ -83,7 +82,7 @@ def _scan(
 
 @kernel
 def _scan_untied_ranks(order: Keys, codes: Codes, sizes: Ints, tallies: Ints) -> float:
-    """`_scan` for the commonest case, with the same digits."""
+    """`scan_sorted` for the commonest case, with the same digits."""
     n, explained = len(order), 0.0
     for label in range(len(sizes)):
         tallies[label, 0], tallies[label, 1] = 0, 1 - sizes[label]
@@ -107,9 +106,18 @@ def _gather(entries: Floats, start: int, stride: int, count: int, tile: Floats) 
 
 
 @kernel
-def _keep_non_zero(
-    stored: Floats, rows: Codes, codes: Codes, sizes: Ints, faults: Ints, values: Floats, labels: Codes
+def sort_column(
+    stored: Floats,
+    rows: Codes,
+    codes: Codes,
+    sizes: Ints,
+    faults: Ints,
+    values: Floats,
+    labels: Codes,
+    zeros: Ints,
+    work: Workspace,
 ) -> int:
+    """Write the non-zero values, sorted, with their labels, and each class's zeros. Gaps come off `sizes`."""
     count = 0
     for i in range(len(stored)):
         value, label = stored[i], codes[np.uint32(rows[i] if len(rows) else i)]
@@ -122,6 +130,11 @@ def _keep_non_zero(
             values[np.uint64(count)], labels[np.uint64(count)] = value, label
             count += value != 0
             faults[1] += abs(value) == np.inf
+    sort_with_tags(values, labels, count, work)
+    for label in range(len(sizes)):
+        zeros[label] = sizes[label]
+    for i in range(count):
+        zeros[np.uint32(labels[i])] -= 1
     return count
 
 
@@ -179,67 +192,11 @@ def scan_columns(
                     statistics[column] = _scan_untied_ranks(order, codes, class_sizes, whole_tallies)
                     continue
         its_rows = rows[starts[column] : starts[column + 1]]
-        count = _keep_non_zero(stored, its_rows, codes, sizes[column], faults[column], values, labels)
+        count = sort_column(stored, its_rows, codes, sizes[column], faults[column], values, labels, zeros, work)
         if measure != RANKS and faults[column, 1]:
             continue
-        sort_with_tags(values, labels, count, work)
-        for label in range(n_classes):
-            zeros[label] = sizes[column, label]
-        for i in range(count):
-            zeros[np.uint32(labels[i])] -= 1
-        statistics[column], n_levels = _scan(values, labels, count, sizes[column], zeros, measure, levels, at, tallies)
+        statistics[column], n_levels = scan_sorted(
+            values, labels, count, sizes[column], zeros, measure, levels, at, tallies
+        )
         if measure != RANKS or n_levels < n:
             level_starts[column + 1] += n_levels
-
-
-@kernel
-def describe_columns(
-    levels: Floats, starts: Ints, columns: Ints, squares: bool, diagonals: Floats, facts: Floats
-) -> None:
-    """Write G's diagonal at each level, and for each column these facts, by row.
-
-    G's trace before scaling; ‖G‖²; the centred diagonal's sum of squares; the two largest ties; Σ(m³ − m) over ties.
-    """
-    for number in range(len(columns)):
-        first, last = starts[columns[number]], starts[columns[number] + 1]
-        positions, sizes, diagonal = levels[0, first:last], levels[1, first:last], diagonals[first:last]
-        n = sizes.sum()
-        if squares:  # G is then the outer product of the centred values
-            mean = trace = 0.0
-            for t in range(len(sizes)):
-                mean += sizes[t] * positions[t] / n
-            for t in range(len(sizes)):
-                trace += sizes[t] * (positions[t] - mean) ** 2
-            for t in range(len(sizes)):
-                diagonal[t] = (positions[t] - mean) ** 2 / trace
-            facts[0, number], facts[1, number] = trace, 1.0
-        else:
-            facts[0, number], facts[1, number] = line_diagonal(positions, sizes, diagonal)
-        spread = largest = second = cubes = 0.0
-        for t in range(len(sizes)):
-            spread += sizes[t] * (diagonal[t] - 1 / n) ** 2
-            largest, second = max(largest, sizes[t]), max(second, min(largest, sizes[t]))
-            cubes += sizes[t] ** 3 - sizes[t]
-        facts[2, number], facts[3, number], facts[4, number], facts[5, number] = spread, largest, second, cubes
-
-
-@kernel
-def reduce_columns(
-    levels: Floats,
-    starts: Ints,
-    columns: Ints,
-    shifts: Floats,
-    traces: Floats,
-    bins: int,
-    tridiagonals: Floats,
-    cubes: Floats,
-) -> None:
-    """Write each column's tridiagonal form of G̃, and the sum of its shifts' cubes."""
-    for number in range(len(columns)):
-        first, last = starts[columns[number]], starts[columns[number] + 1]
-        line_tridiagonal(
-            levels[0, first:last], levels[1, first:last], shifts[first:last], traces[number], bins, tridiagonals[number]
-        )
-        cubes[number] = 0.0
-        for t in range(first, last):
-            cubes[number] += levels[1, t] * shifts[t] ** 3

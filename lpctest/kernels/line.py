@@ -96,22 +96,34 @@ def add_row_sums(midranks: Floats, labels: Codes, order: Codes, class_sizes: Int
 
 
 @kernel
-def leave_out_mode(positions: Floats, sizes: Floats, squared: bool) -> tuple[Floats, float]:
-    """Each row's position from the commonest level, without the rows at it; and the score of a statistic of zero."""
-    mode, n = 0, sizes.sum()
+def largest_level(sizes: Floats) -> int:
+    """The first of the levels with the most rows."""
+    mode = 0
     for t in range(len(sizes)):
         if sizes[t] > sizes[mode]:
             mode = t
-    rest, count, below, offset = np.empty(int(n - sizes[mode])), 0, 0.0, 0.0
+    return mode
+
+
+@kernel
+def leave_out_mode(positions: Floats, sizes: Floats, squared: bool) -> tuple[Floats, float, float]:
+    """Each row's position from the commonest level, without the rows at it.
+
+    Then the offset and the factor that turn a statistic into a `score_of_labels`.
+    """
+    mode, n = largest_level(sizes), sizes.sum()
+    rest, count, below, offset, diagonal = np.empty(int(n - sizes[mode])), 0, 0.0, 0.0, 0.0
     for t in range(len(sizes)):
         if t != mode:
             step, outside = positions[t] - positions[mode], below if t < mode else n - below - sizes[t]
             offset += sizes[t] * (step if squared else abs(step) * (2 * outside + sizes[t]))
+            diagonal += sizes[t] * (step * step if squared else abs(step))
             for _ in range(int(sizes[t])):
                 rest[count] = step
                 count += 1
         below += sizes[t]
-    return rest, (offset**2 if squared else offset) / n
+    offset = (offset**2 if squared else offset) / n
+    return rest, offset, diagonal - offset
 
 
 @kernel
@@ -169,14 +181,3 @@ def score_of_labels(positions: Floats, labels: Codes, class_sizes: Ints, squared
         if class_sizes[label]:
             score += (tallies[0, label] ** 2 if squared else tallies[0, label]) / class_sizes[label]
     return score
-
-
-@kernel
-def count_extreme_labellings(
-    positions: Floats, class_sizes: Ints, squared: bool, threshold: float, labellings: Codes
-) -> int:
-    """How many of the given labellings have a score that reaches `threshold`."""
-    hits, tallies = 0, np.empty((2, len(class_sizes)))
-    for number in range(len(labellings)):
-        hits += score_of_labels(positions, labellings[number], class_sizes, squared, tallies) >= threshold
-    return hits

@@ -98,22 +98,24 @@ def line_tridiagonal(
     merged = _merge_levels(positions, sizes, shifts, bins)
     levels, n = merged.shape[1], sizes.sum()
     steps = min(levels, tridiagonal.shape[1])
-    basis, image, roots = np.empty((steps, levels)), np.empty(levels), np.empty(levels)
+    basis, (image, roots, gaps, own) = np.empty((steps, levels)), np.empty((4, levels))
     for t in range(levels):
-        roots[t] = math.sqrt(merged[0, t])
+        roots[t], gaps[t] = math.sqrt(merged[0, t]), (merged[1, min(t + 1, levels - 1)] - merged[1, t]) / trace
+        own[t] = merged[2, t] / merged[0, t]
     for step in range(steps + 1):
         if step:
             vector, mean = basis[step - 1], 0.0
             for t in range(levels):
-                mean += roots[t] * vector[t] / n
+                mean += roots[t] * vector[t]
+            mean /= n
             charge = potential = drift = 0.0
             for t in range(levels):
                 centred = roots[t] * vector[t] - merged[0, t] * mean
-                image[t] = potential / trace - merged[2, t] * centred / merged[0, t]
-                drift += merged[0, t] * image[t] / n
+                image[t] = potential - own[t] * centred
+                drift += merged[0, t] * image[t]
                 charge += centred
-                if t + 1 < levels:
-                    potential -= (merged[1, t + 1] - merged[1, t]) * charge
+                potential -= gaps[t] * charge
+            drift /= n
             for t in range(levels):
                 image[t] = roots[t] * (image[t] - drift)
         lanczos_step(basis, step, image, tridiagonal)

@@ -6,14 +6,26 @@ oscillates or cancels. Im φ′ > 0 in the upper half-plane, so Newton's method 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from lpctest.arrays import Floats
 from lpctest.kernels.jit import kernel
 
-_AGREEMENT = 1e-5  # between the rules with one step and with its double; the error is about its square
 _NEAREST = 1e-250
+
+
+class Precision(NamedTuple):
+    bisections: int  # for the saddlepoint
+    step: float  # the trapezoid rule's first
+    agreement: float  # between the rules with one step and with its double; the error is about its square
+    last_move: float  # of Newton's method; the error is about its square
+    last_term: float
+
+
+FINE = Precision(60, 0.25, 1e-5, 3e-6, 1e-11)
+QUICK = Precision(20, 0.6, 0.2, 5e-2, 5e-3)  # good to 0.3%, for screening
 
 
 @kernel
@@ -57,7 +69,9 @@ def _descent(rates: Floats, powers: Floats, slope: float, z: complex) -> tuple[c
 
 
 @kernel
-def _path_integral(rates: Floats, powers: Floats, slope: float, step: float) -> tuple[float, float]:
+def _path_integral(
+    rates: Floats, powers: Floats, slope: float, step: float, precision: Precision
+) -> tuple[float, float]:
     """∫ τ·exp(−τ²/2)·Im z(τ) dτ by the trapezoid rule, with this step and with twice this step."""
     z, velocity, bend, fine, coarse = 0j, 1j, 0j, 0.0, 0.0
     for node in range(1, int(40 / step)):
@@ -68,7 +82,7 @@ def _path_integral(rates: Floats, powers: Floats, slope: float, step: float) -> 
             z += move
             value, derivative = _descent(rates, powers, slope, z)
             move = -(value + tau * tau / 2) / derivative
-            if abs(move) < 3e-6 * abs(z):  # one more step squares the error
+            if abs(move) < precision.last_move * abs(z):
                 break
             if abs(move) > abs(z):
                 move *= abs(z) / abs(move)
@@ -80,13 +94,13 @@ def _path_integral(rates: Floats, powers: Floats, slope: float, step: float) -> 
         fine += term * step
         if node % 2 == 0:
             coarse += 2 * term * step
-        if term < 1e-11 * fine:
+        if term < precision.last_term * fine:
             break
     return fine, coarse
 
 
 @kernel
-def _log_upper_tail(weights: Floats, df: Floats, x: float) -> float:
+def _log_upper_tail(weights: Floats, df: Floats, x: float, precision: Precision) -> float:
     largest = reach = all_df = 0.0
     for j in range(len(weights)):
         largest, reach = max(largest, weights[j]), max(reach, abs(weights[j]))
@@ -105,7 +119,7 @@ def _log_upper_tail(weights: Floats, df: Floats, x: float) -> float:
     for j in range(len(weights)):
         scaled[j], powers[j] = weights[j] / unit / 2, df[j] / 2
     low, high, c = -705.0, 705.0, 0.0
-    for _ in range(60):
+    for _ in range(precision.bisections):
         middle, slope = (low + high) / 2, 0.0
         c = _place(scaled, largest, middle, rates)
         for j in range(len(rates)):
@@ -123,17 +137,17 @@ def _log_upper_tail(weights: Floats, df: Floats, x: float) -> float:
     for j in range(len(rates)):
         rates[j] = rates[j] / steepest / math.sqrt(curvature)
         slope += powers[j] * rates[j]
-    step = 0.25
+    step = precision.step
     for _ in range(12):
-        fine, coarse = _path_integral(rates, powers, slope, step)
-        if abs(fine - coarse) < _AGREEMENT * fine:
+        fine, coarse = _path_integral(rates, powers, slope, step, precision)
+        if abs(fine - coarse) < precision.agreement * fine:
             return min(beyond + height + math.log(fine / math.pi / math.sqrt(curvature)) - math.log(steepest), 0.0)
         step /= 2
     return np.nan
 
 
 @kernel
-def log_survival(weights: Floats, df: Floats, x: Floats, out: Floats) -> None:
+def log_survival(weights: Floats, df: Floats, x: Floats, precision: Precision, out: Floats) -> None:
     """log P(Q > x), with one row of weights for all x or one for each. NaN means no convergence."""
     mirrored = np.empty(weights.shape[1])
     for i in range(len(x)):
@@ -142,6 +156,6 @@ def log_survival(weights: Floats, df: Floats, x: Floats, out: Floats) -> None:
             mean += weights[row, j] * df[row, j]
             mirrored[j] = -weights[row, j]
         if x[i] >= mean:
-            out[i] = _log_upper_tail(weights[row], df[row], x[i])
+            out[i] = _log_upper_tail(weights[row], df[row], x[i], precision)
         else:
-            out[i] = math.log1p(-math.exp(_log_upper_tail(mirrored, df[row], -x[i])))
+            out[i] = math.log1p(-math.exp(_log_upper_tail(mirrored, df[row], -x[i], precision)))

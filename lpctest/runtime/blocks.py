@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from lpctest.arrays import Array
 from lpctest.runtime import threads
 from lpctest.runtime.folding import fold_in_pairs
 from lpctest.runtime.options import current, using
@@ -18,6 +21,13 @@ def split(count: int, size: float) -> list[range]:
     """Consecutive ranges of about `size` items."""
     step = max(1, int(size))
     return [range(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def split_by_cost(costs: Array, size: float) -> list[range]:
+    """Consecutive ranges whose items cost about `size` in all."""
+    before = np.cumsum(costs) - costs
+    edges = [*np.flatnonzero(np.diff(before // size, prepend=-1)).tolist(), len(costs)]
+    return list(map(range, edges, edges[1:]))
 
 
 @dataclass(frozen=True)

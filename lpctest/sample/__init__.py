@@ -1,14 +1,16 @@
 """The one place that checks input and encodes labels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from lpctest.arrays import Array, Flags, Ints
 from lpctest.sample.arguments import check_choice
+from lpctest.sample.backed import Backed
 from lpctest.sample.labels import Labels, check_classes, encode_labels
+from lpctest.sample.named import is_annotated, look_up, matrix_of, row_annotations
 from lpctest.sample.numbers import Table, is_a, is_sparse, read_numbers
 from lpctest.sample.points import Points
 
@@ -20,6 +22,7 @@ __all__ = [
     "complete_rows",
     "read_labels",
     "read_sample",
+    "read_table",
     "refuse_gaps",
     "refuse_infinities",
 ]
@@ -50,6 +53,30 @@ def check_aligned(**inputs: Any) -> None:
                 f"The index of {name} differs from the index of {first}. To align them use "
                 f"{name}.reindex({first}.index); to pair the rows by position use {name}.to_numpy()."
             )
+
+
+def _check_annotation_order(x: Any, columns: dict[str, Any]) -> None:
+    rows = row_annotations(x).index
+    for name, column in columns.items():
+        # Row numbers name no rows, and an AnnData's rows always have names.
+        named = is_a(column, "pandas", "Series", "DataFrame") and not is_a(column.index, "pandas", "RangeIndex")
+        if named and len(column) == len(rows) and not column.index.equals(rows):
+            raise ValueError(
+                f"The index of {name} differs from x.obs_names. To align them use {name}.reindex(x.obs_names); "
+                f"to pair the rows by position use {name}.to_numpy()."
+            )
+
+
+def read_table(x: Any, layer: str | None, columns: dict[str, Any]) -> tuple[Table, dict[str, Any]]:
+    """The numbers of x, and the columns that go with its rows, looked up if they were given by name."""
+    x, columns = look_up(x, columns)
+    check_aligned(x=x, **columns)
+    if is_annotated(x):
+        _check_annotation_order(x, columns)
+        return replace(read_numbers(matrix_of(x, layer)), names=x.var_names), columns
+    if layer is not None:
+        raise TypeError(f"layer needs an AnnData for x, not this {type(x).__name__}. Leave it out.")
+    return read_numbers(x), columns
 
 
 def read_labels(y: Any, name: str, n_rows: int, nan_policy: str) -> Labels:
@@ -97,12 +124,13 @@ def refuse_infinities(counts: Ints, name_of: Callable[[int], str]) -> None:
 def complete_rows(table: Table, columns: Any, wanted: Flags, nan_policy: str, *, ranked: bool) -> tuple[Points, Flags]:
     """The wanted rows of some columns that have no gap, and which rows those are."""
     numbers: Array = np.arange(table.shape[1])[columns]
-    if is_sparse(table.cells) and table.shape[0] * len(numbers) > _LARGEST_EXPANSION:
+    sparse = table.cells.is_sparse if isinstance(table.cells, Backed) else is_sparse(table.cells)
+    if sparse and table.shape[0] * len(numbers) > _LARGEST_EXPANSION:
         raise ValueError(
             f"Treating {len(numbers):,} sparse columns as one vector would write out {table.shape[0] * len(numbers):,} "
             "values. Use screen to score them one by one, reduce them first, or pass x.toarray()."
         )
-    points = Points(*table.parts(columns))
+    points = Points(*table.in_memory().parts(columns))
 
     def name_of(column: int) -> str:
         return table.name_of(numbers[column])
@@ -117,11 +145,12 @@ def complete_rows(table: Table, columns: Any, wanted: Flags, nan_policy: str, *,
     return points if wanted.all() else points.keep(wanted), wanted
 
 
-def read_sample(x: Any, y: Any, nan_policy: str = "raise", *, ranked: bool = True, **design: Any) -> Sample:
+def read_sample(
+    x: Any, y: Any, nan_policy: str = "raise", *, layer: str | None = None, ranked: bool = True, **design: Any
+) -> Sample:
     """Check x, y and any design columns. `ranked` allows infinities in a single column."""
-    check_aligned(x=x, y=y, **design)
-    table = read_numbers(x)
-    given = {"y": y} | {name: column for name, column in design.items() if column is not None}
+    design = {name: column for name, column in design.items() if column is not None}
+    table, given = read_table(x, layer, {"y": y} | design)
     columns = {name: read_labels(column, name, table.shape[0], nan_policy) for name, column in given.items()}
     labelled = np.logical_and.reduce([column.codes >= 0 for column in columns.values()])
     points, rows = complete_rows(table, slice(None), labelled, nan_policy, ranked=ranked)

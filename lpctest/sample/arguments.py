@@ -1,5 +1,6 @@
 """Checks of the arguments that are not data."""
 
+import difflib
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
@@ -12,6 +13,14 @@ from lpctest.arrays import Floats, Seed
 def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None:
     if not isinstance(value, str | None) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def unknown_name(argument: str, name: Any, where: str, names: Collection[Any]) -> ValueError:
+    by_text = {str(known): known for known in names}
+    near = [by_text[text] for text in difflib.get_close_matches(str(name), by_text)]
+    listed = ", ".join(map(repr, near or list(names)[:12])) + ", ..." * (not near and len(names) > 12)
+    advice = f"Did you mean {listed}?" if near else f"Choose one of {listed}." if listed else "There are none."
+    return ValueError(f"{argument} is {name!r}, which is not among {where}. {advice}")
 
 
 def check_count(name: str, value: Any) -> int:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Array, Codes, Flags, Ints
+from lpctest.sample.arguments import unknown_name
 from lpctest.sample.numbers import Table, is_a, is_gap
 
 
@@ -124,6 +125,20 @@ def check_classes(labels: Labels, name: str = "y") -> None:
             f"Every label in {name} is different ({n} classes in {n} rows), so there is nothing to compare. "
             "Pass the class of each row, not its identifier, and check that x and y are not swapped."
         )
+
+
+def find_class(labels: Labels, wanted: Any, argument: str) -> int:
+    """The code of a class that an argument names."""
+    with suppress(KeyError, TypeError):
+        return {label: code for code, label in enumerate(labels.classes)}[wanted]
+    raise unknown_name(argument, wanted, "the classes of y", labels.classes)
+
+
+def class_column(labels: Labels) -> Any:
+    """The classes as a pandas Series, which keeps those of mixed types as they are."""
+    import pandas as pd
+
+    return pd.Series(labels.classes, dtype=object if len(set(map(type, labels.classes))) > 1 else None)
 
 
 def encode_groups(groups: Any, table: Table) -> Labels:

@@ -4,7 +4,7 @@ A number is held as a float64 plus, where that rounds, a second float64 for the 
 """
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational, Real
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Array, Floats
+from lpctest.sample.backed import Backed
 
 Parts = tuple[Floats, Floats | None]
 _LARGEST_EXACT = 2**53
@@ -39,7 +40,7 @@ def is_gap(value: Any) -> bool:
 class Table:
     """x as rows and columns, still in its own type so that a large input is converted a block at a time."""
 
-    cells: Any  # a two-dimensional NumPy, masked, CSC or Dask array
+    cells: Any  # a two-dimensional NumPy, masked, CSC or Dask array, or a `Backed` one
     residuals: Floats | None = None
     names: Any = None
 
@@ -50,13 +51,19 @@ class Table:
     def name_of(self, column: int) -> str:
         return repr(int(column) if self.names is None else self.names[int(column)])
 
+    def in_memory(self) -> "Table":
+        """With any matrix that is in a file read whole."""
+        if not isinstance(self.cells, Backed):
+            return self
+        return replace(read_numbers(self.cells.read(slice(None))), names=self.names)
+
     def parts(self, columns: Any = slice(None)) -> Parts:
         """Some columns, dense, as floats and remainders."""
         cells = self.cells[:, columns]
+        if is_a(cells, "dask.array", "Array"):
+            cells = cells.compute()
         if is_sparse(cells):
             cells = cells.toarray()
-        elif is_a(cells, "dask.array", "Array"):
-            cells = cells.compute()
         values, residuals = split_exactly(cells)
         return values, residuals if self.residuals is None else self.residuals[:, columns]
 
@@ -214,6 +221,10 @@ def read_numbers(x: Any) -> Table:
         return _from_frame(x)
     if is_sparse(x):
         return Table(_from_sparse(x))
+    if is_a(x, "h5py", "Dataset") or is_a(x, "zarr", "Array") or is_a(x, "anndata.abc", "CSRDataset", "CSCDataset"):
+        _check_shape(x.shape, x)
+        if x.dtype.kind in "biuf" and len(x.shape) == 2:
+            return Table(Backed(x))
     if is_a(x, "dask.array", "Array"):
         cells = x.compute_chunk_sizes() if np.isnan(x.shape).any() else x
     elif isinstance(x, np.ndarray):

@@ -6,30 +6,45 @@ import numpy as np
 
 from lpctest.arrays import Floats, Seed
 from lpctest.inference.multiplicity import check_adjustment
-from lpctest.sample import Labels, check_aligned, read_labels
+from lpctest.sample import Labels, read_labels, read_table
 from lpctest.sample.labels import check_classes, encode_groups
-from lpctest.sample.numbers import read_numbers
+from lpctest.sample.named import column_named, is_annotated
+from lpctest.sample.numbers import Table
 from lpctest.screening.columns import KINDS, score_columns
-from lpctest.screening.plan import MOST_RESAMPLES, PVALUE, STATISTIC, Plan, make_plan, score_table
+from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
+from lpctest.screening.scanning import Comparisons
+from lpctest.screening.scores import PVALUE, STATISTIC, score_table
 from lpctest.screening.vectors import score_groups
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def score_features(x: Any, y: Any, groups: Any, plan: Plan) -> tuple[Floats, Any, Labels | None]:
-    """The scores, their names, and each column's group."""
-    check_aligned(x=x, y=y)
-    table = read_numbers(x)
-    labels = read_labels(y, "y", table.shape[0], plan.nan_policy)
+def read_features(x: Any, y: Any, layer: str | None, nan_policy: str) -> tuple[Table, Labels]:
+    table, given = read_table(x, layer, {"y": y})
+    labels = read_labels(given["y"], "y", table.shape[0], nan_policy)
     check_classes(labels)
-    if groups is not None:
-        grouping = encode_groups(groups, table)
-        members = np.split(np.argsort(grouping.codes, kind="stable"), np.cumsum(grouping.sizes)[:-1])
-        return score_groups(table, labels, members, plan), list(grouping.classes), grouping
+    return table, labels
+
+
+def score_each_column(table: Table, labels: Labels, plan: Plan) -> Floats:
     if plan.measure.name in KINDS:
-        return score_columns(table, labels, plan), table.names, None
-    return score_groups(table, labels, list(np.arange(table.shape[1])[:, None]), plan), table.names, None
+        return score_columns(table, Comparisons(labels), plan)[0][..., 0]
+    return score_groups(table, labels, list(np.arange(table.shape[1])[:, None]), plan)
+
+
+def score_features(
+    x: Any, y: Any, groups: Any, plan: Plan, layer: str | None = None
+) -> tuple[Floats, Any, Labels | None]:
+    """The scores, their names, and each column's group."""
+    table, labels = read_features(x, y, layer, plan.nan_policy)
+    if groups is None:
+        return score_each_column(table, labels, plan), table.names, None
+    if isinstance(groups, str) and is_annotated(x):
+        groups = column_named("groups", groups, x.var, "the columns of x.var")
+    grouping = encode_groups(groups, table)
+    members = np.split(np.argsort(grouping.codes, kind="stable"), np.cumsum(grouping.sizes)[:-1])
+    return score_groups(table, labels, members, plan), list(grouping.classes), grouping
 
 
 def screen(
@@ -44,52 +59,58 @@ def screen(
     sigma2: float = 1.0,
     nan_policy: str = "raise",
     rng: Seed = None,
+    layer: str | None = None,
 ) -> "pd.DataFrame":
     """Score and test each column of x, or each group of columns, against the labels y.
 
     Parameters
     ----------
     x
-        Numbers of shape (n, p): an array, a DataFrame, a SciPy sparse matrix, a memory map or a Dask array.
+        Numbers of shape (n, p): an array, a DataFrame, a SciPy sparse matrix, a memory map, a Dask array, or
+        an AnnData, backed or not, or its `.raw`.
     y
-        n labels of any kind.
+        n labels of any kind, or the name of a column of x or of its `.obs`.
     measure
         "lpc", "gini", "kernel_gini" or "correlation_ratio".
     groups
-        A group name for each column. Each group is scored as one vector.
+        A group name for each column, or the name of a column of an AnnData's `.var`.
+        Each group is scored as one vector.
     method
-        As in `independence_test`, but permutations stop once the p-value is known to about 16%.
+        As in `independence_test`, but the features share one budget of permutations, so "auto" leans more on laws.
         None skips the p-values, and leaves NaN in their columns.
     adjust
         A method of statsmodels' `multipletests`, or None.
     n_resamples
-        The most permutations that one feature gets. Only very strong features use them all.
+        The most permutations that one feature gets.
     sigma2
         The kernel's width, for "kernel_gini".
     nan_policy
         "raise" refuses missing values. With "omit", each feature loses only the rows that it lacks.
     rng
         A seed or a `numpy.random.Generator`, for the permutations.
+    layer
+        The layer of an AnnData to use in place of its X.
 
     Returns
     -------
     pandas.DataFrame
-        `statistic`, `pvalue`, `adjusted_pvalue`, `rank` and `n_samples`, in input order and indexed by name.
-        Rank 1 has the largest statistic, and equal statistics rank in input order. Constant features come after
-        all others. Features with no rows come last of all, have no p-value, and are left out of the adjustment.
+        `statistic`, `pvalue`, `adjusted_pvalue`, `rank`, `n_samples` and `log_pvalue`, in input order and indexed by
+        name. Rank 1 has the largest statistic or, if gaps leave the features unequal numbers of rows or classes,
+        the smallest p-value. Ties rank in input order. Constant features come after all others.
+        Features with no rows come last of all, have no p-value, and are left out of the adjustment.
 
     Examples
     --------
     >>> import lpctest, pandas as pd
     >>> x = pd.DataFrame({"flat": [7] * 6, "rising": [1, 2, 3, 4, 5, 6]})
     >>> lpctest.screen(x, list("aaabbb")).round(3)
-            statistic  pvalue  adjusted_pvalue  rank  n_samples
-    flat        0.000     1.0              1.0     2          6
-    rising      0.543     0.1              0.2     1          6
+            statistic  pvalue  adjusted_pvalue  rank  n_samples  log_pvalue
+    flat        0.000     1.0              1.0     2          6       0.000
+    rising      0.543     0.1              0.2     1          6      -2.303
     """
     plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng)
     check_adjustment(adjust)
-    scores, names, _ = score_features(x, y, groups, plan)
+    scores, names, _ = score_features(x, y, groups, plan, layer)
     return score_table(scores, names, adjust)
 
 

@@ -10,10 +10,11 @@ from lpctest.geometry.base import Geometry
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.runtime.blocks import Job, split
 from lpctest.runtime.threads import stop_if_cancelled
-from lpctest.sample import Labels, Points, check_aligned, complete_rows, read_labels
+from lpctest.sample import Labels, Points, complete_rows, read_labels, read_table
 from lpctest.sample.labels import check_classes, split_label_columns
-from lpctest.sample.numbers import read_numbers
-from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan, score_table
+from lpctest.sample.named import are_column_names
+from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
+from lpctest.screening.scores import score_table
 from lpctest.screening.vectors import needs_geometry, score_points
 
 if TYPE_CHECKING:
@@ -51,32 +52,40 @@ def screen_labels(
     sigma2: float = 1.0,
     nan_policy: str = "raise",
     rng: Seed = None,
+    layer: str | None = None,
 ) -> "pd.DataFrame":
     """Score and test each column of labels against the same numbers, such as genotypes against a trait.
 
-    x is sorted, or its angles are taken, once. A column with a single class counts as constant.
+    x is sorted, or its angles are taken, once. A column with a single class counts as constant. Columns
+    that differ in their numbers of classes or rows are ranked by p-value, since more classes give a larger statistic.
 
     Parameters
     ----------
     x
         Numbers of shape (n,) or (n, p).
     labels
-        A table of shape (n, m), or a dict of columns. The other arguments, and the result, are those of `screen`.
+        A table of shape (n, m), a dict of columns, or a list of names of columns of x or of its `.obs`.
+        The other arguments, and the result, are those of `screen`.
 
     Examples
     --------
     >>> import lpctest
     >>> lpctest.screen_labels([1, 2, 3, 4, 5, 6], {"site": list("aaabbb"), "day": list("ababab")}).round(3)
-          statistic  pvalue  adjusted_pvalue  rank  n_samples
-    site      0.543     0.1              0.2     1          6
-    day       0.086     1.0              1.0     2          6
+          statistic  pvalue  adjusted_pvalue  rank  n_samples  log_pvalue
+    site      0.543     0.1              0.2     1          6      -2.303
+    day       0.086     1.0              1.0     2          6       0.000
     """
     plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng)
     check_adjustment(adjust)
+    if are_column_names(x, labels):
+        labels = {name: name for name in (labels if isinstance(labels, list | tuple) else [labels])}
     given, names = split_label_columns(labels)
-    table = read_numbers(x)
     titles = [f"labels[{name!r}]" for name in (range(len(given)) if names is None else names)]
-    check_aligned(x=x, **(dict(zip(titles, given, strict=True)) if isinstance(labels, dict) else {"labels": labels}))
+    if isinstance(labels, dict):
+        table, found = read_table(x, layer, dict(zip(titles, given, strict=True)))
+        given = list(found.values())
+    else:
+        table, _ = read_table(x, layer, {"labels": labels})
     points, rows = complete_rows(table, slice(None), np.ones(table.shape[0], bool), nan_policy, ranked=measure == "lpc")
     columns = []
     for column, title in zip(given, titles, strict=True):
@@ -85,7 +94,9 @@ def screen_labels(
         if len(columns[-1].classes) > 1:
             check_classes(columns[-1], title)
     shares = len(points) > 1 and not points.is_constant and needs_geometry(points, plan, reused=True)
-    response = _Response(points, plan.measure.geometry(points) if shares else None, columns, plan)
+    response = _Response(
+        points, plan.measure.geometry(points) if shares else None, columns, plan.shared_by(len(columns))
+    )
     seconds = 2e-4 + (response.geometry.seconds_per_labelling(3) * 20 if response.geometry else 0)
     job = Job(_score_block, (response,), split(len(columns), 0.02 / seconds), seconds * len(columns), "label columns")
     return score_table(np.hstack(job.run()), names, adjust)

@@ -7,10 +7,12 @@ import numpy as np
 
 from lpctest.arrays import Flags, Seed
 from lpctest.extras import require
-from lpctest.sample import check_aligned
+from lpctest.sample import check_aligned, read_table
 from lpctest.sample.arguments import check_count
+from lpctest.sample.named import is_annotated
 from lpctest.screening.features import score_features
-from lpctest.screening.plan import MOST_RESAMPLES, PVALUE, STATISTIC, make_plan, ranking
+from lpctest.screening.plan import MOST_RESAMPLES, make_plan
+from lpctest.screening.scores import PVALUE, STATISTIC, ranking
 
 require("sklearn", "sklearn", "LPCSelector")
 
@@ -64,6 +66,9 @@ class LPCSelector(SelectorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any) -> "LPCSelector":
         """Score the columns of X against the labels y."""
         plan = make_plan(self.measure, 1.0, self.method, MOST_RESAMPLES, "raise", self.random_state)
+        if is_annotated(X):
+            table, given = read_table(X, None, {"y": y})
+            X, y = table.in_memory().cells, given["y"]
         check_aligned(x=X, y=y)
         checked, labels = validate_data(self, X, y, accept_sparse=["csc", "csr"], ensure_min_samples=2)
         # scikit-learn's copy rounds large integers beside floats, and turns a missing label into text.
@@ -75,6 +80,10 @@ class LPCSelector(SelectorMixin, BaseEstimator):
         self.scores_, self.ranking_ = scores[STATISTIC][of_column], ranking(scores)[of_column]
         self.pvalues_ = scores[PVALUE][of_column] if self.method else None
         return self
+
+    def transform(self, X: Any) -> Any:
+        """The kept columns of X, or of an AnnData's X."""
+        return super().transform(read_table(X, None, {})[0].in_memory().cells if is_annotated(X) else X)
 
     def _get_support_mask(self) -> Flags:
         check_is_fitted(self)

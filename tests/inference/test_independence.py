@@ -76,7 +76,7 @@ def test_single_precision_never_changes_a_hit(rng, classes, repeats):
 
 
 def test_random_permutations_never_give_zero():
-    result = run_test(np.arange(1, 41), [0] * 20 + [1] * 20, n_resamples=19, rng=0)
+    result = run_test(np.arange(1, 41), [0] * 20 + [1] * 20, method="permutation", n_resamples=19, rng=0)
     assert (result.method, result.pvalue, result.n_resamples) == ("permutation", 1 / 20, 19)
 
 

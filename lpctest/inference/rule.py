@@ -1,0 +1,230 @@
+"""The one rule that decides how a p-value is found, for one test or for millions.
+
+Under "auto" it takes the first of these that serves:
+
+1. The smooth law, where it fits.
+2. A list of every relabelling, or of every table of a single column, where they are few.
+3. Random relabellings, as far as they reach.
+4. Past their reach, the sparse law for the LPC of one column, and a cautious tail law for anything else.
+
+A single test draws `n_resamples` relabellings. The tests of a screen share a budget, so fewer of them are permuted.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lpctest.arrays import Flags, Floats, Ints
+from lpctest.geometry.base import Geometry, Moments
+from lpctest.inference.budget import CLOSE_HITS, ENOUGH_HITS, FEWEST_DRAWS, Undecided, fair_draws
+from lpctest.inference.line_batch import LineBatch
+from lpctest.inference.null_law import NullLaw, f_law_fits, law_fits, null_law, permutation_mean, smallest_share
+from lpctest.inference.permutation import exact_pvalues, null_statistics, sequential_hits
+from lpctest.inference.pvalues import PValues, from_hits, from_hits_or_law, from_logs, from_values
+from lpctest.inference.relabellings import Relabellings, draw_seed, plan_relabellings
+from lpctest.inference.tail_laws import tempered_log_tail_of, tempered_log_tail_of_draws
+from lpctest.kernels.columns import RANKS
+from lpctest.sample import Labels
+
+METHODS = ("auto", "asymptotic", "permutation")
+
+# A single test whose law cannot get well below the permutations' floor draws this many times more, time allowing.
+_MORE_DRAWS, _SECONDS_FOR_MORE = 10, 5.0
+_DRAWS_PER_COMPARISON = 100  # so that the floor of each of many tests survives their adjustment
+# In a screen:
+_MOST_LISTED, _MOST_LISTED_LABELS = 20_000, 2**21  # past these, random relabellings that stop early are the cheaper
+_CHEAPER_THAN_THE_LAW, _CHEAPER_THAN_DRAWS = 600, 20_000  # steps to list the tables
+_FIRST_DRAWS = 1000  # before a law is consulted
+_STEPS_BESIDE_THE_LAW = 2e7  # for relabelling whole columns that the sparse law could serve
+_FEW_LEVELS, _FEW_STORED, _ORDINARY = 16, 200, 0.1  # beyond these the sparse law is as close as permutations
+
+
+class Verdict(NamedTuple):
+    """A single test's p-value, and how it was found."""
+
+    pvalue: float
+    log_pvalue: float
+    method: str
+    n_resamples: int
+    null: NullLaw | tuple[Floats, Floats] | None  # a law, or a histogram's densities and edges
+
+
+def _verdict(pvalue: PValues, method: str, count: int, null: Any) -> Verdict:
+    return Verdict(float(pvalue[0]), float(pvalue[1]), method, count, null)
+
+
+def _histogram(statistics: Floats, chances: Floats | None = None) -> tuple[Floats, Floats]:
+    seen = statistics if chances is None else statistics[chances >= min(1e-4, chances.max())]
+    return np.histogram(statistics, 60, (seen.min() - 1e-9, seen.max() + 1e-9), density=True, weights=chances)
+
+
+def _as_lines(geometry: Geometry, sizes: Ints, statistics: Floats) -> LineBatch | None:
+    levels = geometry.rank_levels
+    return None if levels is None else LineBatch.of_one_line(*levels, sizes, statistics, RANKS)
+
+
+def _log_tails(geometry: Geometry, sizes: Ints, statistics: Floats) -> Floats:
+    lines = _as_lines(geometry, sizes, statistics)
+    if lines is None:
+        return tempered_log_tail_of(geometry, sizes, statistics)
+    return lines.sparse_log_tails(np.arange(len(statistics)))
+
+
+def continued_tail(
+    geometry: Geometry, sizes: Ints, relabellings: Relabellings, null: Floats, statistic: float, has_design: bool
+) -> tuple[float, str]:
+    """The log p-value of a statistic beyond all of `null`, and its law's name."""
+    if not has_design and geometry.moments.rows_seen == geometry.moments.n:
+        log_tail = _log_tails(geometry, sizes, np.array([statistic]))[0]
+        return max(log_tail, -relabellings.log_total), "tail" if geometry.rank_levels is None else "sparse"
+    log_tail = tempered_log_tail_of_draws(null, relabellings.smallest_share, np.array([statistic]))[0]
+    if smallest_share(sizes) ** 2 * len(null) < 10:  # the draws have hardly seen two given rows share that class
+        as_if_free = statistic - null.mean() + permutation_mean(sizes)
+        log_tail = max(log_tail, _log_tails(geometry, sizes, np.array([as_if_free]))[0])
+    return max(log_tail, -relabellings.log_total), "tail"
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A `method`, with the most relabellings for one test, and the number of tests that are adjusted together."""
+
+    method: str
+    n_resamples: int
+    n_tests: int = 1
+
+    @property
+    def uses_laws(self) -> bool:
+        return self.method != "permutation"
+
+    def takes_smooth_law(self, moments: Moments, sizes: Ints, anova: bool = False) -> Any:
+        if self.method == "auto":
+            return (f_law_fits if anova else law_fits)(moments, sizes)
+        # A lone spike leaves nothing off G's diagonal, and so has no limit law.
+        return np.logical_and(self.method == "asymptotic", moments.off_diagonal > 0)
+
+    def test(
+        self,
+        geometry: Geometry,
+        labels: Labels,
+        design: dict[str, Labels],
+        statistic: float,
+        correction: bool,
+        rng: np.random.Generator,
+    ) -> Verdict:
+        """The p-value of a single test."""
+        sizes = labels.sizes
+        smooth = not design and self.takes_smooth_law(geometry.moments, sizes)
+        if smooth or self.method == "asymptotic":
+            law = null_law(geometry, sizes, correction)
+            if smooth or law is None or not correction:
+                return _verdict(from_logs(law.logsf(statistic)[0] if law else 0.0), "asymptotic", 0, law)
+        relabellings = plan_relabellings(labels, design, self.n_resamples, draw_seed(rng))
+        if self.uses_laws and not design and not relabellings.exact:
+            lines = _as_lines(geometry, sizes, np.array([statistic]))
+            if lines and lines.work.tables[0] <= self.n_resamples:
+                pvalue, statistics, log_chances = lines.tables_of(0)
+                return _verdict(pvalue, "exact", 0, _histogram(statistics, np.exp(log_chances)))
+        verdict, null = _permuted(geometry, labels, relabellings)
+        if not self.uses_laws or relabellings.exact or verdict.pvalue > 1.5 / (1 + len(null)):
+            return verdict
+        log_tail, name = continued_tail(geometry, sizes, relabellings, null, statistic, bool(design))
+        if (count := self._more_draws(geometry, len(sizes), math.exp(log_tail))) > len(null):
+            verdict, null = _permuted(geometry, labels, plan_relabellings(labels, design, count, relabellings.seed))
+        if verdict.method == "permutation" and verdict.pvalue < 1.5 / (1 + len(null)) and log_tail < verdict.log_pvalue:
+            return _verdict(from_logs(log_tail), name, len(null), verdict.null)
+        return verdict
+
+    def _more_draws(self, geometry: Geometry, n_classes: int, by_law: float) -> int:
+        """How many relabellings a test should draw after finding no hit, or 0 if its law says enough."""
+        deeper = _MORE_DRAWS * (self.n_resamples + 1)
+        affordable = deeper * geometry.seconds_per_labelling(n_classes) < _SECONDS_FOR_MORE
+        count = max(deeper * affordable, _DRAWS_PER_COMPARISON * self.n_tests * (self.n_tests > 1))
+        return count - 1 if by_law * count > _MORE_DRAWS / 5 else 0
+
+    def screen_geometry(self, geometry: Geometry, labels: Labels, statistics: Floats, seed: int) -> PValues:
+        """The p-values of statistics that have one null law, in a screen."""
+        sizes, n = labels.sizes, len(labels.codes)
+        if self.takes_smooth_law(geometry.moments, sizes):
+            law = null_law(geometry, sizes, correction=True)
+            return from_logs(law.logsf(statistics) if law else np.zeros(len(statistics)))
+        limit = fair_draws(self.n_resamples, self.n_tests)
+        relabellings = plan_relabellings(labels, {}, limit, seed, min(self.n_resamples, _MOST_LISTED))
+        if relabellings.exact:
+            return exact_pvalues(geometry, relabellings, statistics)
+        # Statistics that share their draws share their errors too, which then have to be smaller.
+        enough = ENOUGH_HITS * min(len(statistics), 10)
+        if not self.uses_laws:
+            return from_hits(*sequential_hits(geometry, relabellings, statistics, enough), enough)
+        if (lines := _as_lines(geometry, sizes, statistics[:1])) is not None:
+            if len(statistics) == 1 and lines.work.steps_to_list[0] <= _CHEAPER_THAN_DRAWS:
+                return lines.exact_pvalues(np.arange(1))
+            limit = min(limit, max(_FIRST_DRAWS, int(_STEPS_BESIDE_THE_LAW / n / self.n_tests)))
+        first = replace(relabellings, count=min(limit, _FIRST_DRAWS * enough // ENOUGH_HITS))
+        hits, draws = sequential_hits(geometry, first, statistics, enough)
+        logs, short = np.zeros(len(statistics)), hits < enough
+        if short.any():
+            logs[short] = np.maximum(_log_tails(geometry, sizes, statistics[short]), -relabellings.log_total)
+        again = short & _in_reach(logs, limit, lines is not None)
+        if again.any() and limit > first.count:
+            longer = replace(relabellings, count=limit)
+            hits[again], draws[again] = sequential_hits(geometry, longer, statistics[again], enough)
+        return from_hits_or_law(hits, draws, enough, logs, lines is not None)
+
+    def screen_lines(
+        self, lines: LineBatch, wanted: Flags, places: Ints, seed: int
+    ) -> tuple[PValues, Undecided | None]:
+        """The wanted tests' p-values so far, and those among them that the screen's budget could improve."""
+        pvalues = np.full((2, len(wanted)), np.nan)
+        smooth = self.smooth_lines(lines)
+        if len(chosen := np.flatnonzero(wanted & smooth)):
+            pvalues[:, chosen] = from_logs((lines.anova_log_tails if lines.squared else lines.smooth_log_tails)(chosen))
+        if not (rest := wanted & ~smooth).any():
+            return pvalues, None
+        work, by_sparse_law = lines.work, self.uses_laws and lines.kind == RANKS
+        most_listed = np.minimum(min(self.n_resamples, _MOST_LISTED), _MOST_LISTED_LABELS // lines.rows)
+        listed = work.log_relabellings < np.log(most_listed + 0.5)
+        if self.uses_laws:
+            listed |= work.steps_to_list <= (_CHEAPER_THAN_THE_LAW if by_sparse_law else _CHEAPER_THAN_DRAWS)
+        pvalues[:, rest & listed] = lines.exact_pvalues(np.flatnonzero(rest & listed))
+        chosen = np.flatnonzero(rest & ~listed)
+        if by_sparse_law:
+            logs = np.maximum(lines.sparse_log_tails(chosen), -work.log_relabellings[chosen])
+            pvalues[:, chosen] = from_logs(logs)
+            small = (work.stored[chosen] <= _FEW_STORED) & (logs < math.log(_ORDINARY))
+            doubtful = small | (lines.n_levels[chosen] <= _FEW_LEVELS)
+            return pvalues, Undecided.of(lines, chosen[doubtful], places, logs[doubtful], seed)
+        logs = np.zeros(len(chosen))
+        if self.uses_laws:
+            logs = np.maximum(lines.tempered_log_tails(chosen), -work.log_relabellings[chosen])
+            pvalues[:, chosen] = from_logs(logs)
+        reached = _in_reach(logs, self.n_resamples, False)
+        if (undecided := Undecided.of(lines, chosen[reached], places, logs[reached], seed)) is None:
+            return pvalues, None
+        pvalues[:, chosen[reached]] = undecided.drawn(min(self.n_resamples, FEWEST_DRAWS), ENOUGH_HITS, False)
+        return pvalues, undecided.short_of(ENOUGH_HITS)
+
+    def smooth_lines(self, lines: LineBatch) -> Flags:
+        return np.asarray(self.takes_smooth_law(lines.moments, lines.tests.sizes, lines.squared) & (lines.variance > 0))
+
+    def finish_lines(self, undecided: Undecided, log_pvalues: Floats) -> PValues:
+        """Spend the screen's budget. `log_pvalues` are all that it has so far, with a column for each family."""
+        if self.uses_laws and undecided.lines.kind == RANKS:
+            return undecided.refined(log_pvalues, self.n_resamples, CLOSE_HITS)
+        return undecided.drawn_fairly(self.n_resamples, ENOUGH_HITS)
+
+
+def _in_reach(log_tails: Floats, draws: int, law_is_close: bool) -> Flags:
+    """Whether so many relabellings could improve on a law."""
+    return np.asarray(log_tails >= math.log((10 if law_is_close else 1) / (draws + 1)))
+
+
+def _permuted(geometry: Geometry, labels: Labels, relabellings: Relabellings) -> tuple[Verdict, Floats]:
+    observed = geometry.statistics(labels.codes[None], len(labels.sizes))[0]  # rounded as the others are
+    threshold, count = observed - geometry.tolerance, relabellings.count
+    null = null_statistics(geometry, relabellings, threshold)
+    hits = int(np.sum(null >= threshold))
+    if relabellings.exact:
+        return _verdict(from_values(hits / count), "exact", count, _histogram(null)), null
+    return _verdict(from_hits(hits, count), "permutation", count, _histogram(null)), null

@@ -1,0 +1,98 @@
+"""Find the features that mark each class."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lpctest.arrays import Floats, Seed
+from lpctest.estimators.comparison import Measure
+from lpctest.inference.multiplicity import check_adjustment
+from lpctest.kernels.classes import THE_REST
+from lpctest.sample import Labels
+from lpctest.sample.labels import class_column, find_class
+from lpctest.sample.numbers import Table
+from lpctest.screening.columns import KINDS, score_columns
+from lpctest.screening.features import read_features, score_each_column
+from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
+from lpctest.screening.scanning import Comparisons
+from lpctest.screening.scores import table_columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _two_sides(labels: Labels, code: int, against: int) -> Labels:
+    others = labels.codes >= 0 if against == THE_REST else labels.codes == against
+    return Labels(np.select([labels.codes == code, others], [0, 1], -1).astype(np.int32), (0, 1))
+
+
+def _score_classes(table: Table, labels: Labels, codes: list[int], against: int, plan: Plan) -> tuple[Floats, Any]:
+    if plan.measure.name in KINDS:
+        return score_columns(table, Comparisons(labels, against), plan)
+    _, aucs = score_columns(table, Comparisons(labels, against), replace(plan, measure=Measure("lpc"), rule=None))
+    table, plan = table.in_memory(), plan.shared_by(len(codes))
+    return np.stack([score_each_column(table, _two_sides(labels, code, against), plan) for code in codes], -1), aucs
+
+
+def screen_classes(
+    x: Any,
+    y: Any,
+    *,
+    reference: Any = None,
+    measure: str = "lpc",
+    method: str | None = "auto",
+    adjust: str | None = "fdr_bh",
+    n_resamples: int = MOST_RESAMPLES,
+    sigma2: float = 1.0,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    layer: str | None = None,
+) -> "pd.DataFrame":
+    """Score and test each column of x for each class against all the others, as for marker genes.
+
+    Each class gets what `screen` would give for it alone, and every column is sorted only once.
+
+    Parameters
+    ----------
+    reference
+        A class, such as the control. Each other class is compared with its rows alone.
+        The other arguments are those of `screen`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by (`class`, `feature`), in the order of the classes and then of the input. It has the columns of
+        `screen`, adjusted and ranked within each class, and then `auc`: the chance that a value of the class is
+        above one of the others, with ties counting half. Above 0.5, the feature is higher in the class.
+
+    Examples
+    --------
+    >>> import lpctest, pandas as pd
+    >>> x = pd.DataFrame({"gene": [5, 7, 6, 0, 0, 1, 0, 2, 0], "type": list("aaabbbccc")})
+    >>> lpctest.screen_classes(x, "type")[["statistic", "pvalue", "auc"]].round(3)  # doctest: +NORMALIZE_WHITESPACE
+                   statistic  pvalue    auc
+    class feature
+    a     gene         0.491   0.012  1.000
+    b     gene         0.145   0.369  0.222
+    c     gene         0.100   0.488  0.278
+    """
+    import pandas as pd
+
+    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng)
+    check_adjustment(adjust)
+    table, labels = read_features(x, y, layer, nan_policy)
+    against = THE_REST if reference is None else find_class(labels, reference, "reference")
+    codes = [code for code in range(len(labels.classes)) if code != against]
+    scores, aucs = _score_classes(table, labels, codes, against, plan)
+    parts = [table_columns(scores[..., number], adjust) for number in range(len(codes))]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} | {"auc": aucs.T.ravel()}
+    features = pd.RangeIndex(table.shape[1]) if table.names is None else pd.Index(table.names).to_flat_index()
+    # Levels in the rows' own order keep the index sorted for pandas, whatever the classes' order is.
+    numbers, names = features.factorize(use_na_sentinel=False)
+    index = pd.MultiIndex(
+        [pd.Index(class_column(labels).iloc[codes]), names],
+        [np.repeat(np.arange(len(codes)), len(numbers)), np.tile(numbers, len(codes))],
+        names=["class", "feature"],
+    )
+    return pd.DataFrame(columns, index)
