@@ -166,9 +166,9 @@ def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | N
 
 
 def _best_features(table: Any, top: int, direction: str) -> list[Any]:
-    """Each class's best features, by their places among its rows. One that marks several classes is listed once."""
+    """Each class's best features, significant ones first. One that marks several classes is listed once."""
     wanted = {"both": table.auc.notna(), "up": table.auc > 0.5, "down": table.auc < 0.5}[direction]
-    return list(dict.fromkeys(table[wanted].sort_values(["row", "rank"]).groupby("row").head(top).place))
+    return list(dict.fromkeys(table[wanted].sort_values(["row", "hollow", "rank"]).groupby("row").head(top).place))
 
 
 def plot_classes(
@@ -181,7 +181,7 @@ def plot_classes(
     table
         From `screen_classes`.
     top
-        How many features to show for each class.
+        How many features to show for each class, by rank. Significant ones come first.
     direction
         "up" takes only features that are higher in the class, as markers are; "down" only lower ones; or "both".
     alpha
@@ -198,12 +198,13 @@ def plot_classes(
     _check_class_count(len(classes))
     dots = table.reset_index(drop=True).assign(row=rows, code=names.factorize(use_na_sentinel=False)[0])
     dots["place"] = dots.code + len(dots) * dots.groupby(["row", "code"]).cumcount()  # names may repeat
+    dots["hollow"] = dots.adjusted_pvalue > alpha
     if not (places := _best_features(dots, check_count("top", top), direction)):
         raise ValueError(f"No feature has an AUC to show for direction={direction!r}.")
     dots = dots.assign(column=dots.place.map({place: column for column, place in enumerate(places)}))
     dots = dots.dropna(subset=["column", "auc"])
     ax, largest = _axes(ax, 5 + 0.24 * len(places), max(3.4, 1.9 + 0.3 * len(classes))), dots.statistic.max() or 1.0
-    areas, hollow = _SMALLEST_DOT + _DOT_RANGE * dots.statistic / largest, dots.adjusted_pvalue > alpha
+    areas, hollow = _SMALLEST_DOT + _DOT_RANGE * dots.statistic / largest, dots.hollow
     ax.scatter(dots.column[hollow], dots.row[hollow], areas[hollow], facecolors="none", edgecolors="0.7")
     style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": 0, "vmax": 1, "edgecolors": "0.3", "linewidths": 0.4}
     filled = ax.scatter(dots.column[~hollow], dots.row[~hollow], areas[~hollow], dots.auc[~hollow], **style)

@@ -19,6 +19,12 @@ def shifted(rng, n, p, classes=2, shift=0.5):
     return rng.normal(size=(n, p)) + shift * y[:, None], y
 
 
+def counts(rng, n, p, shares, effect=2, mean=0.7):
+    """Poisson columns of unequal density. Every other one is `effect` times higher in the first class."""
+    y = rng.permutation(np.searchsorted(np.cumsum(shares), (np.arange(n) + 0.5) / n))
+    return rng.poisson(mean * rng.lognormal(size=p) * effect ** np.outer(y == 0, np.arange(p) % 2)), y
+
+
 def start_python(code, cwd=ROOT, **environment):
     command = [sys.executable, "-c", textwrap.dedent(code)]
     return subprocess.Popen(

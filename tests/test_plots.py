@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
@@ -60,3 +61,24 @@ def test_long_names_stay_distinct(ax):
     names = [f"a long name that differs at {letter} and then goes on the same way" for letter in "AB"]
     shown = [text.get_text() for text in lpctest.plot_ecdf(X0, np.repeat(names, 3), ax=ax).get_legend().get_texts()]
     assert "at A" in shown[0] and "at B" in shown[1] and len(shown[0]) < 40
+
+
+def test_classes_shows_each_ones_best_features(rng, ax):
+    y = np.repeat(["$a", "b", "c$"], 30)
+    x = pd.DataFrame(rng.normal(size=(90, 5)), columns=["$up^", "down", "null", "null", "b_up"])
+    x["$up^"] += 3 * (y == "$a")
+    x["down"] -= 5 * (y == "c$")
+    x["b_up"] += 2 * (y == "b")
+    table = lpctest.screen_classes(x, y, rng=0)
+    assert lpctest.plot_classes(table, top=1, ax=ax) is ax
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["$up^", "b_up", "down"]
+    filled = ax.collections[1]
+    colours = dict(zip(map(tuple, filled.get_offsets()), filled.get_array(), strict=True))
+    assert colours[2, 2] == table.auc["c$"]["down"] < 0.1 and colours[0, 0] > 0.9
+    other = lpctest.plot_classes(table, top=1, direction="down", ax=Figure().subplots())
+    assert other.get_xticklabels()[-1].get_text() == "down"
+    assert len(lpctest.plot_classes(table, top=9, ax=Figure().subplots()).get_xticks()) == 5
+    with pytest.raises(TypeError, match="plot_classes"):
+        lpctest.plot_screen(table)
+    with pytest.raises(TypeError, match="plot_screen"):
+        lpctest.plot_classes(table.loc["b"])

@@ -32,7 +32,8 @@ METHODS = ("auto", "asymptotic", "permutation")
 
 # A single test whose law cannot get well below the permutations' floor draws this many times more, time allowing.
 _MORE_DRAWS, _SECONDS_FOR_MORE = 10, 5.0
-_DRAWS_PER_COMPARISON = 100  # so that the floor of each of many tests survives their adjustment
+# One of many tests that has few hits draws this many for each of them, so that its p-value can survive adjustment.
+_FEW_HITS, _DRAWS_PER_COMPARISON = 10, 100
 # In a screen:
 _MOST_LISTED, _MOST_LISTED_LABELS = 20_000, 2**21  # past these, random relabellings that stop early are the cheaper
 _CHEAPER_THAN_THE_LAW, _CHEAPER_THAN_DRAWS = 600, 20_000  # steps to list the tables
@@ -58,6 +59,24 @@ def _verdict(pvalue: PValues, method: str, count: int, null: Any) -> Verdict:
 def _histogram(statistics: Floats, chances: Floats | None = None) -> tuple[Floats, Floats]:
     seen = statistics if chances is None else statistics[chances >= min(1e-4, chances.max())]
     return np.histogram(statistics, 60, (seen.min() - 1e-9, seen.max() + 1e-9), density=True, weights=chances)
+
+
+class _Permuted(NamedTuple):
+    null: Floats
+    hits: int
+    exact: bool
+
+    def verdict(self) -> Verdict:
+        count = len(self.null)
+        pvalue = from_values(self.hits / count) if self.exact else from_hits(self.hits, count)
+        return _verdict(pvalue, "exact" if self.exact else "permutation", count, _histogram(self.null))
+
+
+def _permute(geometry: Geometry, labels: Labels, relabellings: Relabellings) -> _Permuted:
+    observed = geometry.statistics(labels.codes[None], len(labels.sizes))[0]  # rounded as the others are
+    threshold = observed - geometry.tolerance
+    null = null_statistics(geometry, relabellings, threshold)
+    return _Permuted(null, int(np.sum(null >= threshold)), relabellings.exact)
 
 
 def _as_lines(geometry: Geometry, sizes: Ints, statistics: Floats) -> LineBatch | None:
@@ -126,22 +145,22 @@ class Rule:
             if lines and lines.work.tables[0] <= self.n_resamples:
                 pvalue, statistics, log_chances = lines.tables_of(0)
                 return _verdict(pvalue, "exact", 0, _histogram(statistics, np.exp(log_chances)))
-        verdict, null = _permuted(geometry, labels, relabellings)
-        if not self.uses_laws or relabellings.exact or verdict.pvalue > 1.5 / (1 + len(null)):
-            return verdict
-        log_tail, name = continued_tail(geometry, sizes, relabellings, null, statistic, bool(design))
-        if (count := self._more_draws(geometry, len(sizes), math.exp(log_tail))) > len(null):
-            verdict, null = _permuted(geometry, labels, plan_relabellings(labels, design, count, relabellings.seed))
-        if verdict.method == "permutation" and verdict.pvalue < 1.5 / (1 + len(null)) and log_tail < verdict.log_pvalue:
-            return _verdict(from_logs(log_tail), name, len(null), verdict.null)
-        return verdict
-
-    def _more_draws(self, geometry: Geometry, n_classes: int, by_law: float) -> int:
-        """How many relabellings a test should draw after finding no hit, or 0 if its law says enough."""
+        permuted = _permute(geometry, labels, relabellings)
+        if not self.uses_laws or relabellings.exact or permuted.hits >= _FEW_HITS:
+            return permuted.verdict()
+        log_tail, name = 0.0, "permutation"
+        if not permuted.hits:
+            log_tail, name = continued_tail(geometry, sizes, relabellings, permuted.null, statistic, bool(design))
+        count = _DRAWS_PER_COMPARISON * self.n_tests * (self.n_tests > 1)
         deeper = _MORE_DRAWS * (self.n_resamples + 1)
-        affordable = deeper * geometry.seconds_per_labelling(n_classes) < _SECONDS_FOR_MORE
-        count = max(deeper * affordable, _DRAWS_PER_COMPARISON * self.n_tests * (self.n_tests > 1))
-        return count - 1 if by_law * count > _MORE_DRAWS / 5 else 0
+        if not permuted.hits and deeper * geometry.seconds_per_labelling(len(sizes)) < _SECONDS_FOR_MORE:
+            count = max(count, deeper)
+        if count > self.n_resamples + 1 and log_tail > math.log(2 / count):  # else the law already says more
+            permuted = _permute(geometry, labels, plan_relabellings(labels, design, count - 1, relabellings.seed))
+        verdict = permuted.verdict()
+        if permuted.hits or log_tail >= verdict.log_pvalue:
+            return verdict
+        return _verdict(from_logs(log_tail), name, verdict.n_resamples, verdict.null)
 
     def screen_geometry(self, geometry: Geometry, labels: Labels, statistics: Floats, seed: int) -> PValues:
         """The p-values of statistics that have one null law, in a screen."""
@@ -218,13 +237,3 @@ class Rule:
 def _in_reach(log_tails: Floats, draws: int, law_is_close: bool) -> Flags:
     """Whether so many relabellings could improve on a law."""
     return np.asarray(log_tails >= math.log((10 if law_is_close else 1) / (draws + 1)))
-
-
-def _permuted(geometry: Geometry, labels: Labels, relabellings: Relabellings) -> tuple[Verdict, Floats]:
-    observed = geometry.statistics(labels.codes[None], len(labels.sizes))[0]  # rounded as the others are
-    threshold, count = observed - geometry.tolerance, relabellings.count
-    null = null_statistics(geometry, relabellings, threshold)
-    hits = int(np.sum(null >= threshold))
-    if relabellings.exact:
-        return _verdict(from_values(hits / count), "exact", count, _histogram(null)), null
-    return _verdict(from_hits(hits, count), "permutation", count, _histogram(null)), null

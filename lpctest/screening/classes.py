@@ -73,9 +73,9 @@ def screen_classes(
     >>> lpctest.screen_classes(x, "type")[["statistic", "pvalue", "auc"]].round(3)  # doctest: +NORMALIZE_WHITESPACE
                    statistic  pvalue    auc
     class feature
-    a     gene         0.491   0.012  1.000
-    b     gene         0.145   0.369  0.222
-    c     gene         0.100   0.488  0.278
+    a     gene         0.550   0.012  1.000
+    b     gene         0.182   0.238  0.222
+    c     gene         0.114   0.357  0.278
     """
     import pandas as pd
 

@@ -110,3 +110,34 @@ def test_help_has_examples_and_imports_nothing_heavy():
 def test_demo(capsys):
     assert main(["demo"]) == 0
     assert "Clinton (551), Dole (393)" in capsys.readouterr().out
+
+
+def test_screen_classes(run, tmp_path):
+    content = "g,u,v\n" + "".join(f"{label},{i},{(i + 4) % 12}\n" for i, label in enumerate("aaaabbbb1111"))
+    records = run(content, "--reference", "1", "--plot", tmp_path / "f.png", command="screen-classes").json
+    assert [(record["class"], record["feature"], record["auc"]) for record in records] == [
+        ("a", "u", 0),
+        ("a", "v", 1),
+        ("b", "u", 0),
+        ("b", "v", 1),
+    ]
+    assert records[0]["pvalue"] == 2 / 70 and (tmp_path / "f.png").stat().st_size
+    lines = run(content, "--top", 1, command="screen-classes", form="text").output.splitlines()
+    assert [line.split()[:2] for line in lines] == [["class", "feature"], ["1", "u"], ["a", "u"], ["b", "v"]]
+    assert "--reference is 'c'" in run(content, "--reference", "c", command="screen-classes").notes
+
+
+@pytest.mark.parametrize("command", ["test", "pairwise", "screen", "screen-classes"])
+def test_a_pvalue_is_never_printed_as_zero(run, command):
+    content = "g,v\n" + "".join(f"{'ab'[i // 3000]},{i}\n" for i in range(6000))
+    found = run(content, command=command).json
+    record = found if command == "test" else found[0]
+    assert 0 < record["pvalue"] < 1e-300 and record.get("adjusted_pvalue", 1) > 0 and record["log_pvalue"] < -745
+    assert repr(record["pvalue"]) in run(content, command=command, form="csv").output
+    assert f"e{record['log_pvalue'] // np.log(10):.0f}" in run(content, command=command, form="text").output
+
+
+def test_warnings_are_notes_with_flags(run):
+    content = "g,v\n" + "".join(f"c{i // 12},{i}\n" for i in range(36))
+    notes = run(content, "--method", "permutation", "--n-resamples", 19, command="pairwise").notes
+    assert "lpctest: warning: 3 of 3 pairs" in notes and "--n-resamples 300" in notes
