@@ -45,71 +45,64 @@ def _size(count: float) -> str:
     return f"{count / 1e6:.3g} MB" if count < 9.995e8 else f"{count / 1e9:.3g} GB"
 
 
-def _target(what: str, ours: float, other: float, goal: str, unit: Any = _time) -> list[str]:
-    """A goal of "≥ 2" is a speed-up, and "≤ 2" a multiple of the other's cost."""
-    faster, bound = goal[0] == "≥", float(goal[2:])
-    ratio = other / ours if faster else ours / other
-    met = ratio >= bound if faster else ratio <= bound
-    return [
-        what,
-        unit(ours),
-        unit(other),
-        f"{ratio:.3g}× {'faster' if faster else 'as much'}",
-        f"{goal}×",
-        "met" if met else "**missed**",
-    ]
+def _ratio(what: str, ours: float, other: float, unit: Any = _time) -> list[str]:
+    ratio = ours / other
+    faster = unit is _time and ratio < 1
+    return [what, unit(ours), unit(other), f"{1 / ratio:.3g}× faster" if faster else f"{ratio:.3g}× as much"]
 
 
-def _targets(r: Results) -> None:
+def _fill_ratios(name: str, rows: list[list[str]]) -> None:
+    fill(_PAGE, name, markdown_table(["Job", "lpctest", "Compared with", "Ratio"], rows))
+
+
+def _summary(r: Results) -> None:
     lpc, big, scipy = r["lpc[1000-2]"], r["lpc[4000-2]"], r["start[scipy]"]
-    short, tall = r["screen[200x20000-ours]"], r["screen[2000x5000-ours]"]
+    tall = r["screen[2000x5000-ours]"]
+    many, few = r["growth[1000-ours-9999]"], r["growth[1000-ours-999]"]
     rows = [
-        _target("`lpc`, against careful NumPy", lpc, r["numpy_baseline"], "≥ 150"),
-        _target(
-            "Test with 9,999 permutations, against scikit-bio's `permanova`",
-            r["growth[1000-ours-9999]"],
-            r["growth[1000-permanova-9999]"],
-            "≥ 2",
+        _ratio("`lpc`, against careful NumPy", lpc, r["numpy_baseline"]),
+        _ratio(
+            "Test with 9,999 permutations, against scikit-bio's `permanova`", many, r["growth[1000-permanova-9999]"]
         ),
-        _target(
-            "Test with 999, against the same", r["growth[1000-ours-999]"], r["growth[1000-permanova-999]"], "≤ 1.5"
-        ),
-        _target(
-            "Test with 999, against dcor's `energy_test`",
-            r["growth[1000-ours-999]"],
-            r["growth[1000-dcor-999]"],
-            "≥ 30",
-        ),
-        _target("`lpc` with one row scaled by 1e17, against none", r["awkward[outlier]"], lpc, "≤ 3"),
-        _target(
-            "Time per angle at n = 4,000, against n = 1,000",
-            big / 8e9,
-            lpc / 1.25e8,
-            "≤ 1.3",
-            lambda time: f"{time * 1e9:.3f} ns",
-        ),
-        _target("Two threads at n = 4,000, against one", big, r["lpc[4000-1]"], "≥ 1.8"),
-        _target(
-            "Peak memory of a test at n = 5,000, against one n × n matrix",
-            r.extra("memory"),
-            8 * 5000**2,
-            "≤ 2.5",
-            _size,
-        ),
-        _target(
-            "128 projections of 1,000,000 × 8, against 100,000 × 8", r["rows[1000000-8]"], r["rows[100000-8]"], "≤ 15"
-        ),
-        _target("`lpc_classif` at 200 × 20,000, against `f_classif`", short, r["screen[200x20000-f_classif]"], "≥ 1"),
-        _target("`lpc_classif` at 2,000 × 5,000, against `f_classif`", tall, r["screen[2000x5000-f_classif]"], "≥ 1"),
-        _target("Screening 2,000 rows, against 200 (5,000 columns)", tall, r["scaling[200x5000]"], "≤ 13"),
-        _target("Screening 20,000 rows, against 2,000", r["scaling[20000x5000]"], tall, "≤ 13"),
-        _target("Screening 50,000 columns, against 5,000 (2,000 rows)", r["scaling[2000x50000]"], tall, "≤ 13"),
-        _target("Extra memory to screen float32, against the input", r.extra("float32_memory"), 2e8, "≤ 0.25", _size),
-        _target("`import lpctest`, against `import scipy.stats`", r["start[import]"], scipy, "≤ 0.75"),
-        _target("A new process tests 150 × 4, warm cache, against the same", r["start[warm]"], scipy, "≤ 2"),
-        _target("The same with a cold cache", r["start[cold]"], scipy, "≤ 15"),
+        _ratio("Test with 999, against the same", few, r["growth[1000-permanova-999]"]),
+        _ratio("Test with 999, against dcor's `energy_test`", few, r["growth[1000-dcor-999]"]),
+        _ratio("`lpc` with one row scaled by 1e17, against none", r["awkward[outlier]"], lpc),
+        _ratio("Time per angle at n = 4,000, against n = 1,000", big / 8, lpc / 0.125, "{:.3f} ns".format),
+        _ratio("Two threads at n = 4,000, against one", big, r["lpc[4000-1]"]),
+        _ratio("Peak memory of a test at n = 5,000, against one n × n matrix", r.extra("memory"), 8 * 5000**2, _size),
+        _ratio("128 projections of 1,000,000 × 8, against 100,000 × 8", r["rows[1000000-8]"], r["rows[100000-8]"]),
+        _ratio("Screening 2,000 rows, against 200 (5,000 columns)", tall, r["scaling[200x5000]"]),
+        _ratio("Screening 20,000 rows, against 2,000", r["scaling[20000x5000]"], tall),
+        _ratio("Screening 50,000 columns, against 5,000 (2,000 rows)", r["scaling[2000x50000]"], tall),
+        _ratio("Extra memory to screen float32, against the input", r.extra("float32_memory"), 2e8, _size),
+        _ratio("`import lpctest`, against `import scipy.stats`", r["start[import]"], scipy),
+        _ratio("A new process tests 150 × 4, warm cache, against the same", r["start[warm]"], scipy),
+        _ratio("The same with a cold cache", r["start[cold]"], scipy),
     ]
-    fill(_PAGE, "targets", markdown_table(["Job", "lpctest", "Compared with", "Ratio", "Goal", ""], rows))
+    _fill_ratios("summary", rows)
+
+
+def _counts(r: Results) -> None:
+    functions, whole = ("screen", "screen_classes"), r["many_cells[screen]"]
+    rows = [
+        _ratio(f"`{name}`, blood cells, against scanpy", r[f"blood_cells[{name}]"], r["blood_cells[scanpy]"])
+        for name in functions
+    ]
+    for name in functions:
+        case = f"many_cells[{name}]"
+        rows.append(_ratio(f"`{name}`, 20,000 cells, against illico", r[case], r["many_cells[illico]"]))
+        rows.append(_ratio("Its extra memory, against the input", r.extra(case), r.extra(case, "input"), _size))
+    rows += [
+        _ratio("`screen`, 20,000 cells, against a tenth of the cells", whole, r["fewer_cells[2000-10000-0.2]"]),
+        _ratio("The same, against a tenth of the genes", whole, r["fewer_cells[20000-1000-0.2]"]),
+        _ratio(
+            "1,000 genes that are all strong, against none",
+            r["fewer_cells[20000-1000-1]"],
+            r["fewer_cells[20000-1000-0]"],
+        ),
+        _ratio("`screen`, 40 samples, against SciPy's `kruskal`", r["few_samples[screen]"], r["few_samples[kruskal]"]),
+    ]
+    _fill_ratios("counts", rows)
 
 
 def _kernel(r: Results) -> None:
@@ -275,13 +268,15 @@ def _cluster(r: Results) -> None:
 def write_page(saved: dict[str, Any]) -> None:
     r = Results(saved)
     packages = ", ".join(
-        f"{name} {version(name)}" for name in ("numba", "numpy", "scipy", "scikit-learn", "scikit-bio", "dcor", "hyppo")
+        f"{name} {version(name)}"
+        for name in ("numba", "numpy", "scipy", "scikit-learn", "scikit-bio", "dcor", "hyppo", "scanpy", "illico")
     )
-    vectors = "with" if "avx512f" in r.machine.get("flags", []) else "without"
+    widths = {"avx512f": "512-bit vectors (AVX-512)", "avx2": "256-bit vectors (AVX2)"}
+    vectors = next((text for flag, text in widths.items() if flag in r.machine.get("flags", [])), "128-bit vectors")
     hardware = (
-        f"{r.machine.get('brand_raw', platform.machine())} {vectors} AVX-512, {os.cpu_count()} cores, "
+        f"{r.machine.get('brand_raw', platform.machine())} with {vectors}, {os.cpu_count()} cores, "
         f"{psutil.virtual_memory().total / 2**30:.0f} GiB"
     )
     fill(_PAGE, "hardware", f"{hardware}; {platform.system()}, Python {platform.python_version()}, {packages}.")
-    for section in (_targets, _kernel, _growth, _screening, _large, _cluster):
+    for section in (_summary, _kernel, _growth, _screening, _counts, _large, _cluster):
         section(r)

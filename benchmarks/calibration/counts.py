@@ -71,10 +71,13 @@ def size_cell(rng: np.random.Generator, data: str, function: str, shuffles: int,
 
 def _long_permutations(x: Any, y: np.ndarray, function: str, rng: np.random.Generator) -> np.ndarray:
     table, labels = read_features(sparse.csc_array(x), y, None, "raise")
-    tests = scan(table, Comparisons(labels, None if function == "screen" else THE_REST), range(x.shape[1]), RANKS).tests
+    # Against the rest, every column gets its levels, even an untied one.
+    tests = scan(table, Comparisons(labels, THE_REST), range(x.shape[1]), RANKS).tests
+    if function == "screen":
+        statistics = lpctest.screen(x, y, method=None).statistic.to_numpy(copy=True)
+        every = {"line": np.arange(x.shape[1]), "sizes": np.tile(labels.sizes, (x.shape[1], 1))}
+        tests = tests._replace(statistics=statistics, **every)
     pvalues, n_levels = np.ones(len(tests.line)), np.diff(tests.starts)[tests.line]
-    if not n_levels.all():
-        raise ValueError("Every column must have ties.")
     lines = LineBatch(tests, RANKS).take(varying := np.flatnonzero(n_levels > 1))
     hits, draws = np.zeros((2, len(varying)), np.int64)
     limit = _LONG_DRAWS // 4 if len(y) > 100 else _LONG_DRAWS

@@ -76,9 +76,8 @@ def _scores(positions: np.ndarray, sizes: np.ndarray, count: int, rng: np.random
     return np.array(scores)
 
 
-def sparse_cell(rng: np.random.Generator, sizes: tuple[int, ...], stored: int, values: str) -> Rows:
-    n, classes = sum(sizes), np.array(sizes)
-    counts = np.unique(np.append(_VALUES[values](rng, stored), np.zeros(n - stored)), return_counts=True)[1] * 1.0
+def _sparse_rows(rng: np.random.Generator, counts: np.ndarray, classes: np.ndarray, data: str) -> Rows:
+    n, stored = classes.sum(), int(counts.sum() - counts.max())
     positions = 2 * np.cumsum(counts) - counts - n
     line = LineBatch.of_one_line(positions, counts, classes, np.zeros(1), RANKS)
     if line.work.tables[0] <= _MOST_TABLES:
@@ -94,8 +93,26 @@ def sparse_cell(rng: np.random.Generator, sizes: tuple[int, ...], stored: int, v
     depths = -np.geomspace(0.1, -max(log_tails[0], deepest), 80)
     chosen = np.unique(np.minimum(np.searchsorted(log_tails, depths), len(null) - 1))
     tests = LineBatch.of_one_line(positions, counts, classes, null[chosen], RANKS)
-    cell = {"law": "sparse", "data": values, "n": n, "classes": len(sizes), "smallest": sizes[0], "stored": stored}
+    cell = {"law": "sparse", "data": data, "n": n, "classes": len(classes), "smallest": classes.min(), "stored": stored}
     return _rows(cell, log_tails[chosen], tests.sparse_log_tails(np.arange(len(chosen))))
+
+
+def sparse_cell(rng: np.random.Generator, sizes: tuple[int, ...], stored: int, values: str) -> Rows:
+    column = np.append(_VALUES[values](rng, stored), np.zeros(sum(sizes) - stored))
+    return _sparse_rows(rng, np.unique(column, return_counts=True)[1] * 1.0, np.array(sizes), values)
+
+
+def random_cell(rng: np.random.Generator, n: int, number: int) -> Rows:
+    """Ties and classes of any shares, however lopsided, with few enough tables to list."""
+    while True:
+        parts = rng.choice([2, 3, 4, 6, 10, 16]), rng.choice([2, 2, 3, 4, 6])
+        counts, sizes = (1 + rng.multinomial(n - k, rng.dirichlet([rng.choice([0.1, 1, 10])] * k)) for k in parts)
+        if (
+            100
+            < LineBatch.of_one_line(np.cumsum(counts * 1.0), counts * 1.0, sizes, np.zeros(1), RANKS).work.tables[0]
+            < 3e5
+        ):
+            return _sparse_rows(rng, counts * 1.0, sizes, "random")
 
 
 def _vectors(rng: np.random.Generator, data: str, n: int, p: int) -> np.ndarray:
@@ -176,7 +193,8 @@ def run(folder: Path | None) -> dict[str, pd.DataFrame]:
     vectors += [(data, 80, p, *design) for data, p, design in itertools.product(kinds[:5], (1, 30), designs)]
     points = [(n, size, stored, 1) for n in (90, 700, 5000) for size in (8, 40) for stored in (5, 20, 45)]
     points += [(2, 1, 1, 40), (2, 1, 1, 200), (50, 25, 10, 4), (200, 8, 10, 3), (700, 8, 5, 2), (2000, 10, 20, 2)]
-    parts = {sparse_cell: columns, vector_cell: vectors, two_point_cell: points}
+    lopsided = list(itertools.product((16, 40, 200, 20_000), range(50)))
+    parts = {sparse_cell: columns, random_cell: lopsided, vector_cell: vectors, two_point_cell: points}
     return {"tails": pd.concat([run_cells(cell, cells, cell.__name__) for cell, cells in parts.items()])}
 
 
@@ -188,8 +206,8 @@ def report(results: dict[str, pd.DataFrame]) -> None:
     cells = results["tails"]
     sparse = cells[cells.law == "sparse"]
     parts = {
-        "Sparse, 5 or 10 values stored": sparse[sparse.stored <= 10],
-        "Sparse, 20 to 100": sparse[sparse.stored.between(20, 100)],
+        "Sparse, under 20 values stored": sparse[sparse.stored < 20],
+        "Sparse, 20 to 199": sparse[sparse.stored.between(20, 199)],
         "Sparse, 200 or more": sparse[sparse.stored >= 200],
         "Tail": cells[cells.law == "tail"],
         "Tail, with a design": cells[cells.law == "tail, design"],

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Floats, Ints
+from lpctest.arrays import Flags, Floats, Ints
 from lpctest.geometry.base import (
     Moments,
     Spectrum,
@@ -37,6 +37,13 @@ def _log_factorials(count: int) -> Floats:
     from scipy.special import gammaln
 
     return np.asarray(gammaln(np.arange(count) + 1.0))
+
+
+def _with_margins(logs: Floats, stored: Floats) -> Floats:
+    """The sparse law is too small at worst where few rows are stored, and far out. Margins grow to cover both."""
+    few = np.log1p(100 / (stored**2 + 40)) * np.minimum(logs / math.log(1e-3), 1)
+    far = math.log(3) * np.clip(logs / math.log(1e-4) - 1, 0, 1)
+    return np.asarray(np.maximum(logs, 0.94 * logs + 0.06 * math.log(1e-12)) + few + far)
 
 
 class Work(NamedTuple):
@@ -110,6 +117,10 @@ class LineBatch:
     def variance(self) -> Floats:
         return np.asarray(permutation_variance(self.moments, self.tests.sizes))
 
+    @property
+    def _has_smooth_law(self) -> Flags:
+        return np.asarray(self.moments.off_diagonal * self.variance > 0)
+
     def deviates(self, chosen: Ints) -> Floats:
         excess = self.tests.statistics[chosen] - permutation_mean(self.tests.sizes[chosen])
         return np.asarray(excess / np.sqrt(self.variance[chosen]))
@@ -142,7 +153,7 @@ class LineBatch:
             return np.where(tails > 1e-300, np.log(tails), leading)
 
     def tempered_log_tails(self, chosen: Ints) -> Floats:
-        logs, has_law = np.zeros(len(chosen)), (self.moments.off_diagonal * self.variance)[chosen] > 0
+        logs, has_law = np.zeros(len(chosen)), self._has_smooth_law[chosen]
         if len(chosen := chosen[has_law]):
             spectra, sizes = self._spectra(chosen), self.tests.sizes[chosen]
             entry, kurtosis = self.facts.largest_entry[chosen], self.moments.kurtosis[chosen]
@@ -153,7 +164,7 @@ class LineBatch:
 
     @cached_property
     def _log_factorials(self) -> Floats:
-        return _log_factorials(2 << int(self.rows.max(initial=1)).bit_length())
+        return _log_factorials((3 * int(self.rows.max()) // 2 | 4095) + 2)
 
     @cached_property
     def work(self) -> Work:
@@ -169,9 +180,11 @@ class LineBatch:
         logs = np.empty(len(chosen))
         if len(chosen):
             sparse_log_tails(self.tests, chosen, self._log_factorials, logs)
-        # The law is too small at worst where few rows are stored, and far out. Margins grow to cover both.
-        few = np.log1p(100 / (self.work.stored[chosen] ** 2 + 40)) * np.minimum(logs / math.log(1e-3), 1)
-        return np.asarray(logs + few + math.log(3) * np.clip(logs / math.log(1e-4) - 1, 0, 1))
+        # K − 1 independent terms cannot reach a nearly perfect split of two values. There the smooth law is cautious.
+        split = self.moments.two_valued & (self.tests.statistics > 0.5) & self._has_smooth_law
+        if (split := (split & (np.count_nonzero(self.tests.sizes, axis=1) > 2))[chosen]).any():
+            logs[split] = np.maximum(logs[split], self.smooth_log_tails(chosen[split]))
+        return _with_margins(np.maximum(logs, -self.work.log_relabellings[chosen]), self.work.stored[chosen])
 
     def _list_tables(self, chosen: Ints) -> tuple[PValues, Floats]:
         pvalues, tables = np.empty((2, len(chosen))), np.empty((2, int(self.work.tables[chosen].max())))

@@ -209,7 +209,7 @@ class Rule:
         pvalues[:, rest & listed] = lines.exact_pvalues(np.flatnonzero(rest & listed))
         chosen = np.flatnonzero(rest & ~listed)
         if by_sparse_law:
-            logs = np.maximum(lines.sparse_log_tails(chosen), -work.log_relabellings[chosen])
+            logs = lines.sparse_log_tails(chosen)
             pvalues[:, chosen] = from_logs(logs)
             small = (work.stored[chosen] <= _FEW_STORED) & (logs < math.log(_ORDINARY))
             doubtful = small | (lines.n_levels[chosen] <= _FEW_LEVELS)

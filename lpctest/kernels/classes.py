@@ -118,6 +118,15 @@ def scan_classes(
             n = present.sum()
             for label in range(n_classes):
                 sizes[column, label, 0], sizes[column, label, 1] = present[label], n - present[label]
+            largest = np.argmax(present)
+            if 2 * present[largest] > n and present[largest] < n:  # its sums above cancel, and lose digits
+                for i in range(count):
+                    sides[i] = labels[i] != largest
+                two_zeros[0], two_zeros[1] = zeros[largest], zeros.sum() - zeros[largest]
+                two = sizes[column, largest]
+                scores[column, 0, largest] = scan_sorted(
+                    values, sides, count, two, two_zeros, kind, levels, at, tallies
+                )[0]
             level_starts[line + 1] = end
             line += 1
             continue

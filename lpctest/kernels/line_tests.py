@@ -63,7 +63,7 @@ def sparse_log_tails(tests: LineTests, chosen: Ints, log_factorials: Floats, out
         if number and tests.line[test] != tests.line[chosen[number - 1]]:
             stored = describe_stored(*_levels(tests, test))
         sizes = _rising(tests.sizes[test], scratch)
-        out[number] = sparse_log_tail(log_factorials, stored, sizes, tests.statistics[test])
+        out[number] = sparse_log_tail(log_factorials, stored, sizes, tests.statistics[test] - TOLERANCE)
 
 
 @kernel

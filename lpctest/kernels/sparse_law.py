@@ -11,16 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import kernel, signed
 from lpctest.kernels.line import largest_level
 from lpctest.kernels.spectrum import line_diagonal
 
 _FEWEST_BINS, _MOST_BINS, _BIN_WIDTH = 24, 96, 0.4  # the width is in units of one term's mean
 _DEEPEST_CONVOLUTION = 1e-12  # below this the bins are too coarse, and Chernoff's bound takes over
+_MISPLACEMENT = 0.05  # in units of a term's mean, how far independence may move the atom that was observed
 _NEGLIGIBLE = 7.0  # what is e to this power smaller than the answer is left out
 _MINOR_AXES = 0.85  # the share of the minor axes' variance that a single square's tail does not feel
 _FAR_OUT = -7.0
-_MOST_LUMPS = 160
+_MOST_LUMPS, _MOST_FAR_LUMPS = 150, 48  # on each side of the likeliest, to convolve and to bound
+_FEW_TERMS = 20  # up to which sharing masses between bins adds too little variance to matter
 _GOLDEN, _NORMAL_PEAK = (math.sqrt(5) - 1) / 2, 1 / math.sqrt(2 * math.pi)
 
 
@@ -188,12 +190,13 @@ def _two_class_tail(log_factorials: Floats, stored: Stored, size: int, threshold
 
 @kernel
 def _list_lumps(
-    log_factorials: Floats, stored: Stored, sizes: Ints, threshold: float, depth: float, lumps: Floats, ends: Ints
+    log_factorials: Floats, stored: Stored, sizes: Ints, depth: float, most: int, lumps: Floats, ends: Ints
 ) -> None:
     """Write the lumps of each class but the largest, down to a chance of exp(−depth): log chance, then a `Lump`.
 
-    The terms will be added as if independent. Their parts that are linear in the counts are far from that, because
-    the counts have a fixed sum, so those parts are replaced by ones that have the true variance in all.
+    The last class holds the stored rows that the others leave. What they add there, by G's diagonal, is linear in
+    the others' counts, and so goes into their terms. That overstates the variance, as the counts have a fixed sum,
+    so unless the last class has most of the rows the linear parts are scaled to their true variance instead.
     """
     n, m, n_terms = stored.n, stored.m, len(sizes) - 1
     wanted = independent = 0.0
@@ -202,18 +205,20 @@ def _list_lumps(
         wanted += imbalance
         independent += imbalance * (1 - sizes[label] / n) * (label < n_terms)
     stretch = math.sqrt(wanted / independent) if independent > 1e-12 / n else 0.0
+    dominance = min(max((sizes[-1] / n - 0.5) / 0.25, 0.0), 1.0)
     diagonal_step, count = stored.mean_square * (1 - 2 * m / n) + stored.trace / m, 0
     for term in range(n_terms):
         size = sizes[term]
-        slope = diagonal_step * (stretch * (1 / size - len(sizes) / n) - 1 / size + 1 / (n - size))
+        linear = dominance * (1 / size - 1 / sizes[-1]) + (1 - dominance) * stretch * (1 / size - len(sizes) / n)
+        slope = diagonal_step * (linear - 1 / size + 1 / (n - size))  # less what the term has already
         expected = size * m / n
         deviation = math.sqrt(expected * (1 - size / n) * (1 - m / n))
         lowest, highest = max(0, size + m - n), min(size, m)
         reach = min(2 * math.sqrt(2 * depth) * deviation + depth, float(highest - lowest))
-        stride = max(1, int(deviation / max(1.5, 16 / n_terms)), int(reach / (48 if depth == np.inf else 150)))
+        stride = max(int(deviation / max(1.5, 16 / n_terms)), int(reach / most + 1))
         likeliest = (size + 1) * (m + 1) // (n + 2)
         for j, last, step in ((likeliest, highest, stride), (likeliest - stride, lowest, -stride)):
-            for _ in range(_MOST_LUMPS):
+            for _ in range(most + 1):
                 overshoot = max((j - last) * step // stride, 0)
                 if overshoot >= stride:
                     break
@@ -224,22 +229,25 @@ def _list_lumps(
                 lumps[count, 2], lumps[count, 3] = lump.centre, lump.scale
                 lumps[count, 4], lumps[count, 5] = lump.skewness, lump.bound
                 count, j = count + 1, j + step
-                if log_chance < -depth or (depth == np.inf and lumps[count - 1, 1] > threshold):
+                if log_chance < -depth:
                     break
         ends[term] = count
 
 
 @kernel
-def _deposit(masses: Floats, place: float, mass: float) -> None:
-    """Share a mass between two bins, so that the mean is kept. The last bin is open."""
+def _deposit(masses: Floats, place: float, mass: float, lean: float) -> None:
+    """Share a mass between two bins, so that the mean is kept, or E exp(2·lean·bin). The last bin is open."""
     place = min(max(place, 0.0), len(masses) - 1.0)
     below = min(int(place), len(masses) - 2)
-    masses[np.uint64(below)] += mass * (below + 1 - place)
-    masses[np.uint64(below + 1)] += mass * (place - below)
+    upper = mass * (place - below) * (1 - lean * (below + 1 - place))
+    masses[np.uint64(below)] += mass - upper
+    masses[np.uint64(below + 1)] += upper
 
 
 @kernel
-def _bin_term(lumps: Floats, origin: float, width: float, depth: float, n_terms: int, masses: Floats) -> None:
+def _bin_term(
+    lumps: Floats, origin: float, width: float, depth: float, n_terms: int, lean: float, masses: Floats
+) -> None:
     """Put one term's law on bins."""
     masses[:], per_width = 0.0, 1 / width
     finest = 0.25 + 0.02 * len(lumps) + 0.04 * n_terms  # other lumps and other terms smooth over the nodes' gaps
@@ -248,18 +256,19 @@ def _bin_term(lumps: Floats, origin: float, width: float, depth: float, n_terms:
         bins_spanned = scale * (2 * abs(centre) + 4 * scale) * per_width
         if bins_spanned < 1 + 0.2 * n_terms:  # three Gauss-Hermite nodes
             mass = math.exp(log_chance) / 6
-            _deposit(masses, (shift + centre * centre - origin) * per_width, 4 * mass)
-            _deposit(masses, (shift + (centre + math.sqrt(3) * scale) ** 2 - origin) * per_width, mass)
-            _deposit(masses, (shift + (centre - math.sqrt(3) * scale) ** 2 - origin) * per_width, mass)
+            _deposit(masses, (shift + centre * centre - origin) * per_width, 4 * mass, lean)
+            _deposit(masses, (shift + (centre + math.sqrt(3) * scale) ** 2 - origin) * per_width, mass, lean)
+            _deposit(masses, (shift + (centre - math.sqrt(3) * scale) ** 2 - origin) * per_width, mass, lean)
             continue
         spacing = min(max(2 / bins_spanned, finest), 1.5)
         nodes = int(math.sqrt(2 * max(depth + log_chance, 2.0)) / spacing + 1)
         score = (number * _GOLDEN % 1 - 0.5 - nodes) * spacing  # staggered, so that the lumps fill each other's gaps
         mass = math.exp(log_chance - score * score / 2) * spacing * _NORMAL_PEAK
         growth, decay = math.exp(-spacing * (score + spacing / 2)), math.exp(-spacing * spacing)
+        skewness, bound = lumps[number, 4], lumps[number, 5]
         for _ in range(2 * nodes + 1):
-            z = _score_to_z(score, lumps[number, 4], lumps[number, 5])
-            _deposit(masses, (shift + (centre + scale * z) ** 2 - origin) * per_width, mass)
+            z = _score_to_z(score, skewness, bound)
+            _deposit(masses, (shift + (centre + scale * z) ** 2 - origin) * per_width, mass, lean)
             score, mass, growth = score + spacing, mass * growth, growth * decay
     masses /= masses.sum()
 
@@ -271,14 +280,19 @@ def _convolved_tail(lumps: Floats, ends: Ints, threshold: float, n: int, depth: 
         for number in range(ends[term - 1] if term else 0, ends[term]):
             lowest = lumps[number, 1] + max(abs(lumps[number, 2]) - 3 * lumps[number, 3], 0.0) ** 2
             origins[term] = min(origins[term], lowest)
-    span = threshold - origins.sum()
+    span = threshold - _MISPLACEMENT / n - origins.sum()
     if span <= 0:
         return 1.0
-    bins = int(min(max(n * span / _BIN_WIDTH, _FEWEST_BINS, _MOST_BINS / len(ends) * 2), _MOST_BINS))
+    many = max(1 - _FEW_TERMS / len(ends), 0.0)
+    bins = int(min(max(n * span / _BIN_WIDTH, _FEWEST_BINS, _MOST_BINS / len(ends) * 2), _MOST_BINS * (1 + 2 * many)))
     width, work = span / (bins + 0.5), np.zeros((3, bins + 2))
+    # With many terms, what is kept is the moment generating function at a chi-square's saddlepoint.
+    lean = many * min(max(n - len(ends) / threshold, 0.0) * width / 4, 0.5)
     masses, tails, updated = work[0], work[1], work[2]
     for term in range(len(ends)):  # tails[b] is the chance that the terms so far pass bin b
-        _bin_term(lumps[ends[term - 1] if term else 0 : ends[term]], origins[term], width, depth, len(ends), masses)
+        _bin_term(
+            lumps[ends[term - 1] if term else 0 : ends[term]], origins[term], width, depth, len(ends), lean, masses
+        )
         beyond = 0.0
         for b in range(bins, -1, -1):
             beyond += masses[b + 1]
@@ -347,24 +361,27 @@ def _chernoff_bound(lumps: Floats, ends: Ints, threshold: float, n: int) -> floa
 @kernel
 def _many_class_tail(log_factorials: Floats, stored: Stored, class_sizes: Ints, threshold: float) -> float:
     n_terms, deepest = len(class_sizes) - 1, -math.log(_DEEPEST_CONVOLUTION)
-    lumps, ends = np.empty((2 * _MOST_LUMPS * n_terms, 6)), np.empty(n_terms, np.int64)
+    lumps, ends = np.empty((2 * (_MOST_LUMPS + 1) * n_terms, 6)), np.empty(n_terms, np.int64)
     ratio = max(stored.n * threshold / n_terms, 1.0)
     normal_depth = 0.85 * n_terms * (ratio - 1 - math.log(ratio))  # about the most that −log p can be
     if normal_depth > deepest:
-        _list_lumps(log_factorials, stored, class_sizes, threshold, np.inf, lumps, ends)
-        bound = _chernoff_bound(lumps, ends, threshold, stored.n)
+        _list_lumps(
+            log_factorials, stored, class_sizes, normal_depth + _NEGLIGIBLE, signed(_MOST_FAR_LUMPS), lumps, ends
+        )
+        bound = max(_chernoff_bound(lumps, ends, threshold, stored.n), -normal_depth)
         if bound < -deepest:
             return bound
     depth = _NEGLIGIBLE + min(normal_depth, deepest)
-    _list_lumps(log_factorials, stored, class_sizes, threshold, depth, lumps, ends)
+    _list_lumps(log_factorials, stored, class_sizes, depth, signed(_MOST_LUMPS), lumps, ends)
     return math.log(max(_convolved_tail(lumps, ends, threshold, stored.n, depth), _DEEPEST_CONVOLUTION))
 
 
 @kernel
-def sparse_log_tail(log_factorials: Floats, stored: Stored, class_sizes: Ints, statistic: float) -> float:
-    """log P(LPC ≥ statistic), for class sizes that are positive and rising."""
-    threshold, n_classes = statistic * (1 - 1e-9), len(class_sizes)
-    if n_classes == 2:
+def sparse_log_tail(log_factorials: Floats, stored: Stored, class_sizes: Ints, threshold: float) -> float:
+    """log P(LPC ≥ threshold), for class sizes that are positive and rising."""
+    if threshold <= 0:
+        return 0.0
+    if len(class_sizes) == 2:
         return min(_two_class_tail(log_factorials, stored, class_sizes[0], threshold), 0.0)
     result, largest, second = (
         _many_class_tail(log_factorials, stored, class_sizes, threshold),
@@ -372,7 +389,8 @@ def sparse_log_tail(log_factorials: Floats, stored: Stored, class_sizes: Ints, s
         class_sizes[-2],
     )
     # Far out, small classes run out of rows, and a dominant one has to carry a term of its own.
-    if result < _FAR_OUT and largest > max(1.5 * second, 0.2 * stored.n):
+    nearing = threshold > 0.2 * (1 - largest / stored.n)
+    if result < _FAR_OUT and nearing and largest > max(1.5 * second, 0.2 * stored.n):
         swapped = class_sizes.copy()
         swapped[-1], swapped[-2] = second, largest
         result = min(max(result, _many_class_tail(log_factorials, stored, swapped, threshold)), _FAR_OUT)

@@ -34,7 +34,7 @@ def most_tables(log_factorials: Floats, sizes: Floats, class_sizes: Ints) -> flo
         for t in range(n_levels):
             by_level += (t != mode) * (f[int(sizes[t]) + n_classes - 1] - f[int(sizes[t])] - f[n_classes - 1])
         least = min(least, by_level)
-    return np.floor(math.exp(least) * (1 + 1e-7))
+    return np.rint(math.exp(least) * (1 + 1e-6))  # rounding must not lower it
 
 
 @kernel

@@ -84,6 +84,7 @@ def test_stored_rows_match_the_twin(counts):
         ([640, 40, 20], [233, 233, 234], 1.3),
         ([690, 10], [70] * 10, 4),
         ([50, 50], [4] * 6 + [76], 4),
+        ([20, 20], [4, 13, 19, 4], 6),
     ],
 )
 def test_the_sparse_law_is_close_and_never_far_too_small(counts, sizes, most):
@@ -103,8 +104,24 @@ def test_the_sparse_law_falls_past_underflow(sizes):
 
 
 def test_the_sparse_law_meets_the_smooth_one_on_dense_columns():
-    lines = batch([1] * 3000, [1000] * 3, np.linspace(2, 12, 9) / 3000)  # down to 1e-4, where a margin starts
-    assert lines.sparse_log_tails(np.arange(9)) == pytest.approx(lines.smooth_log_tails(np.arange(9)), abs=0.15)
+    scaled = np.linspace(2, 12, 9)  # down to 1e-4, where a margin starts
+    lines, allowed = (batch([1] * 3000, [1000] * 3, (scaled - allowance) / 3000) for allowance in (0, 0.05))
+    assert lines.sparse_log_tails(np.arange(9)) == pytest.approx(allowed.smooth_log_tails(np.arange(9)), abs=0.15)
+
+
+@pytest.mark.parametrize(("counts", "sizes"), [([19_908, 90, 2], [1, 5, 19_994]), ([33, 19_967], [1, 65, 19_934])])
+def test_the_sparse_law_counts_the_atom_that_was_observed(counts, sizes):
+    statistics, truths = true_tails(counts, sizes)
+    likely = truths > np.log(1e-6)
+    logs = batch(counts, sizes, statistics[likely]).sparse_log_tails(np.arange(likely.sum()))
+    assert logs[-1] == 0 and np.all(logs > truths[likely] + np.log(0.4))
+
+
+def test_the_sparse_law_holds_for_hundreds_of_classes(rng):
+    lines = batch([5400, 420, 120, 60], rng.permutation(np.repeat([10, 20, 30], 100)), np.array([330, 360]) / 6000)
+    hits, draws = np.zeros((2, 2), np.int64)
+    lines.draw(np.arange(2), draws + 10**5, 400, hits, draws)
+    assert np.exp(lines.sparse_log_tails(np.arange(2))) == pytest.approx(hits / draws, rel=0.25)
 
 
 @pytest.mark.parametrize("df", [1, 9])

@@ -85,6 +85,12 @@ def test_constant_empty_and_repeated_features_and_the_order_of_classes():
     assert table.loc["b"]["rank"].tolist() == [1, 3, 5, 4, 2]
 
 
+def test_a_class_of_nearly_all_rows_keeps_its_digits(rng):
+    n = 1_000_000
+    x, y = rng.poisson(0.5, n), np.minimum(np.arange(n), 2)
+    assert lpctest.screen_classes(x, y, method=None).statistic[2, 0] == pytest.approx(lpctest.lpc(x, y == 2), abs=1e-12)
+
+
 def test_classes_of_any_kind():
     y = [(1, 2), (1, 2), "x", "x", 0, 0]
     assert lpctest.screen_classes(X0, y, reference=0).index.tolist() == [((1, 2), 0), ("x", 0)]
