@@ -6,6 +6,8 @@ Label projection correlation: estimates, tests, intervals and feature screening.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from lpctest.stored import restore as restore
+
 __version__ = "0.1.0"
 
 # Each name is imported at first use, so that `import lpctest` and `lpctest --help` load nothing heavy.
@@ -18,11 +20,11 @@ _HOMES = {
     "kernel_gini_correlation": "estimators.comparison",
     "correlation_ratio": "estimators.comparison",
     "independence_test": "inference.independence",
-    "confidence_interval": "inference.intervals",
+    "confidence_interval": "inference.interval.confidence",
     "pairwise_test": "inference.pairwise",
     "IndependenceResult": "inference.results",
     "ConfidenceInterval": "inference.results",
-    "WeightedChi2": "inference.weighted_chi2",
+    "WeightedChi2": "inference.null.weighted_chi2",
     "screen": "screening.features",
     "lpc_classif": "screening.features",
     "screen_classes": "screening.classes",
@@ -41,10 +43,10 @@ if TYPE_CHECKING:
     from lpctest.estimators.comparison import correlation_ratio, gini_correlation, kernel_gini_correlation
     from lpctest.estimators.projection import lpc, lpcov, rank_lpc
     from lpctest.inference.independence import independence_test
-    from lpctest.inference.intervals import confidence_interval
+    from lpctest.inference.interval.confidence import confidence_interval
+    from lpctest.inference.null.weighted_chi2 import WeightedChi2
     from lpctest.inference.pairwise import pairwise_test
     from lpctest.inference.results import ConfidenceInterval, IndependenceResult
-    from lpctest.inference.weighted_chi2 import WeightedChi2
     from lpctest.plots import plot_classes, plot_ecdf, plot_null, plot_pairwise, plot_screen
     from lpctest.runtime.options import options
     from lpctest.screening.classes import screen_classes

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpctest.extras import require
-from lpctest.inference.null_law import NullLaw
 from lpctest.inference.results import IndependenceResult, format_pvalue
 from lpctest.sample import read_sample
 from lpctest.sample.arguments import check_between, check_choice, check_count
@@ -55,24 +54,39 @@ def _check_class_count(count: int) -> None:
 def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes":
     """The statistic's distribution under independence, with the observed value.
 
+    The p-value is the area to the right of the observed value.
+
     Parameters
     ----------
     result
         From `independence_test`. An observed value far off the scale is shown by an arrow.
+    ax
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    See Also
+    --------
+    independence_test : Makes the result.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Theorem 4(2).
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> from matplotlib.figure import Figure
+    >>> result = lpctest.independence_test([1, 2, 3, 4, 5, 6], list("aaabbb"))
+    >>> lpctest.plot_null(result, ax=Figure().subplots()).get_title()
+    'Test of independence: p = 0.1'
     """
     if not isinstance(result, IndependenceResult):
         raise TypeError(f"Expected the result of independence_test, not this {type(result).__name__}.")
-    ax, null, observed = _axes(ax, 6.4, 4), result._null, result.statistic
-    if isinstance(null, NullLaw):
-        edges = np.linspace(max(0, null.mean - 4 * null.deviation), null.mean + 7 * null.deviation, 200)
-        density, name = -np.diff(np.exp(null.logsf(edges))) / np.diff(edges), "limit law"
-    elif null is not None and np.ptp(null[1]) > 1e-8:
-        (density, edges), name = (
-            null,
-            f"{result.n_resamples:,} relabellings" if result.n_resamples else "all relabellings",
-        )
-    else:
-        density, edges, name = np.array([100.0]), observed + np.array([-0.005, 0.005]), "every relabelling is alike"
+    ax, observed, (density, edges, name) = _axes(ax, 6.4, 4), result.statistic, result.null_density()
     ax.stairs(density, edges, fill=True, color="C0", alpha=0.6, label=f"under independence ({name})")
     label = f"observed: {observed:.3g}"
     if observed < edges[-1] + 3 * np.ptp(edges):
@@ -96,6 +110,28 @@ def plot_ecdf(
     ----------
     x, y, nan_policy, layer
         As in `lpc`, with a single column.
+    ax
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    See Also
+    --------
+    lpc : The distance between the curves, as a number.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eq. 16.
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> from matplotlib.figure import Figure
+    >>> len(lpctest.plot_ecdf([1, 2, 3, 4, 5, 6], list("aaabbb"), ax=Figure().subplots()).lines)
+    2
     """
     sample = read_sample(x, y, nan_policy, layer=layer)
     if sample.points.n_columns != 1:
@@ -139,6 +175,8 @@ def plot_ecdf(
 def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
     """The highest-ranked features of a screening, as bars.
 
+    A steep fall in the bars shows that a few features carry the difference.
+
     Parameters
     ----------
     table
@@ -147,6 +185,30 @@ def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | N
         How many features to show.
     alpha
         Features whose adjusted p-value is above this are grey.
+    ax
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    See Also
+    --------
+    screen : Makes the table.
+    plot_classes : For the table of each class.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Section 3.
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> from matplotlib.figure import Figure
+    >>> table = lpctest.screen([[1, 7], [2, 9], [3, 8], [4, 9], [5, 7], [6, 8]], list("aaabbb"))
+    >>> lpctest.plot_screen(table, top=1, ax=Figure().subplots()).get_title()
+    'Top 1 of 2'
     """
     _check_table(table, {"statistic", "rank", "adjusted_pvalue"}, "screen")
     check_between("alpha", alpha, 0, 1, 0.05)
@@ -176,6 +238,8 @@ def plot_classes(
 ) -> "Axes":
     """The best features of each class, as dots: the area is the statistic, and the colour the direction.
 
+    A good marker has one large red dot in its column, and small ones elsewhere.
+
     Parameters
     ----------
     table
@@ -186,6 +250,29 @@ def plot_classes(
         "up" takes only features that are higher in the class, as markers are; "down" only lower ones; or "both".
     alpha
         Dots whose adjusted p-value is above this are hollow.
+    ax
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    See Also
+    --------
+    screen_classes : Makes the table.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eqs. 19–21.
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> from matplotlib.figure import Figure
+    >>> table = lpctest.screen_classes([[1, 7], [2, 9], [3, 8], [4, 9], [5, 7], [6, 8]], list("aaabbb"))
+    >>> [text.get_text() for text in lpctest.plot_classes(table, ax=Figure().subplots()).get_yticklabels()]
+    ['a', 'b']
     """
     _check_table(table, {"statistic", "rank", "adjusted_pvalue", "auc"}, "screen_classes")
     if table.index.nlevels != 2:
@@ -225,12 +312,37 @@ def plot_classes(
 def plot_pairwise(table: Any, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
     """The LPC of each pair of classes, as a triangular matrix.
 
+    Dark cells are pairs that lie far apart, and pale ones overlap.
+
     Parameters
     ----------
     table
         From `pairwise_test`.
     alpha
         Pairs whose adjusted p-value is at most this get a star.
+    ax
+        The axes to draw on. The default is a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    See Also
+    --------
+    pairwise_test : Makes the table.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eq. 15.
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> from matplotlib.figure import Figure
+    >>> table = lpctest.pairwise_test([1, 2, 3, 4, 5, 6], list("aaabbb"))
+    >>> lpctest.plot_pairwise(table, ax=Figure().subplots()).texts[0].get_text()
+    '0.54'
     """
     _check_table(table, {"class_a", "class_b", "statistic", "adjusted_pvalue"}, "pairwise_test")
     check_between("alpha", alpha, 0, 1, 0.05)

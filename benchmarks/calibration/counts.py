@@ -12,9 +12,9 @@ import lpctest
 from benchmarks.calibration.common import arcene, fixed_labels, run_cells
 from benchmarks.counts import blood_cells, few_samples, many_cells
 from benchmarks.pages import fill, markdown_table
-from lpctest.inference.line_batch import LineBatch
+from lpctest.inference.null.line_batch import LineBatch
 from lpctest.kernels.classes import THE_REST
-from lpctest.kernels.columns import RANKS
+from lpctest.kernels.measures import Measure
 from lpctest.screening.features import read_features
 from lpctest.screening.scanning import Comparisons, scan
 
@@ -72,13 +72,13 @@ def size_cell(rng: np.random.Generator, data: str, function: str, shuffles: int,
 def _long_permutations(x: Any, y: np.ndarray, function: str, rng: np.random.Generator) -> np.ndarray:
     table, labels = read_features(sparse.csc_array(x), y, None, "raise")
     # Against the rest, every column gets its levels, even an untied one.
-    tests = scan(table, Comparisons(labels, THE_REST), range(x.shape[1]), RANKS).tests
+    tests = scan(table, Comparisons(labels, THE_REST), range(x.shape[1]), Measure.LPC).tests
     if function == "screen":
         statistics = lpctest.screen(x, y, method=None).statistic.to_numpy(copy=True)
         every = {"line": np.arange(x.shape[1]), "sizes": np.tile(labels.sizes, (x.shape[1], 1))}
         tests = tests._replace(statistics=statistics, **every)
     pvalues, n_levels = np.ones(len(tests.line)), np.diff(tests.starts)[tests.line]
-    lines = LineBatch(tests, RANKS).take(varying := np.flatnonzero(n_levels > 1))
+    lines = LineBatch(tests, Measure.LPC).take(varying := np.flatnonzero(n_levels > 1))
     hits, draws = np.zeros((2, len(varying)), np.int64)
     limit = _LONG_DRAWS // 4 if len(y) > 100 else _LONG_DRAWS
     lines.draw(rng.integers(2**62, size=len(varying)), draws + limit, _LONG_HITS, hits, draws)

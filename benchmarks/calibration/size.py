@@ -17,10 +17,11 @@ import lpctest
 from benchmarks.calibration.common import NOISES, SHARES, arcene, fixed_labels, noise, run_cells, span
 from benchmarks.pages import fill, markdown_table, new_figure, save_figure
 from lpctest.geometry import observe
-from lpctest.inference.null_law import NullLaw, law_fits, null_law
-from lpctest.inference.permutation import null_statistics
-from lpctest.inference.relabellings import draw_seed, plan_relabellings
+from lpctest.inference.null.permutation import null_statistics
+from lpctest.inference.null.relabellings import draw_seed, plan_relabellings
+from lpctest.inference.null.smooth_law import NullLaw, law_fits, null_law
 from lpctest.sample import read_sample
+from lpctest.sample.design import read_design
 from lpctest.sample.labels import encode_labels
 
 LEVELS = np.array([0.05, 0.001])
@@ -38,7 +39,7 @@ def _law_sizes(law: NullLaw | None, null: np.ndarray, levels: np.ndarray = LEVEL
 def _sizes(geometry: Any, y: np.ndarray, draws: int, rng: np.random.Generator) -> list[float]:
     """Whether the default is the law; then the default's, corrected law's, plain law's and exact test's sizes."""
     labels = encode_labels(y)
-    relabellings = plan_relabellings(labels, {}, draws, draw_seed(rng), RESAMPLES)
+    relabellings = plan_relabellings(read_design(labels, {}), draws, draw_seed(rng), RESAMPLES)
     null = np.sort(null_statistics(geometry, relabellings))
     tails = 1 - np.searchsorted(null, null - geometry.tolerance) / len(null)
     rejects = tails[:, None] <= LEVELS + 1e-12
@@ -92,7 +93,7 @@ def direct_cell(rng: np.random.Generator, data: str, n: int, p: int, classes: st
 def tail_cell(rng: np.random.Generator, data: str, n: int, p: int, classes: str) -> Rows:
     sample, levels = read_sample(noise(data, n, p, rng), fixed_labels(SHARES[classes], n)), 10.0 ** -np.arange(2, 7)
     geometry, _ = observe(sample.points, sample.labels, None, rng)
-    null = null_statistics(geometry, plan_relabellings(sample.labels, {}, 10_000_000, draw_seed(rng)))
+    null = null_statistics(geometry, plan_relabellings(sample.design, 10_000_000, draw_seed(rng)))
     ratios = _law_sizes(null_law(geometry, sample.labels.sizes, True), null, levels) / levels
     default = "law" if law_fits(geometry.moments, sample.labels.sizes) else "permutes"
     cell = {"data": data, "n": n, "p": p, "classes": classes, "default": default}

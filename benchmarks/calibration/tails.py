@@ -13,12 +13,12 @@ import lpctest
 from benchmarks.calibration.common import fixed_labels, noise, run_cells
 from benchmarks.pages import fill, markdown_table
 from lpctest.geometry import exact_geometry
-from lpctest.inference.line_batch import LineBatch
-from lpctest.inference.permutation import null_statistics
-from lpctest.inference.relabellings import draw_seed, plan_relabellings
-from lpctest.inference.rule import continued_tail
-from lpctest.kernels.columns import RANKS
+from lpctest.inference.null.line_batch import LineBatch
+from lpctest.inference.null.permutation import null_statistics
+from lpctest.inference.null.relabellings import draw_seed, plan_relabellings
+from lpctest.inference.null.rule import continued_tail
 from lpctest.kernels.line import leave_out_mode, score_of_labels
+from lpctest.kernels.measures import Measure
 from lpctest.sample import read_sample
 
 Rows = list[dict[str, Any]]
@@ -72,14 +72,14 @@ def _scores(positions: np.ndarray, sizes: np.ndarray, count: int, rng: np.random
         for i in range(len(positions)):
             j = i + int(rng.random() * (len(pool) - i))
             pool[i], pool[j] = pool[j], pool[i]
-        scores.append(score_of_labels(positions, pool, sizes, False, tallies))
+        scores.append(score_of_labels(positions, pool, sizes, False, tallies[0], tallies[1]))
     return np.array(scores)
 
 
 def _sparse_rows(rng: np.random.Generator, counts: np.ndarray, classes: np.ndarray, data: str) -> Rows:
     n, stored = classes.sum(), int(counts.sum() - counts.max())
     positions = 2 * np.cumsum(counts) - counts - n
-    line = LineBatch.of_one_line(positions, counts, classes, np.zeros(1), RANKS)
+    line = LineBatch.of_one_line(positions, counts, classes, np.zeros(1), Measure.LPC)
     if line.work.tables[0] <= _MOST_TABLES:
         _, null, log_chances = line.tables_of(0)
         deepest = -np.inf
@@ -92,7 +92,7 @@ def _sparse_rows(rng: np.random.Generator, counts: np.ndarray, classes: np.ndarr
     log_tails = np.minimum(log_tails[np.searchsorted(-null, 1e-11 - null, "right") - 1], 0)
     depths = -np.geomspace(0.1, -max(log_tails[0], deepest), 80)
     chosen = np.unique(np.minimum(np.searchsorted(log_tails, depths), len(null) - 1))
-    tests = LineBatch.of_one_line(positions, counts, classes, null[chosen], RANKS)
+    tests = LineBatch.of_one_line(positions, counts, classes, null[chosen], Measure.LPC)
     cell = {"law": "sparse", "data": data, "n": n, "classes": len(classes), "smallest": classes.min(), "stored": stored}
     return _rows(cell, log_tails[chosen], tests.sparse_log_tails(np.arange(len(chosen))))
 
@@ -109,7 +109,9 @@ def random_cell(rng: np.random.Generator, n: int, number: int) -> Rows:
         counts, sizes = (1 + rng.multinomial(n - k, rng.dirichlet([rng.choice([0.1, 1, 10])] * k)) for k in parts)
         if (
             100
-            < LineBatch.of_one_line(np.cumsum(counts * 1.0), counts * 1.0, sizes, np.zeros(1), RANKS).work.tables[0]
+            < LineBatch.of_one_line(np.cumsum(counts * 1.0), counts * 1.0, sizes, np.zeros(1), Measure.LPC).work.tables[
+                0
+            ]
             < 3e5
         ):
             return _sparse_rows(rng, counts * 1.0, sizes, "random")
@@ -147,13 +149,13 @@ def vector_cell(rng: np.random.Generator, data: str, n: int, p: int, shares: tup
     sample = read_sample(x, y, **options)
     geometry, relabellings = (
         exact_geometry(sample.points),
-        plan_relabellings(sample.labels, sample.design, 2_000_000, draw_seed(rng)),
+        plan_relabellings(sample.design, 2_000_000, draw_seed(rng)),
     )
     null = null_statistics(geometry, relabellings)
     top = np.argsort(-null)[np.unique(np.geomspace(10, 2000, 16).astype(int))]
     truths = np.log([np.mean(null >= null[number] - geometry.tolerance) for number in top])
-    arguments = geometry, sample.labels.sizes, relabellings, null[:9999]
-    laws = np.array([continued_tail(*arguments, null[number], bool(options))[0] for number in top])
+    arguments = geometry, sample.labels.sizes, sample.design, null[:9999]
+    laws = np.array([continued_tail(*arguments, null[number])[0] for number in top])
     cell = {"law": "tail, design" if options else "tail", "data": data, "n": n, "classes": len(shares), "p": p}
     return _rows(cell | {"smallest": int(sample.labels.sizes.min())}, truths, laws)
 

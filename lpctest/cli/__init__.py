@@ -27,6 +27,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         note("Out of memory. Use fewer rows or columns.", "error")
         return 1
     except (ValueError, TypeError, OSError, ImportError) as error:
-        note(with_flags(str(error)), "error")
+        note(with_flags(error), "error")
         return 1
     return 0

@@ -115,6 +115,10 @@ def _save_plot(draw: Callable[[], Any], path: str) -> None:
         note("The figure's font lacks some letters of the names. Set font.family in a matplotlibrc file.")
 
 
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    note(message if isinstance(message, str) else with_flags(message), "warning")
+
+
 def _connect(address: str) -> Any:
     distributed = require("distributed", "dask", "--scheduler")
     try:
@@ -128,6 +132,8 @@ def _connect(address: str) -> Any:
 def run(options: Namespace) -> None:
     if options.command == "demo":
         return _demo()
+    if options.seed is not None and options.seed < 0:
+        raise ValueError(f"--seed must be a non-negative integer, not {options.seed}.")
     if options.plot:
         _prepare_plot(options.plot)
     progress = sys.stderr.isatty() if options.progress is None else options.progress
@@ -140,7 +146,7 @@ def run(options: Namespace) -> None:
             stack.enter_context(lpctest.options(client=stack.enter_context(_connect(options.scheduler))))
         commands = {"test": _test, "pairwise": _pairwise, "screen": _screen, "screen-classes": _screen_classes}
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: note(with_flags(str(message)), "warning")
+            warnings.showwarning = _show_warning
             output, draw = commands[options.command](data, options)
     try:
         print(output)

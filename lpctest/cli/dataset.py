@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from lpctest.cli.features import read_features
-from lpctest.cli.grids import read_grid
 from lpctest.cli.messages import counted, listing, note
-from lpctest.cli.numerals import DOUBTFUL_LABELS, looks_numeric, parse_column
 from lpctest.cli.parser import SCREENS
-from lpctest.cli.tables import FileTable, as_text, find_table
+from lpctest.cli.readers import read_grid
+from lpctest.cli.readers.layout import FileTable, as_text, find_table
+from lpctest.cli.readers.numerals import DOUBTFUL_LABELS, looks_numeric, parse_column
 from lpctest.sample.labels import check_classes, encode_labels
 
 

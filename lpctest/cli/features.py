@@ -8,8 +8,8 @@ import pandas as pd
 
 from lpctest.arrays import Array, Floats
 from lpctest.cli.messages import counted, listing, note
-from lpctest.cli.numerals import choose_decimal_mark, is_decorated_number, parse_column
-from lpctest.cli.tables import FileTable
+from lpctest.cli.readers.layout import FileTable
+from lpctest.cli.readers.numerals import choose_decimal_mark, is_decorated_number, parse_column
 
 _IDENTIFIER = re.compile(r"(.*[ _.])?(id|index|number|no\.?|row)", re.I)
 _SWAMPING_SHARE = 0.9  # of the squared spread

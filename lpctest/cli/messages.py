@@ -1,31 +1,22 @@
 """Notes and errors, which go to standard error."""
 
 import difflib
-import re
 import sys
 from collections.abc import Sequence
 from typing import Any
 
+from lpctest.messages import Argument, Setting, render, text_of
 from lpctest.text import printable
 
-# The library's messages name its arguments; here the user needs the flags.
-_AS_FLAGS = [
-    (r"lpctest\.options\(max_exact_rows=(\d+)\)", r"--max-exact-rows \1"),
-    (r"method=None", "--method none"),
-    (
-        r"\b(nan_policy|n_projections|n_resamples|max_exact_rows|method)='?(\w+)'?",
-        lambda m: f"--{m[1].replace('_', '-')} {m[2]}",
-    ),
-    (r"^reference is", "--reference is"),
-    (r"^rng must be .*, not", "--seed must be a non-negative integer, not"),
-    (r"^(\w+) must\b", lambda m: f"--{m[1].replace('_', '-')} must" if m[1] not in ("x", "y") else m[0]),
-]
+
+def _as_flag(argument: Argument) -> str:
+    flag = "--" + argument.name.replace("_", "-")
+    return f"{flag} {str(argument.value).lower()}" if isinstance(argument, Setting) else flag
 
 
-def with_flags(message: str) -> str:
-    for pattern, flag in _AS_FLAGS:
-        message = re.sub(pattern, flag, message)  # type: ignore[call-overload]
-    return message
+def with_flags(error: BaseException) -> str:
+    """What an exception or a warning says, with flags in place of the library's arguments."""
+    return render(text_of(error), _as_flag)
 
 
 def note(message: str, kind: str = "note") -> None:

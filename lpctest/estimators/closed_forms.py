@@ -10,12 +10,28 @@ from lpctest.sample.arguments import read_vector
 def gaussian_lpc(sigmas: Any, probabilities: Any = None) -> float:
     """The LPC of classes N(0, σₖ²·I), in any dimension (Theorem 1(6)).
 
+    These classes share a centre and differ only in spread, which tests of means cannot see. Use it as a known truth, or
+    for a sense of scale.
+
     Parameters
     ----------
     sigmas
         Each class's standard deviation.
     probabilities
         Each class's share. The default is equal shares.
+
+    Returns
+    -------
+    float
+        The population's LPC.
+
+    See Also
+    --------
+    lpc : The estimate from a sample.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Theorem 1(6).
 
     Examples
     --------

@@ -1,57 +1,15 @@
-"""The measures that the paper compares LPC with, and one table of all four."""
+"""The measures that the paper compares LPC with."""
 
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from lpctest.geometry import covariance, exact_geometry
-from lpctest.geometry.base import Geometry
-from lpctest.geometry.distances import distance_correlation, distance_matrix
-from lpctest.geometry.line import value_line
-from lpctest.kernels.distances import EUCLIDEAN, GAUSSIAN, SQUARED, sums_of_squares
-from lpctest.sample import Labels, Points, read_sample
-from lpctest.sample.arguments import check_between, check_choice
-
-_METRICS = {"gini": EUCLIDEAN, "kernel_gini": GAUSSIAN, "correlation_ratio": SQUARED}
+from lpctest.estimators.measures import check_sigma2, statistic_of
+from lpctest.kernels.measures import Measure
+from lpctest.sample import read_sample
 
 
-@dataclass(frozen=True)
-class Measure:
-    """A share of some dissimilarity that the labels explain."""
-
-    name: str
-    sigma2: float = 1.0
-
-    def __post_init__(self) -> None:
-        check_choice("measure", self.name, ("lpc", *_METRICS))
-        check_between("sigma2", self.sigma2, 0, np.inf, 1.0)
-
-    def geometry(self, points: Points) -> Geometry:
-        if self.name == "lpc":
-            return exact_geometry(points)
-        if self.name == "gini" and points.n_columns == 1:
-            return value_line(points)
-        return distance_matrix(points, _METRICS[self.name], self.sigma2)
-
-    def score(self, points: Points, labels: Labels) -> float:
-        """The statistic alone, which is cheaper than the geometry."""
-        if self.name == "lpc":
-            return covariance(points, labels, None, np.random.default_rng(0))[0]
-        if self.name == "correlation_ratio":
-            sizes = labels.sizes.astype(np.float64)
-            between, total = sums_of_squares(
-                points.centred()[0], labels.codes, sizes, np.zeros((len(sizes), points.n_columns))
-            )
-            return between / total if total else 0.0
-        if self.name == "gini" and points.n_columns == 1:
-            return float(np.clip(value_line(points).statistics(labels.codes[None], len(labels.classes))[0], 0, 1))
-        return distance_correlation(points, labels, _METRICS[self.name], self.sigma2)
-
-
-def _score(measure: Measure, x: Any, y: Any, nan_policy: str, layer: str | None) -> float:
+def _score(measure: Measure, x: Any, y: Any, nan_policy: str, layer: str | None, sigma2: float = 1.0) -> float:
     sample = read_sample(x, y, nan_policy, layer=layer, ranked=False)
-    return measure.score(sample.points, sample.labels)
+    return statistic_of(measure, sample.points, sample.labels, sigma2)
 
 
 def gini_correlation(x: Any, y: Any, *, nan_policy: str = "raise", layer: str | None = None) -> float:
@@ -60,13 +18,31 @@ def gini_correlation(x: Any, y: Any, *, nan_policy: str = "raise", layer: str | 
     It needs a finite mean. One column costs O(n log n), and several cost O(n²p). For a p-value, use `screen`
     with `measure="gini"`.
 
+    Parameters
+    ----------
+    x, y, nan_policy, layer
+        As in `lpc`.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
+
+    See Also
+    --------
+    lpc : The same idea with angles, which need no moments.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eq. 1.
+
     Examples
     --------
     >>> import lpctest
     >>> round(lpctest.gini_correlation([1, 2, 3, 4, 5, 60], list("aaabbb")), 4)
     0.2393
     """
-    return _score(Measure("gini"), x, y, nan_policy, layer)
+    return _score(Measure.GINI, x, y, nan_policy, layer)
 
 
 def kernel_gini_correlation(
@@ -76,13 +52,36 @@ def kernel_gini_correlation(
 
     It depends on the units of x, and costs O(n²p). For a p-value, use `screen` with `measure="kernel_gini"`.
 
+    The distance is bounded, so outliers count for little.
+
+    Parameters
+    ----------
+    x, y, nan_policy, layer
+        As in `lpc`.
+    sigma2
+        The kernel's width, in squared units of x.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
+
+    See Also
+    --------
+    gini_correlation : With plain distances.
+    lpc : With no width to choose.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eq. 2.
+
     Examples
     --------
     >>> import lpctest
     >>> lpctest.kernel_gini_correlation([4, 4, 4, 9, 9, 9], list("aaabbb"))
     1.0
     """
-    return _score(Measure("kernel_gini", sigma2), x, y, nan_policy, layer)
+    return _score(Measure.KERNEL_GINI, x, y, nan_policy, layer, check_sigma2(sigma2))
 
 
 def correlation_ratio(x: Any, y: Any, *, nan_policy: str = "raise", layer: str | None = None) -> float:
@@ -91,10 +90,28 @@ def correlation_ratio(x: Any, y: Any, *, nan_policy: str = "raise", layer: str |
     It sees only differences in mean, and costs O(np). For a p-value, use `screen` with
     `measure="correlation_ratio"`.
 
+    Parameters
+    ----------
+    x, y, nan_policy, layer
+        As in `lpc`.
+
+    Returns
+    -------
+    float
+        From 0 to 1.
+
+    See Also
+    --------
+    lpc : Sees any difference in distribution.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eq. 25.
+
     Examples
     --------
     >>> import lpctest
     >>> round(lpctest.correlation_ratio([1, 2, 3, 4, 5, 6], list("aaabbb")), 4)
     0.7714
     """
-    return _score(Measure("correlation_ratio"), x, y, nan_policy, layer)
+    return _score(Measure.CORRELATION_RATIO, x, y, nan_policy, layer)

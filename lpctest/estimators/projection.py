@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Seed
-from lpctest.geometry import covariance
+from lpctest.geometry import lpc_and_denominator
 from lpctest.geometry.line import rank_line
 from lpctest.sample import read_sample
 from lpctest.sample.arguments import check_flag, make_generator
@@ -44,6 +44,21 @@ def lpc(
     layer
         The layer of an AnnData to use in place of its X.
 
+    Returns
+    -------
+    float
+        From 0 to 1, unless it is corrected for bias.
+
+    See Also
+    --------
+    independence_test : Whether it could be chance.
+    confidence_interval : How far it may be from the population's.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eqs. 11–15 and Theorem
+    1.
+
     Examples
     --------
     >>> import lpctest
@@ -52,7 +67,7 @@ def lpc(
     """
     check_flag("bias_corrected", bias_corrected)
     sample = read_sample(x, y, nan_policy, layer=layer)
-    statistic, denominator = covariance(sample.points, sample.labels, n_projections, make_generator(rng))
+    statistic, denominator = lpc_and_denominator(sample.points, sample.labels, n_projections, make_generator(rng))
     if bias_corrected and denominator:
         n = len(sample.points)
         return 1 - (1 - statistic) * (n - 1) / (n - len(sample.labels.classes))
@@ -70,7 +85,25 @@ def lpcov(
 ) -> float:
     """The label projection covariance Ŝ₁ − Ŝ₂ (Eqs. 12 and 13), in radians: the numerator of `lpc`.
 
-    The arguments are those of `lpc`.
+    It is how much wider the mean angle of all pairs of rows is than that of pairs within a class.
+
+    Parameters
+    ----------
+    x, y, n_projections, nan_policy, rng, layer
+        As in `lpc`.
+
+    Returns
+    -------
+    float
+        An angle, in radians.
+
+    See Also
+    --------
+    lpc : The same, scaled to lie between 0 and 1.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eqs. 7, 12 and 13.
 
     Examples
     --------
@@ -79,7 +112,7 @@ def lpcov(
     0.7854
     """
     sample = read_sample(x, y, nan_policy, layer=layer)
-    statistic, denominator = covariance(sample.points, sample.labels, n_projections, make_generator(rng))
+    statistic, denominator = lpc_and_denominator(sample.points, sample.labels, n_projections, make_generator(rng))
     return statistic * denominator
 
 
@@ -88,6 +121,24 @@ def rank_lpc(x: Any, y: Any, *, nan_policy: str = "raise", layer: str | None = N
 
     It is consistent, but about 3(K + 1)/n too low, so prefer `lpc`, which costs the same. The theorem assumes
     that there are no ties; any that occur take their highest rank, as the paper's empirical distribution does.
+
+    Parameters
+    ----------
+    x, y, nan_policy, layer
+        As in `lpc`, with a single column.
+
+    Returns
+    -------
+    float
+        The estimate, which is often negative in small samples.
+
+    See Also
+    --------
+    lpc : The estimator that the tests use.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Theorem 3(2) and Eq. 22.
 
     Examples
     --------

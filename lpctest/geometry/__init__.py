@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from lpctest.geometry.angles import angle_covariance, angle_matrix, observe_angles
+from lpctest.geometry.angles import angle_matrix, angle_sums, observe_angles
 from lpctest.geometry.base import Geometry, Observation
-from lpctest.geometry.line import exact_covariance, observe_ranks, rank_line
-from lpctest.geometry.projections import observe_projections, projected_covariance
+from lpctest.geometry.line import observe_ranks, rank_line, rank_sums
+from lpctest.geometry.projections import observe_projections, projected_sums
+from lpctest.geometry.statistic import equation_15
 from lpctest.sample import Labels, Points
 from lpctest.sample.arguments import check_count
 
@@ -18,14 +19,16 @@ def _direction_count(n_projections: int | None) -> int:
     return 0 if n_projections is None else check_count("n_projections", n_projections)
 
 
-def covariance(
+def lpc_and_denominator(
     points: Points, labels: Labels, n_projections: int | None, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """LPC and its denominator Δ, by the cheapest route."""
+    """LPC (Eq. 15) and its denominator Δ, by the cheapest route."""
     directions = _direction_count(n_projections)
     if _is_line(points):
-        return exact_covariance(rank_line(points), labels)
-    return projected_covariance(points, labels, directions, rng) if directions else angle_covariance(points, labels)
+        sums = rank_sums(rank_line(points), labels)
+    else:
+        sums = projected_sums(points, labels, directions, rng) if directions else angle_sums(points, labels)
+    return equation_15(sums), sums.denominator
 
 
 def observe(

@@ -7,17 +7,26 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.geometry.base import Observation
-from lpctest.geometry.matrix import Matrix, padded
-from lpctest.geometry.tiles import FULL_PRECISION_ROWS, SECONDS_PER_ANGLE, TileSource, tile_blocks, tile_count
-from lpctest.kernels.lanes import LANES
+from lpctest.geometry.matrix import CentredGram, padded
+from lpctest.geometry.statistic import AngleSums
+from lpctest.geometry.tiles import FULL_PRECISION_ROWS, Cells, TileSource, sum_block, tile_blocks, tile_count
+from lpctest.kernels.angles import TileSums
+from lpctest.kernels.line import RowSums
 from lpctest.kernels.matrices import place_tiles, sums_with_classmates, unpack_tiles
+from lpctest.kernels.simd.lanes import LANES
+from lpctest.messages import Argument, Message, Setting
+from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
 from lpctest.runtime.memory import aligned_zeros, require_memory
 from lpctest.runtime.options import current
 from lpctest.runtime.threads import thread_count
 from lpctest.sample import Labels, Points
 
-_WAYS_OUT = "Pass n_projections=128 for an estimate from random projections in linear memory, or use fewer rows"
+_WAYS_OUT = Message(
+    "Pass ",
+    Setting("n_projections", 128),
+    " for an estimate from random projections in linear memory, or use fewer rows",
+)
 _FRACTION_BITS = 80
 
 
@@ -26,20 +35,28 @@ def _source(points: Points, codes: Codes) -> tuple[TileSource, Ints]:
     groups, firsts = points.distinct(limit)
     if len(firsts) > limit:
         n = len(points)
-        minutes = SECONDS_PER_ANGLE * n**3 / 2 / thread_count() / 60
+        minutes = costs.ANGLE * n**3 / 2 / thread_count() / 60
         raise ValueError(
-            f"x has {n:,} rows of {points.n_columns} columns, and more than max_exact_rows={limit:,} are distinct. "
-            f"An exact test costs O(n³): up to {minutes:,.1f} minutes and {13e-9 * n**2:,.1f} GB of memory here. "
-            f"{_WAYS_OUT}, or raise the limit with lpctest.options(max_exact_rows={n})."
+            Message(
+                f"x has {n:,} rows of {points.n_columns} columns, and more than ",
+                Argument("max_exact_rows"),
+                f"={limit:,} are distinct. "
+                f"An exact test costs O(n³): up to {minutes:,.1f} minutes and {13e-9 * n**2:,.1f} GB of memory here. ",
+                _WAYS_OUT,
+                ", or raise the limit with ",
+                Setting("max_exact_rows", n, of_options=True),
+                ".",
+            )
         )
     keys, multiplicities = np.unique(codes.astype(np.int64) * len(firsts) + groups, return_counts=True)
-    cells = np.column_stack([keys % len(firsts), keys // len(firsts), multiplicities])
-    return TileSource(points.keep(firsts).stacked(), cells[np.lexsort((cells[:, 2], cells[:, 1]))]), groups
+    labels, rows = np.divmod(keys, len(firsts))
+    order = np.lexsort((multiplicities, labels))
+    return TileSource(points.keep(firsts).stacked(), Cells(rows[order], labels[order], multiplicities[order])), groups
 
 
 def _require(source: TileSource, doubles: float) -> None:
     purpose = f"The exact statistic of {source.rows.shape[1]:,} distinct rows"
-    require_memory(8 * doubles + 3 * source.rows.nbytes, purpose, _WAYS_OUT + ".")
+    require_memory(8 * doubles + 3 * source.rows.nbytes, purpose, Message(_WAYS_OUT, "."))
 
 
 def _unequal_triples(counts: Ints) -> int:
@@ -49,36 +66,35 @@ def _unequal_triples(counts: Ints) -> int:
 def _class_block(source: TileSource, block: tuple[int, int, range], in_parallel: bool = False) -> int:
     """A block's angles over its class's size, in fixed point: integers add up the same in any order."""
     label, size, numbers = block
-    layout = source.tiles(label)
-    tiles, _, class_sums = layout.sums(numbers, in_parallel)
-    per_tile = np.sum(class_sums[:, 0, 0] * layout.counts.reshape(-1, LANES)[tiles[:, 0]], axis=1)
-    per_tile *= np.where(tiles[:, 0] == tiles[:, 1], 1, 2) / size
+    layout = source.layout(label)
+    tiles = sum_block(layout, numbers, in_parallel)
+    per_tile = np.sum(tiles.by_row[:, 0] * layout.counts.reshape(-1, LANES)[tiles.row_panels], axis=1)
+    per_tile *= np.where(tiles.row_panels == tiles.lane_panels, 1, 2) / size
     return sum(map(int, np.ldexp(per_tile, _FRACTION_BITS).tolist()))
 
 
-def angle_covariance(points: Points, labels: Labels) -> tuple[float, float]:
-    """LPC and Δ. Triangles inside one class sum to π, so only vertices outside a pair's class are visited."""
+def angle_sums(points: Points, labels: Labels) -> AngleSums:
+    """Eqs. 12–14. Triangles inside one class sum to π, so only vertices outside a pair's class are visited."""
     source, groups = _source(points, labels.codes)
     n_rows, sizes = source.rows.shape[1], labels.sizes.tolist()
-    by_class = np.split(source.cells[:, 2], np.flatnonzero(np.diff(source.cells[:, 1])) + 1)
-    shapes = [(len(counts), min(n_rows, len(source.cells) - len(counts))) for counts in by_class]
+    by_class = np.split(source.cells.multiplicities, np.flatnonzero(np.diff(source.cells.labels)) + 1)
+    shapes = [(len(counts), min(n_rows, len(source.cells.rows) - len(counts))) for counts in by_class]
     _require(source, 2 * max(padded(members) * vertices for members, vertices in shapes))
     blocks = [
         (label, sizes[label], numbers)
         for label, (members, vertices) in enumerate(shapes)
         for numbers in tile_blocks(members, vertices, points.n_columns, 1)
     ]
-    seconds = SECONDS_PER_ANGLE * sum(tile_count(members) * LANES**2 * vertices for members, vertices in shapes)
+    seconds = costs.ANGLE * sum(tile_count(members) * LANES**2 * vertices for members, vertices in shapes)
     job = Job(_class_block, (source,), blocks, seconds, "angles", partial(_class_block, in_parallel=True))
     outside = job.reduce(operator.add) / 2**_FRACTION_BITS
     inside = sum(_unequal_triples(counts) / size for counts, size in zip(by_class, sizes, strict=True))
     total = _unequal_triples(np.bincount(groups)) / len(points)
-    statistic = (total - inside - outside * 3 / np.pi) / total
-    return min(max(statistic, 0.0), 1.0), np.pi / 3 * total / len(points) ** 2
+    return AngleSums(total - inside - outside * 3 / np.pi, total, np.pi / 3 * total / len(points) ** 2)
 
 
-def _all_pairs_block(source: TileSource, numbers: range, in_parallel: bool = False) -> tuple[Ints, Floats, Floats]:
-    return source.tiles(None).sums(numbers, in_parallel)
+def _all_pairs_block(source: TileSource, numbers: range, in_parallel: bool = False) -> TileSums:
+    return sum_block(source.layout(None), numbers, in_parallel)
 
 
 def _unpack(packed: Floats, matrix: Floats, panels: range) -> None:
@@ -88,43 +104,41 @@ def _unpack(packed: Floats, matrix: Floats, panels: range) -> None:
 def _all_pairs(points: Points, codes: Codes) -> tuple[Floats, Ints, Floats]:
     """Each pair's sum of angles; each row's number; and each row's angles with a class, at that class's vertices."""
     source, groups = _source(points, codes)
-    cells, n_rows, n_classes = source.cells, source.rows.shape[1], int(codes.max()) + 1
+    n_cells, n_rows, n_classes = len(source.cells.rows), source.rows.shape[1], int(codes.max()) + 1
     size = padded(n_rows)
-    _require(source, size * (max(size, len(cells)) + size / 2 + 5 * n_classes))
+    _require(source, size * (max(size, n_cells) + size / 2 + 5 * n_classes))
     packed, by_class = np.empty((tile_count(n_rows), LANES, LANES)), np.zeros((n_classes, size))
-    blocks = tile_blocks(n_rows, len(cells), points.n_columns, n_classes)
-    seconds = SECONDS_PER_ANGLE * packed.size * len(cells)
+    blocks = tile_blocks(n_rows, n_cells, points.n_columns, n_classes)
+    seconds = costs.ANGLE * packed.size * n_cells
     twin = partial(_all_pairs_block, in_parallel=True)
-    for tiles, pair_sums, class_sums in Job(_all_pairs_block, (source,), blocks, seconds, "angles", twin).results():
-        place_tiles(tiles, pair_sums, class_sums, packed, by_class)
+    for tiles in Job(_all_pairs_block, (source,), blocks, seconds, "angles", twin).results():
+        place_tiles(tiles, packed, by_class)
     del source  # its distances make room for the matrix
     matrix = aligned_zeros(size, size)
-    Job(_unpack, (packed, matrix), split(size // LANES, 16), 3e-9 * size**2).run()
+    Job(_unpack, (packed, matrix), split(size // LANES, 16), costs.UNPACKED_ENTRY * size**2).run()
     return matrix, groups, by_class
 
 
-def _geometry(sums: Floats, groups: Ints) -> Matrix:
-    return Matrix(sums, groups, 1e-12 if len(sums) <= FULL_PRECISION_ROWS else 2e-9)
+def _geometry(sums: Floats, groups: Ints) -> CentredGram:
+    return CentredGram(sums, groups, 1e-12 if len(sums) <= FULL_PRECISION_ROWS else 2e-9)
 
 
-def angle_matrix(points: Points) -> Matrix:
+def angle_matrix(points: Points) -> CentredGram:
     return _geometry(*_all_pairs(points, np.zeros(len(points), np.int32))[:2])
 
 
-def observe_angles(points: Points, labels: Labels) -> tuple[Matrix, Observation]:
+def observe_angles(points: Points, labels: Labels) -> tuple[CentredGram, Observation]:
     sums, groups, by_class = _all_pairs(points, labels.codes)
     sizes, codes = labels.sizes, labels.codes
     counts = np.zeros_like(by_class)
     np.add.at(counts, (codes, groups), 1.0)
     # A triangle's angles sum to π, so those at a row follow from those at the other two corners.
     at_row = np.pi * (sizes[:, None] ** 2.0 - counts**2) - 2 * by_class
-    row_sums = np.column_stack(
-        [
-            sums_with_classmates(sums, counts)[codes, groups],
-            at_row[codes, groups],
-            np.sum(at_row / sizes[:, None], axis=0)[groups],
-            np.sum(at_row[sizes > 1] / (sizes[sizes > 1, None] - 1), axis=0)[groups],
-        ]
+    row_sums = RowSums(
+        with_classmates=sums_with_classmates(sums, counts)[codes, groups],
+        at_row_in_class=at_row[codes, groups],
+        at_row_per_size=np.sum(at_row / sizes[:, None], axis=0)[groups],
+        at_row_per_others=np.sum(at_row[sizes > 1] / (sizes[sizes > 1, None] - 1), axis=0)[groups],
     )
     matrix = _geometry(sums, groups)
     statistic = matrix.statistics(codes[None], len(sizes))[0]

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
+from lpctest.kernels.line import RowSums
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,10 @@ class Spectrum:
 
 @dataclass(frozen=True)
 class Observation:
-    """What the observed labels give. A vertex on one end of a pair counts π/2 in the sums of angles."""
+    """What the observed labels give."""
 
     statistic: float
-    # For row i, by column: the angles between i and its classmates, at every vertex; the angles at i between its
-    # classmates; the angles at i within each class k, weighted by 1/n_k; the same, weighted by 1/(n_k − 1).
-    row_sums: Floats
+    row_sums: RowSums
     ties: Ints  # equal rows share a number
     projection_error: float = 0.0
     projection_df: int = 0  # the degrees of freedom of that standard error
@@ -59,7 +58,7 @@ class Geometry(Protocol):
     def moments(self) -> Moments: ...
 
     @property
-    def cubes(self) -> float:
+    def trace_cubed(self) -> float:
         """tr G̃³."""
 
     @property
@@ -73,8 +72,12 @@ class Geometry(Protocol):
     def spectrum(self, u_centred: bool) -> Spectrum:
         """The eigenvalues of G̃ or of G."""
 
-    def statistics(self, labellings: Codes, n_classes: int, threshold: float | None = None) -> Floats:
-        """The statistic for each row of labels. Given a threshold, they may be rough, but on its right side."""
+    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
+        """Eq. 15, as ⟨G, W⟩, for each row of labels."""
+
+    def rough_statistics(self, labellings: Codes, n_classes: int) -> tuple[Floats, float]:
+        """The same, more quickly if that is possible, and a bound on their error."""
+        return self.statistics(labellings, n_classes), 0.0
 
     def seconds_per_labelling(self, n_classes: int) -> float:
         """A rough cost, for sizing blocks."""

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.geometry.base import (
+    Geometry,
     Moments,
     Observation,
     Spectrum,
@@ -17,17 +19,29 @@ from lpctest.geometry.base import (
     tridiagonal_eigenvalues,
     u_centred_squares,
 )
-from lpctest.kernels.line import add_row_sums, add_within_distances, exact_pair_distances, to_midranks
+from lpctest.geometry.statistic import AngleSums, equation_15
+from lpctest.kernels.line import RowSums, add_row_sums, add_within_distances, exact_pair_distances, to_midranks
 from lpctest.kernels.sorting import sort_with_order
 from lpctest.kernels.spectrum import line_diagonal, line_tridiagonal
+from lpctest.runtime import costs
 from lpctest.sample import Labels, Points
 from lpctest.sample.points import dense_ranks
 
 _BINS = 4096  # merging levels this finely moves the leading eigenvalues by under 1e-6
 
 
+class _Levels(NamedTuple):
+    """The distinct positions, with G's diagonal at each."""
+
+    positions: Floats
+    counts: Floats
+    diagonal: Floats
+    trace: float  # of G, before scaling
+    squares: float  # ‖G‖²
+
+
 @dataclass(frozen=True, eq=False)
-class Line:
+class SortedColumn(Geometry):
     """Sorted positions, and the row that each came from."""
 
     positions: Floats
@@ -46,10 +60,10 @@ class Line:
         return np.diff(np.flatnonzero(np.diff(self.positions, prepend=-np.inf, append=np.inf)))
 
     @cached_property
-    def _levels(self) -> tuple[Floats, Floats, Floats, float, float]:
+    def _levels(self) -> _Levels:
         positions, sizes = self.positions[np.cumsum(self.tie_sizes) - 1], self.tie_sizes.astype(np.float64)
         diagonal = np.empty(len(sizes))
-        return positions, sizes, diagonal, *line_diagonal(positions, sizes, diagonal)
+        return _Levels(positions, sizes, diagonal, *line_diagonal(positions, sizes, diagonal))
 
     @cached_property
     def moments(self) -> Moments:
@@ -63,16 +77,16 @@ class Line:
         return Moments(n, off_diagonal, spread, 1 + n * spread, is_two_valued(n, largest, second), n)
 
     @property
-    def cubes(self) -> float:
+    def trace_cubed(self) -> float:
         return float(self.spectrum(True, steps=12, bins=128).power_sum(3)) if self.moments.off_diagonal else 0.0
 
     @property
     def largest_entry(self) -> float:
-        return float(self._levels[2].max())
+        return float(self._levels.diagonal.max())
 
     @property
     def rank_levels(self) -> tuple[Floats, Floats] | None:
-        return self._levels[:2] if self.ranked and self.total else None
+        return (self._levels.positions, self._levels.counts) if self.ranked and self.total else None
 
     def spectrum(self, u_centred: bool, steps: int | None = None, bins: int = _BINS) -> Spectrum:
         positions, sizes, diagonal, trace, squares = self._levels
@@ -85,7 +99,7 @@ class Line:
             leading, self.moments.off_diagonal if u_centred else squares, np.sum(sizes * shifts**2 * shifts)
         )
 
-    def statistics(self, labellings: Codes, n_classes: int, threshold: float | None = None) -> Floats:
+    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
         within = np.zeros(len(labellings))
         if self.total == 0:
             return within
@@ -93,7 +107,7 @@ class Line:
         return 1 - within / self.total
 
     def seconds_per_labelling(self, n_classes: int) -> float:
-        return 2e-9 * len(self.positions)
+        return costs.column_labelling(len(self.positions), n_classes)
 
 
 def line_spectrum(leading: Floats, squares: Floats | float, shift_cubes: Floats | float) -> Spectrum:
@@ -101,45 +115,42 @@ def line_spectrum(leading: Floats, squares: Floats | float, shift_cubes: Floats 
     return complete_spectrum(leading, squares, np.sum(leading**3, axis=-1) - shift_cubes)
 
 
-def ranks_of(values: Floats) -> Line:
+def ranks_of(values: Floats) -> SortedColumn:
     """The line of doubled midranks. It takes over the array."""
     order = sort_with_order(values)
     to_midranks(values)
-    return Line(values, order)
+    return SortedColumn(values, order)
 
 
-def rank_line(points: Points) -> Line:
+def rank_line(points: Points) -> SortedColumn:
     """The geometry of LPC for the first column."""
     column = points.values[:, 0]
     return ranks_of(column.copy() if points.residuals is None else dense_ranks(column, points.residuals[:, 0]))
 
 
-def value_line(points: Points) -> Line:
+def value_line(points: Points) -> SortedColumn:
     """The geometry of the Gini correlation for the first column."""
     values = points.centred()[0][:, 0].copy()
-    return Line(values, sort_with_order(values), ranked=False)
+    return SortedColumn(values, sort_with_order(values), ranked=False)
 
 
-def exact_covariance(ranks: Line, labels: Labels) -> tuple[float, float]:
-    """LPC and Δ in integer arithmetic, so that a statistic of 1e-13 still has all its digits."""
+def rank_sums(ranks: SortedColumn, labels: Labels) -> AngleSums:
+    """Eqs. 19–21, in integer arithmetic, so that a statistic of 1e-13 still has all its digits."""
     n, sizes = len(ranks.order), labels.sizes
-    by_class, pooled = np.zeros((len(sizes), 2), np.int64), np.zeros((1, 2), np.int64)
-    exact_pair_distances(ranks.positions, labels.codes[ranks.order], sizes, by_class)
-    exact_pair_distances(ranks.positions, np.zeros(n, np.int32), np.array([n]), pooled)
 
-    def mean_of(sums: Ints, counts: list[int]) -> int:  # in fixed point, with 192 bits of fraction
-        return sum(
-            (((high << 32) + low) << 192) // count for (high, low), count in zip(sums.tolist(), counts, strict=True)
-        )
+    def mean_distances(codes: Codes, counts: Ints) -> int:  # in fixed point, with 192 bits of fraction
+        highs, lows = exact_pair_distances(ranks.positions, codes, counts)
+        parts = zip(highs.tolist(), lows.tolist(), counts.tolist(), strict=True)
+        return sum((((high << 32) + low) << 192) // count for high, low, count in parts)
 
-    total, within = mean_of(pooled, [n]), mean_of(by_class, sizes.tolist())
-    between = total - within if total - within > len(sizes) else 0
-    return between / total if total else 0.0, np.pi * (total / (n * n << 192))
+    total = mean_distances(np.zeros(n, np.int32), np.array([n]))
+    between = total - mean_distances(labels.codes[ranks.order], sizes)
+    return AngleSums(between if between > len(sizes) else 0, total, np.pi * (total / (n * n << 192)))
 
 
-def observe_ranks(ranks: Line, labels: Labels) -> Observation:
+def observe_ranks(ranks: SortedColumn, labels: Labels) -> Observation:
     n = len(ranks.order)
     row_sums, ties = np.zeros((n, 4)), np.empty(n, np.int64)
     add_row_sums(ranks.positions, labels.codes[ranks.order], ranks.order, labels.sizes, row_sums)
     ties[ranks.order] = np.repeat(np.arange(len(ranks.tie_sizes)), ranks.tie_sizes)
-    return Observation(exact_covariance(ranks, labels)[0], row_sums, ties)
+    return Observation(equation_15(rank_sums(ranks, labels)), RowSums(*row_sums.T), ties)

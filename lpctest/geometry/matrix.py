@@ -7,6 +7,7 @@ import numpy as np
 
 from lpctest.arrays import Array, Codes, Floats, Ints
 from lpctest.geometry.base import (
+    Geometry,
     Moments,
     Spectrum,
     complete_spectrum,
@@ -16,8 +17,9 @@ from lpctest.geometry.base import (
     tridiagonal_eigenvalues,
 )
 from lpctest.kernels import forms, matrices
-from lpctest.kernels.lanes import LANES
+from lpctest.kernels.simd.lanes import LANES
 from lpctest.kernels.spectrum import lanczos_step
+from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
 from lpctest.runtime.memory import aligned_zeros
 from lpctest.runtime.threads import stop_if_cancelled
@@ -34,16 +36,17 @@ def _cube_part(matrix: Floats, weights: Floats, panels: range) -> list[float]:
     return [matrices.cube_trace(matrix, weights, scratch, panel) for panel in panels]
 
 
-class Matrix:
-    """Takes over a padded matrix of dissimilarities, and turns it in place into the entries of G̃.
+class CentredGram(Geometry):
+    """G, held as a matrix.
 
+    It takes over a padded matrix of dissimilarities, and turns it in place into the entries of G̃.
     Its diagonal then holds the entry for two copies of one row, which is also that row's shift.
     """
 
     rank_levels = None
 
     def __init__(self, dissimilarities: Floats, groups: Ints, tolerance: float) -> None:
-        self.entries, self.groups, self.tolerance = dissimilarities, groups, tolerance
+        self.entries, self.groups, self._tolerance = dissimilarities, groups, tolerance
         self.weights = np.bincount(groups, minlength=len(dissimilarities)).astype(np.float64)
         n = len(groups)
         sums = self._times(self.weights)
@@ -53,8 +56,12 @@ class Matrix:
         # Three rows have no U-centred form, but any shifts give the same statistics.
         self._shifts = diagonal_shifts(self._diagonal, n) if n > 3 else np.zeros_like(sums)
         self._shift_offsets = self._shifts / n - np.sum(self.weights * self._shifts) / (2 * n**2)
-        self._powers = np.empty((2, len(sums)))
-        matrices.recentre(self.entries, -factor, self._diagonal / 2 + self._shift_offsets, self.weights, self._powers)
+        offsets = self._diagonal / 2 + self._shift_offsets
+        self._row_squares, self._row_fourths = matrices.recentre(self.entries, -factor, offsets, self.weights)
+
+    @property
+    def tolerance(self) -> float:
+        return self._tolerance
 
     def _times(self, vector: Floats) -> Floats:
         product = np.empty(len(vector))
@@ -64,7 +71,7 @@ class Matrix:
     @cached_property
     def moments(self) -> Moments:
         n, weights = len(self.groups), self.weights
-        all_squares = np.sum(weights * self._powers[0])
+        all_squares = np.sum(weights * self._row_squares)
         if n < 4 or not all_squares:
             return Moments(n, 0.0, 0.0, 1.0, True, n)
         squares = all_squares - np.sum(weights * self._shifts**2)
@@ -72,7 +79,7 @@ class Matrix:
         kurtosis = 1 + n * spread
         if squares > 1e-12 * all_squares:
             # A few close pairs can carry G̃ while all rows look alike on the diagonal, as with sparse counts.
-            fourths = np.sum(weights * (self._powers[1] - self._shifts**4))
+            fourths = np.sum(weights * (self._row_fourths - self._shifts**4))
             kurtosis = max(kurtosis, n * math.sqrt(max(fourths, 0.0) / 3) / squares)
         else:
             squares = 0.0
@@ -89,14 +96,15 @@ class Matrix:
     @cached_property
     def _cube_trace(self) -> float:
         size = len(self.entries)
-        blocks = split(size // LANES, min(size / LANES / 16, 4e8 / size**2))
-        parts = Job(_cube_part, (self.entries, self.weights), blocks, 1e-11 * size**3).run()
+        per_panel = costs.TRIPLE_IN_TRACE * LANES * size**2
+        blocks = split(size // LANES, min(size / LANES / 16, costs.LONG_BLOCK / per_panel))
+        parts = Job(_cube_part, (self.entries, self.weights), blocks, per_panel * size / LANES).run()
         return math.fsum(value for part in parts for value in part)
 
     @property
-    def cubes(self) -> float:
+    def trace_cubed(self) -> float:
         return self._cube_trace + float(
-            np.sum(self.weights * self._shifts * (2 * self._shifts**2 - 3 * self._powers[0]))
+            np.sum(self.weights * self._shifts * (2 * self._shifts**2 - 3 * self._row_squares))
         )
 
     def _plain_power_sums(self) -> tuple[float, float]:
@@ -106,13 +114,13 @@ class Matrix:
         mean, squares = np.sum(weights * sums) / n, np.sum(weights * sums**2) / n
         cubes = np.sum(weights * sums * self._times(weights * sums)) / n
         return (
-            np.sum(weights * self._powers[0]) - 2 * squares + mean**2,
+            np.sum(weights * self._row_squares) - 2 * squares + mean**2,
             self._cube_trace - 3 * cubes + 3 * mean * squares - mean**3,
         )
 
     @cached_property
     def _u_centred_spectrum(self) -> Spectrum:
-        return complete_spectrum(self._leading_eigenvalues(True), self.moments.off_diagonal, self.cubes)
+        return complete_spectrum(self._leading_eigenvalues(True), self.moments.off_diagonal, self.trace_cubed)
 
     def spectrum(self, u_centred: bool) -> Spectrum:
         if u_centred:
@@ -134,29 +142,30 @@ class Matrix:
             lanczos_step(basis, step, image, tridiagonal)
         return tridiagonal_eigenvalues(tridiagonal)
 
-    def _costs(self, n_classes: int) -> tuple[float, float]:
-        """Seconds for one labelling by products, and by pairs."""
-        n, passes = len(self.groups), 1 if n_classes == 2 else n_classes
-        return passes * (2.2e-11 * len(self.entries) ** 2 + 1e-9 * n), 4e-10 * n**2 / n_classes + 6e-9 * n
-
     @cached_property
     def _triangle(self) -> Array:
         return forms.lower_triangle(self.entries)
 
-    def statistics(self, labellings: Codes, n_classes: int, threshold: float | None = None) -> Floats:
-        count, size = len(labellings), len(self.entries)
-        between, (by_products, by_pairs) = np.zeros(count + 2 * LANES), self._costs(n_classes)
-        labels = self.groups, labellings, n_classes
-        if by_pairs < by_products:
+    def _is_quicker_by_pairs(self, n_classes: int) -> bool:
+        by_products, by_pairs = costs.gram_labelling(len(self.groups), len(self.entries), n_classes)
+        return by_pairs < by_products
+
+    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
+        between, labels = np.zeros(len(labellings) + 2 * LANES), (self.groups, labellings, n_classes)
+        if self._is_quicker_by_pairs(n_classes):
             forms.between_by_pairs(self.entries, 2 * np.sum(self.weights * self._shift_offsets), *labels, between)
-        elif threshold is None or size < _ROUGH_FROM:
-            forms.between_by_products(self.entries, self.weights, *labels, aligned_zeros(size, LANES), between)
         else:
-            forms.roughly_by_products(self._triangle, self.weights, *labels, aligned_zeros(3, size, LANES), between)
-            error = forms.ROUGH_ERROR * n_classes * math.sqrt(np.sum(self.weights * self._powers[0]))
-            close = np.flatnonzero(np.abs(between[:count] - threshold) <= error)
-            between[close] = self.statistics(labellings[close], n_classes)
-        return between[:count]
+            panel = aligned_zeros(len(self.entries), LANES)
+            forms.between_by_products(self.entries, self.weights, *labels, panel, between)
+        return between[: len(labellings)]
+
+    def rough_statistics(self, labellings: Codes, n_classes: int) -> tuple[Floats, float]:
+        if len(self.entries) < _ROUGH_FROM or self._is_quicker_by_pairs(n_classes):
+            return self.statistics(labellings, n_classes), 0.0
+        between, panels = np.zeros(len(labellings) + 2 * LANES), aligned_zeros(3, len(self.entries), LANES)
+        forms.roughly_by_products(self._triangle, self.weights, self.groups, labellings, n_classes, panels, between)
+        error = forms.ROUGH_ERROR * n_classes * math.sqrt(np.sum(self.weights * self._row_squares))
+        return between[: len(labellings)], error
 
     def seconds_per_labelling(self, n_classes: int) -> float:
-        return min(self._costs(n_classes))
+        return min(costs.gram_labelling(len(self.groups), len(self.entries), n_classes))

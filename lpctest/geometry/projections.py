@@ -4,18 +4,20 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.geometry.base import Moments, Observation, Spectrum
+from lpctest.geometry.base import Geometry, Moments, Observation, Spectrum
 from lpctest.geometry.directions import draw_frames
-from lpctest.geometry.line import Line, ranks_of
-from lpctest.geometry.matrix import Matrix, padded
-from lpctest.kernels.line import add_row_sums, add_within_distances
+from lpctest.geometry.line import SortedColumn, ranks_of
+from lpctest.geometry.matrix import CentredGram, padded
+from lpctest.geometry.statistic import AngleSums, equation_15
+from lpctest.kernels.line import RowSums, add_row_sums, add_within_distances
 from lpctest.kernels.matrices import add_line_distances
 from lpctest.kernels.rows import project
+from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
 from lpctest.runtime.memory import aligned_zeros
 from lpctest.runtime.threads import stop_if_cancelled
@@ -24,7 +26,6 @@ from lpctest.sample.points import frozen, unit_scale
 
 SPECTRUM_ROWS = 2048  # the null law comes from the matrix of this many rows
 _DIRECTIONS_PER_PASS = 4
-_SECONDS_PER_ROW = 3e-8
 
 
 class Projector:
@@ -40,7 +41,7 @@ class Projector:
         largest = max(points.values.max(), -points.values.min())
         self.scale = 2.0**-32 if largest > 1e290 else unit_scale(largest) if largest < 1 else 1.0
 
-    def lines(self, numbers: range) -> Iterator[Line]:
+    def lines(self, numbers: range) -> Iterator[SortedColumn]:
         values = frozen(self.points.values)
         residuals = frozen(np.empty((0, 0)) if self.points.residuals is None else self.points.residuals)
         for start in numbers[::_DIRECTIONS_PER_PASS]:
@@ -60,48 +61,53 @@ class _Request:
     sampled: Ints | None  # with these rows' ranks come the row sums, too
 
 
-def _scan(projector: Projector, request: _Request, numbers: range) -> tuple[Floats, Floats, Floats]:
-    """For each direction the within and total sums and the sampled rows' ranks; and the row sums over them all."""
+class _Pass(NamedTuple):
+    """What some directions gave. All but `row_sums` have an entry for each."""
+
+    within: Floats  # pairwise distances of ranks within the classes, each over its size
+    total: Floats  # those of all rows, over n
+    ranks: Floats  # of the sampled rows
+    row_sums: Floats  # the fields of `RowSums` side by side, added over the directions
+
+    def angle_sums(self, n: int) -> AngleSums:
+        return AngleSums(1 - self.within.sum() / self.total.sum(), 1, float(np.pi * self.total.mean() / n**2))
+
+
+def _scan(projector: Projector, request: _Request, numbers: range) -> _Pass:
     codes, sizes, sampled = request.labels.codes, request.labels.sizes, request.sampled
-    sums, row_sums = np.zeros((len(numbers), 2)), aligned_zeros(0 if sampled is None else len(codes), 4)
+    (within, total), row_sums = np.zeros((2, len(numbers))), aligned_zeros(0 if sampled is None else len(codes), 4)
     ranks = np.zeros((len(numbers), 0 if sampled is None else len(sampled)))
     for number, line in enumerate(projector.lines(numbers)):
-        add_within_distances(line.positions, line.order, codes[None], len(sizes), sums[number])
-        sums[number, 1] = line.total
+        add_within_distances(line.positions, line.order, codes[None], len(sizes), within[number:])
+        total[number] = line.total
         if sampled is not None:
             add_row_sums(line.positions, codes[line.order], line.order, sizes, row_sums)
             by_row = np.empty(len(codes))
             by_row[line.order] = line.positions
             ranks[number] = by_row[sampled]
-    return sums, ranks, row_sums
+    return _Pass(within, total, ranks, row_sums)
 
 
-def _join(first: tuple[Floats, ...], second: tuple[Floats, ...]) -> tuple[Floats, ...]:
-    return np.vstack([first[0], second[0]]), np.vstack([first[1], second[1]]), first[2] + second[2]
+def _join(first: _Pass, second: _Pass) -> _Pass:
+    within, total = np.append(first.within, second.within), np.append(first.total, second.total)
+    return _Pass(within, total, np.vstack([first.ranks, second.ranks]), first.row_sums + second.row_sums)
 
 
-def _scan_all(projector: Projector, request: _Request) -> Any:
-    count, seconds = len(projector.directions), _SECONDS_PER_ROW * len(projector.points)
+def _scan_all(projector: Projector, request: _Request) -> _Pass:
+    count, seconds = len(projector.directions), costs.PROJECTED_ROW * len(projector.points)
     blocks = split(count, min(2 * _DIRECTIONS_PER_PASS, count / 2))
     return Job(_scan, (projector, request), blocks, count * seconds, "projections").reduce(_join)
 
 
-def _statistic(sums: Floats) -> float:
-    return float(np.clip(1 - sums[:, 0].sum() / sums[:, 1].sum(), 0, 1))
+def projected_sums(points: Points, labels: Labels, n_directions: int, rng: np.random.Generator) -> AngleSums:
+    """The integral of Eq. 3, over a sample of directions."""
+    return _scan_all(Projector(points, n_directions, rng), _Request(labels, None)).angle_sums(len(points))
 
 
-def projected_covariance(
-    points: Points, labels: Labels, n_directions: int, rng: np.random.Generator
-) -> tuple[float, float]:
-    """LPC and Δ."""
-    sums = _scan_all(Projector(points, n_directions, rng), _Request(labels, None))[0]
-    return _statistic(sums), float(np.pi * sums[:, 1].mean() / len(points) ** 2)
-
-
-def _projection_error(sums: Floats, frames: Ints) -> float:
+def _projection_error(found: _Pass, statistic: float, frames: Ints) -> float:
     """The standard error of a ratio over independent frames. One frame says nothing about it."""
     count = frames[-1] + 1
-    deviations = np.bincount(frames, sums[:, 0] - (1 - _statistic(sums)) * sums[:, 1]) / sums[:, 1].sum()
+    deviations = np.bincount(frames, found.within - (1 - statistic) * found.total) / found.total.sum()
     return math.sqrt(np.sum(deviations**2) * count / (count - 1)) if count > 1 else math.inf
 
 
@@ -110,11 +116,11 @@ def _add_distances(ranks: Floats, matrix: Floats, rows: range) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Projections:
+class Projections(Geometry):
     """The geometry of more rows than a matrix should hold. Its null law is that of a random subsample, rescaled."""
 
     projector: Projector
-    subsample: Matrix
+    subsample: CentredGram
     tolerance = 1e-12
     rank_levels = None
 
@@ -129,8 +135,8 @@ class Projections:
         return replace(sample, n=n, off_diagonal=sample.off_diagonal * growth, diagonal=sample.diagonal * seen / n)
 
     @property
-    def cubes(self) -> float:
-        return self.subsample.cubes
+    def trace_cubed(self) -> float:
+        return self.subsample.trace_cubed
 
     @property
     def largest_entry(self) -> float:
@@ -140,7 +146,7 @@ class Projections:
     def spectrum(self, u_centred: bool) -> Spectrum:
         return self.subsample.spectrum(u_centred)
 
-    def statistics(self, labellings: Codes, n_classes: int, threshold: float | None = None) -> Floats:
+    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
         within, total = np.zeros(len(labellings)), 0.0
         for line in self.projector.lines(range(len(self.projector.directions))):
             add_within_distances(line.positions, line.order, labellings, n_classes, within)
@@ -148,20 +154,24 @@ class Projections:
         return 1 - within / total
 
     def seconds_per_labelling(self, n_classes: int) -> float:
-        return 2e-9 * len(self.projector.directions) * self._sizes[0]
+        return len(self.projector.directions) * costs.column_labelling(self._sizes[0], n_classes)
 
 
 def observe_projections(
     points: Points, labels: Labels, n_directions: int, rng: np.random.Generator
-) -> tuple[Matrix | Projections, Observation]:
+) -> tuple[CentredGram | Projections, Observation]:
     n, projector = len(points), Projector(points, n_directions, rng)
     sampled = np.arange(n) if n <= SPECTRUM_ROWS else np.sort(rng.choice(n, SPECTRUM_ROWS, replace=False))
-    sums, ranks, row_sums = _scan_all(projector, _Request(labels, sampled))
+    found = _scan_all(projector, _Request(labels, sampled))
     groups, firsts = points.keep(sampled).distinct()
-    matrix, ranks = aligned_zeros(padded(len(firsts)), padded(len(firsts))), np.ascontiguousarray(ranks[:, firsts])
-    blocks = split(len(firsts), 5e7 / ranks.size)
-    Job(_add_distances, (ranks, matrix), blocks, 2e-10 * ranks.size * len(firsts)).run()
-    subsample = Matrix(matrix, groups, Projections.tolerance)
-    error, df = _projection_error(sums, projector.frames), int(projector.frames[-1])
-    observation = Observation(_statistic(sums), row_sums / n_directions, points.distinct()[0], error, df)
+    matrix, ranks = (
+        aligned_zeros(padded(len(firsts)), padded(len(firsts))),
+        np.ascontiguousarray(found.ranks[:, firsts]),
+    )
+    per_row = costs.RANK_DISTANCE * ranks.size
+    Job(_add_distances, (ranks, matrix), split(len(firsts), costs.BLOCK / per_row), per_row * len(firsts)).run()
+    subsample = CentredGram(matrix, groups, Projections.tolerance)
+    statistic, row_sums = equation_15(found.angle_sums(n)), RowSums(*(found.row_sums / n_directions).T)
+    error, df = _projection_error(found, statistic, projector.frames), int(projector.frames[-1])
+    observation = Observation(statistic, row_sums, points.distinct()[0], error, df)
     return subsample if n <= SPECTRUM_ROWS else Projections(projector, subsample), observation

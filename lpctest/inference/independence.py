@@ -1,63 +1,30 @@
 """The test of independence."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from lpctest.arrays import Seed
 from lpctest.geometry import observe
-from lpctest.inference.evidence import gather_evidence
-from lpctest.inference.relabellings import plan_relabellings
+from lpctest.geometry.base import Geometry, Observation
+from lpctest.inference.interval.fitting import fit_interval_model
+from lpctest.inference.null.rule import Rule, Verdict, read_rule
 from lpctest.inference.results import IndependenceResult
-from lpctest.inference.rule import METHODS, Rule
 from lpctest.sample import Sample, read_sample
-from lpctest.sample.arguments import check_choice, check_count, check_flag, make_generator
+from lpctest.sample.arguments import check_flag, make_generator
 
 
-@dataclass(frozen=True)
-class Procedure:
-    """The checked arguments of a test."""
-
-    method: str
-    correction: bool
-    n_resamples: int
-    n_projections: int | None
-
-    def __post_init__(self) -> None:
-        check_choice("method", self.method, METHODS)
-        check_flag("correction", self.correction)
-        check_count("n_resamples", self.n_resamples)
-
-    def run(
-        self, sample: Sample, rng: np.random.Generator, n_tests: int = 1, with_interval: bool = True
-    ) -> IndependenceResult:
-        """One of `n_tests` that will be adjusted together."""
-        if sample.design and self.method == "asymptotic":
-            raise ValueError(
-                f"The limit law ignores {' and '.join(sample.design)}. Use method='permutation' or 'auto'."
-            )
-        labels = sample.labels
-        if sample.design:  # a design that cannot work is refused before the long pass
-            plan_relabellings(labels, sample.design, 1, 0)
-        geometry, observation = observe(sample.points, labels, self.n_projections, rng)
-        rule = Rule(self.method, int(self.n_resamples), n_tests)
-        verdict = rule.test(geometry, labels, sample.design, observation.statistic, self.correction, rng)
-        return IndependenceResult(
-            statistic=observation.statistic,
-            pvalue=verdict.pvalue,
-            log_pvalue=verdict.log_pvalue,
-            method=verdict.method,
-            n_samples=len(sample.points),
-            classes=labels.classes,
-            class_sizes=tuple(labels.sizes.tolist()),
-            n_resamples=verdict.n_resamples,
-            projection_error=observation.projection_error,
-            _correction=bool(self.correction),
-            _design=tuple(sample.design),
-            _evidence=gather_evidence(geometry, observation, labels) if with_interval and not sample.design else None,
-            _null=verdict.null,
-        )
+def run_test(
+    sample: Sample, rule: Rule, correction: bool, n_projections: int | None, rng: np.random.Generator
+) -> tuple[Geometry, Observation, Verdict]:
+    """Observe the statistic, in the one pass over x, and let the rule find its p-value."""
+    rule.check_design(sample.design)
+    geometry, observation = observe(sample.points, sample.labels, n_projections, rng)
+    return (
+        geometry,
+        observation,
+        rule.test(geometry, sample.labels, sample.design, observation.statistic, correction, rng),
+    )
 
 
 def independence_test(
@@ -108,6 +75,21 @@ def independence_test(
     layer
         The layer of an AnnData to use in place of its X.
 
+    Returns
+    -------
+    IndependenceResult
+        The statistic, the p-value and how it was found. Its `confidence_interval` repeats no work.
+
+    See Also
+    --------
+    pairwise_test : Which classes differ.
+    screen : Which columns differ.
+    plot_null : The result as a figure.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eq. 15 and Theorem 4(2).
+
     Examples
     --------
     >>> import lpctest
@@ -118,5 +100,22 @@ def independence_test(
       rows     6
       classes  a (3), b (3)
     """
-    procedure, generator = Procedure(method, correction, n_resamples, n_projections), make_generator(rng)
-    return procedure.run(read_sample(x, y, nan_policy, layer=layer, strata=strata, clusters=clusters), generator)
+    rule, generator = read_rule(method, n_resamples), make_generator(rng)
+    check_flag("correction", correction)
+    sample = read_sample(x, y, nan_policy, layer=layer, strata=strata, clusters=clusters)
+    geometry, observation, verdict = run_test(sample, rule, correction, n_projections, generator)
+    return IndependenceResult(
+        statistic=observation.statistic,
+        pvalue=verdict.pvalue,
+        log_pvalue=verdict.log_pvalue,
+        method=verdict.method,
+        n_samples=len(sample.points),
+        classes=sample.labels.classes,
+        class_sizes=tuple(sample.labels.sizes.tolist()),
+        n_resamples=verdict.n_resamples,
+        projection_error=observation.projection_error,
+        _correction=bool(correction),
+        _design=tuple(sample.design.columns),
+        _evidence=fit_interval_model(geometry, observation, sample.labels) if sample.design.is_free else None,
+        _null=verdict.null,
+    )

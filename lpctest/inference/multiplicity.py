@@ -3,7 +3,7 @@
 import numpy as np
 
 from lpctest.arrays import Floats
-from lpctest.inference.pvalues import PValues
+from lpctest.inference.null.pvalues import PValues
 from lpctest.sample.arguments import check_choice
 
 _SMALLEST = 1e-300
@@ -19,12 +19,12 @@ def check_adjustment(adjust: str | None) -> None:
 
 def adjusted(pvalues: PValues, adjust: str | None) -> Floats:
     """A test that has no p-value does not count."""
-    result, tested = pvalues[0].copy(), ~np.isnan(pvalues[0])
+    result, tested = pvalues.values.copy(), ~np.isnan(pvalues.values)
     if adjust is not None and tested.any():
         from statsmodels.stats.multitest import multipletests
 
         # Every method is linear in a p-value this small, so those near underflow are adjusted at this size instead.
-        values, logs = np.maximum(pvalues[0, tested], _SMALLEST), pvalues[1, tested]
+        values, logs = np.maximum(pvalues.values[tested], _SMALLEST), pvalues.logs[tested]
         with np.errstate(divide="ignore"):  # the Šidák methods take log(1 − p)
             factors = np.where(values > _SMALLEST, 0, logs - np.log(_SMALLEST))
             result[tested] = multipletests(values, method=adjust)[1] * np.exp(factors)

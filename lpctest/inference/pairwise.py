@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpctest.arrays import Floats, Seed
-from lpctest.inference.independence import Procedure
+from lpctest.inference.independence import run_test
 from lpctest.inference.multiplicity import adjusted, check_adjustment
-from lpctest.inference.relabellings import plan_relabellings
+from lpctest.inference.null.pvalues import PValues
+from lpctest.inference.null.rule import read_rule
+from lpctest.messages import Message, Setting, text_of
 from lpctest.sample import read_sample
-from lpctest.sample.arguments import make_generator
+from lpctest.sample.arguments import check_flag, make_generator
 from lpctest.sample.labels import class_column
 
 if TYPE_CHECKING:
@@ -21,8 +23,14 @@ if TYPE_CHECKING:
 def _point_out_floor(pvalues: Floats, adjusted_pvalues: Floats, n_resamples: int) -> None:
     if held_back := np.count_nonzero((pvalues == 1 / (1 + n_resamples)) & (adjusted_pvalues > 0.05)):
         warnings.warn(
-            f"{held_back:,} of {len(pvalues):,} pairs have the smallest p-value that {n_resamples:,} permutations can "
-            f"give, and it is above 0.05 once adjusted. Use method='auto', or n_resamples={100 * len(pvalues)}.",
+            Message(
+                f"{held_back:,} of {len(pvalues):,} pairs have the smallest p-value that {n_resamples:,} "
+                "permutations can give, and it is above 0.05 once adjusted. Use ",
+                Setting("method", "auto"),
+                ", or ",
+                Setting("n_resamples", 100 * len(pvalues)),
+                ".",
+            ),
             stacklevel=3,
         )
 
@@ -48,13 +56,26 @@ def pairwise_test(
 
     Parameters
     ----------
+    x, y
+        As in `independence_test`.
     adjust
-        A method of statsmodels' `multipletests`, or None. The other arguments are those of `independence_test`.
+        A method of statsmodels' `multipletests`, or None.
+    method, correction, n_resamples, strata, clusters, n_projections, nan_policy, rng, layer
+        As in `independence_test`.
 
     Returns
     -------
     pandas.DataFrame
         One row for each pair: `class_a`, `class_b`, `statistic`, `pvalue`, `adjusted_pvalue` and `log_pvalue`.
+
+    See Also
+    --------
+    screen_classes : Which columns mark each class.
+    plot_pairwise : The table as a figure.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eq. 15 and Theorem 4(2).
 
     Examples
     --------
@@ -67,30 +88,33 @@ def pairwise_test(
     """
     import pandas as pd
 
-    procedure, generator = Procedure(method, correction, n_resamples, n_projections), make_generator(rng)
+    rule, generator = read_rule(method, n_resamples), make_generator(rng)
+    check_flag("correction", correction)
     check_adjustment(adjust)
     sample = read_sample(x, y, nan_policy, layer=layer, strata=strata, clusters=clusters)
-    plan_relabellings(sample.labels, sample.design, 1, 0)  # no pair alone shows every fault of the design
     codes, classes = sample.labels.codes, sample.labels.classes
-    pairs, results = list(combinations(range(len(classes)), 2)), []
+    pairs, statistics, verdicts = list(combinations(range(len(classes)), 2)), [], []
+    rule = rule.shared_by(len(pairs))
     for a, b in pairs:
         try:
             pair = sample.keep((codes == a) | (codes == b))
-            results.append(procedure.run(pair, generator, len(pairs), with_interval=False))
+            observation, verdict = run_test(pair, rule, correction, n_projections, generator)[1:]
         except ValueError as error:
-            raise ValueError(f"Comparing {classes[a]!r} with {classes[b]!r}: {error}") from None
+            raise ValueError(Message(f"Comparing {classes[a]!r} with {classes[b]!r}: ", text_of(error))) from None
+        statistics.append(observation.statistic)
+        verdicts.append(verdict)
     names = class_column(sample.labels)
-    pvalues = np.transpose([(result.pvalue, result.log_pvalue) for result in results])
+    pvalues = PValues(*np.transpose([(verdict.pvalue, verdict.log_pvalue) for verdict in verdicts]))
     adjusted_pvalues = adjusted(pvalues, adjust)
     if method == "permutation" and adjust and len(pairs) > 1:
-        _point_out_floor(pvalues[0], adjusted_pvalues, int(n_resamples))
+        _point_out_floor(pvalues.values, adjusted_pvalues, rule.n_resamples)
     return pd.DataFrame(
         {
             "class_a": names.iloc[[a for a, _ in pairs]].reset_index(drop=True),
             "class_b": names.iloc[[b for _, b in pairs]].reset_index(drop=True),
-            "statistic": [result.statistic for result in results],
-            "pvalue": pvalues[0],
+            "statistic": statistics,
+            "pvalue": pvalues.values,
             "adjusted_pvalue": adjusted_pvalues,
-            "log_pvalue": pvalues[1],
+            "log_pvalue": pvalues.logs,
         }
     )

@@ -3,13 +3,17 @@
 import html
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from lpctest.arrays import Floats
-from lpctest.inference.limits import Evidence
-from lpctest.inference.null_law import NullLaw
+from lpctest.inference.interval.error_model import ErrorModel
+from lpctest.inference.interval.limits import IntervalModel
+from lpctest.inference.null.smooth_law import NullLaw
 from lpctest.sample.arguments import check_between, check_flag
+from lpctest.stored import Stored
 from lpctest.text import printable
 
 _CLASSES_SHOWN = 12
@@ -28,7 +32,7 @@ def format_summary(title: str, rows: dict[str, str]) -> str:
     return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])
 
 
-class _Summary(ABC):
+class _Summary(Stored, ABC):
     """Prints as a title over named rows, in a terminal or a notebook."""
 
     @abstractmethod
@@ -49,6 +53,8 @@ class _Summary(ABC):
 class ConfidenceInterval(_Summary):
     """An interval for the population's LPC.
 
+    It holds the values of LPC under which the estimate would not be surprising.
+
     Attributes
     ----------
     low, high
@@ -62,6 +68,21 @@ class ConfidenceInterval(_Summary):
         The coverage asked for.
     projection_error
         The standard error that random directions add; 0 without them.
+
+    See Also
+    --------
+    confidence_interval : Makes one.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Theorem 4(1) and Eq. 23.
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> interval = lpctest.confidence_interval(range(100), [0] * 50 + [1] * 50)
+    >>> interval.low < 0.5 < interval.high
+    True
     """
 
     low: float
@@ -83,7 +104,7 @@ def check_level(confidence_level: float) -> float:
     return check_between("confidence_level", confidence_level, 0, 1, 0.95)
 
 
-def interval_from(evidence: Evidence, confidence_level: float, correction: bool) -> ConfidenceInterval:
+def interval_from(evidence: IntervalModel, confidence_level: float, correction: bool) -> ConfidenceInterval:
     level = check_level(confidence_level)
     check_flag("correction", correction)
     low, estimate, high = evidence.corrected_limits(level) if correction else evidence.plain_limits(level)
@@ -93,6 +114,8 @@ def interval_from(evidence: Evidence, confidence_level: float, correction: bool)
 @dataclass(frozen=True, repr=False)
 class IndependenceResult(_Summary):
     """The outcome of `independence_test`.
+
+    It holds what the p-value, an interval and a figure need, and nothing of the data.
 
     Attributes
     ----------
@@ -112,6 +135,22 @@ class IndependenceResult(_Summary):
         count them without trying each.
     projection_error
         The standard error that random directions add to the statistic; 0 without them.
+
+    See Also
+    --------
+    independence_test : Makes one.
+    plot_null : Draws one.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eq. 15 and Theorem 4.
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> result = lpctest.independence_test([1, 2, 3, 4, 5, 6], list("aaabbb"))
+    >>> result.pvalue, result.method
+    (0.1, 'exact')
     """
 
     statistic: float
@@ -125,7 +164,7 @@ class IndependenceResult(_Summary):
     projection_error: float
     _correction: bool
     _design: tuple[str, ...]
-    _evidence: Evidence | None = field(compare=False)
+    _evidence: IntervalModel | None = field(compare=False)
     _null: NullLaw | tuple[Floats, Floats] | None = field(compare=False)  # a law, or a histogram's densities and edges
 
     def confidence_interval(
@@ -141,6 +180,37 @@ class IndependenceResult(_Summary):
                 "p-value alone, or compute an interval within one stratum, or from one row for each cluster."
             )
         return interval_from(self._evidence, confidence_level, self._correction if correction is None else correction)
+
+    def null_density(self) -> tuple[Floats, Floats, str]:
+        """The statistic's distribution under independence, as `plot_null` draws it.
+
+        Returns
+        -------
+        densities, edges, source
+            A histogram, and a few words on where it came from.
+        """
+        null = self._null
+        if isinstance(null, NullLaw):
+            edges = np.linspace(max(0, null.mean - 4 * null.deviation), null.mean + 7 * null.deviation, 200)
+            return -np.diff(np.exp(null.logsf(edges))) / np.diff(edges), edges, "limit law"
+        if null is not None and np.ptp(null[1]) > 1e-8:
+            source = f"{self.n_resamples:,} relabellings" if self.n_resamples else "all relabellings"
+            return null[0].copy(), null[1].copy(), source
+        return np.array([100.0]), self.statistic + np.array([-0.005, 0.005]), "every relabelling is alike"
+
+    def __getstate__(self) -> dict[str, Any]:
+        null = asdict(self._null) if isinstance(self._null, NullLaw) else self._null
+        return vars(self) | {"_null": null, "_evidence": self._evidence and asdict(self._evidence)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Format 1 holds objects where later ones hold their fields."""
+        null, model = state["_null"], state["_evidence"]
+        if isinstance(model, dict):
+            errors: dict[str, Any] = {
+                name: ErrorModel(**fields) for name, fields in model.items() if isinstance(fields, dict)
+            }
+            model = IntervalModel(**model | errors)
+        vars(self).update(state, _null=NullLaw(**null) if isinstance(null, dict) else null, _evidence=model)
 
     def summary(self) -> tuple[str, dict[str, str]]:
         method = {

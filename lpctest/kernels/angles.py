@@ -1,4 +1,4 @@
-"""The cubic pass: for 16 × 16 pairs of points at a time, the sum of their angles over a list of vertices.
+"""The cubic pass: for 16 × 16 pairs of points at a time, the sum of their angles (Eq. 11) over a list of vertices.
 
 Points are stored in panels of 16, as `points[part, panel, column, lane]`, and vertices as
 `vertices[part, vertex, column]`. A second part, if there is one, holds what float64 rounded away.
@@ -6,16 +6,18 @@ A vertex that coincides with one point of a pair counts π/2, which makes every 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numba import prange
 
 from lpctest.arrays import Floats, Ints
 from lpctest.kernels.jit import kernel, parallel_driver, signed
-from lpctest.kernels.lanes import (
+from lpctest.kernels.simd.lanes import (
     LANES,
     Lanes,
     absolute,
+    broadcast,
     fma,
     fms,
     fnma,
@@ -26,7 +28,6 @@ from lpctest.kernels.lanes import (
     normaliser,
     push_sign,
     sign_changes,
-    spread,
     sqrt,
     store,
     total,
@@ -44,15 +45,39 @@ _COLUMNS_PER_SUM = 64  # partial sums keep the rounding of wide rows small
 _ATAN_SERIES = tuple((-1.0) ** k / (2 * k + 1) for k in reversed(range(18)))
 
 
+class Layout(NamedTuple):
+    """The points and vertices of one pass."""
+
+    points: Floats
+    vertices: Floats
+    distances: Floats  # squared, by [panel, vertex, lane]
+    run_starts: Ints  # of stretches of vertices that share a multiplicity and a class; then the end
+    run_multiplicities: Ints
+    run_labels: Ints
+    counts: Floats  # the weights of the points, by [class, point]
+    scale: float
+    max_condition: float  # the mean condition number past which angles are taken from coordinates
+
+
+class TileSums(NamedTuple):
+    """Some tiles, and their sums of angles."""
+
+    row_panels: Ints
+    lane_panels: Ints
+    by_pair: Floats  # over all vertices, by [tile, row, lane]
+    by_row: Floats  # over the vertices and the partners in one class, by [tile, class, row]
+    by_lane: Floats  # the same, by [tile, class, lane]
+
+
 @kernel
 def _squared_distances(
     points: Floats, panel: int, row: Floats, start: int, stride: int, gap: int, scale: float
 ) -> Lanes:
     """From a panel to the row at `start`, whose columns lie `stride` apart and whose parts lie `gap` apart."""
     parts, panels, columns, _ = points.shape
-    result = largest = spread(0.0)
+    result = largest = broadcast(0.0)
     for first in range(0, columns, _COLUMNS_PER_SUM):
-        partial = spread(0.0)
+        partial = broadcast(0.0)
         for column in range(first, min(first + _COLUMNS_PER_SUM, columns)):
             at = (panel * columns + column) * LANES
             step = load(points, at) - load_one(row, start + column * stride)
@@ -68,8 +93,9 @@ def _squared_distances(
 
 
 @kernel
-def fill_distances(points: Floats, vertices: Floats, scale: float, distances: Floats, first: int, last: int) -> None:
-    """Write `distances[panel, vertex, lane]`, squared, for a range of panels."""
+def fill_distances(layout: Layout, first: int, last: int) -> None:
+    """Write the layout's distances, for a range of panels."""
+    points, vertices, distances, scale = layout.points, layout.vertices, layout.distances, layout.scale
     _, n_vertices, columns = vertices.shape
     for panel in range(first, last):
         for vertex in range(n_vertices):
@@ -86,7 +112,7 @@ def _argument(real: Lanes, imaginary: Lanes) -> Lanes:
     short, long = minimum(across, imaginary), maximum(across, imaginary)
     pivot = long * (math.sqrt(2.0) - 1.0)
     tangent = where_less(short, pivot, short, short - long) / where_less(short, pivot, long, short + long)
-    square, series = tangent * tangent, spread(0.0)
+    square, series = tangent * tangent, broadcast(0.0)
     for coefficient in _ATAN_SERIES:
         series = fma(series, square, coefficient)
     angle = fma(series, tangent, where_less(short, pivot, 0.0, math.pi / 4))
@@ -111,10 +137,10 @@ def _sum_from_distances(
 
     Bit s of `touched` says that strip s has a vertex that is one of the points, and so needs the slower loop.
     """
-    real, imaginary = spread(1.0), spread(0.0)
-    half_turns = cotangents = inverse_areas = spread(0.0)
+    real, imaginary = broadcast(1.0), broadcast(0.0)
+    half_turns = cotangents = inverse_areas = broadcast(0.0)
     for first in range(0, count, _STRIP):
-        history = spread(0.0)
+        history = broadcast(0.0)
         steps = range(first * LANES, min(first + _STRIP, count) * LANES, LANES)
         if touched >> (first // _STRIP) & 1:
             for at in steps:
@@ -143,7 +169,7 @@ def _prepare_run(distances: Floats, one: int, many: int, count: int, stretched: 
     """Fill `stretched` for a run of vertices, and return the bits of the strips that hold a zero distance."""
     touched = 0
     for first in range(0, count, _STRIP):
-        smallest = spread(1.0)
+        smallest = broadcast(1.0)
         for at in range(first * LANES, min(first + _STRIP, count) * LANES, LANES):
             left = load(distances, one + at)
             # The excess over 16 keeps a flat triangle's area from rounding to zero.
@@ -159,9 +185,9 @@ def _rays(points: Floats, panel: int, vertices: Floats, vertex: int, rays: Float
     """Write the unit vectors from a vertex to a panel. Return 1 for each that exists, 0 for the vertex itself."""
     parts, panels, columns, _ = points.shape
     out = side * columns * LANES
-    shrink = spread(1.0)
+    shrink = broadcast(1.0)
     for _attempt in range(2):  # the second halves the coordinates whose difference overflowed
-        largest = spread(0.0)
+        largest = broadcast(0.0)
         for column in range(columns):
             at = (panel * columns + column) * LANES
             step = load(points, at) * shrink - vertices[0, vertex, column] * shrink
@@ -173,7 +199,7 @@ def _rays(points: Floats, panel: int, vertices: Floats, vertex: int, rays: Float
         if total(shrink) == LANES:
             break
     factor = where_less(largest, 1e-100, 2.0**600, where_less(1e100, largest, 2.0**-600, 1.0))
-    length = spread(0.0)
+    length = broadcast(0.0)
     for column in range(columns):
         step = load(rays, out + column * LANES) * factor
         length = fma(step, step, length)
@@ -192,13 +218,13 @@ def _sums_from_coordinates(
     rays = np.empty(2 * columns * LANES)
     for row in range(LANES):
         if doubtful[row]:
-            store(sums, row * LANES, spread(0.0))
+            store(sums, row * LANES, broadcast(0.0))
     for vertex in range(first, last):
         _rays(points, rows, vertices, vertex, rays, signed(0))
         _rays(points, lanes, vertices, vertex, rays, signed(1))
         for row in range(LANES):
             if doubtful[row]:
-                apart = together = spread(0.0)
+                apart = together = broadcast(0.0)
                 for column in range(columns):
                     one, many = load_one(rays, column * LANES + row), load(rays, (columns + column) * LANES)
                     apart, together = fma(one - many, one - many, apart), fma(one + many, one + many, together)
@@ -207,24 +233,10 @@ def _sums_from_coordinates(
 
 
 @kernel
-def _tile(
-    points: Floats,
-    vertices: Floats,
-    distances: Floats,
-    runs: Ints,
-    counts: Floats,
-    scale: float,
-    max_condition: float,
-    rows: int,
-    lanes: int,
-    pair_sums: Floats,
-    class_sums: Floats,
-) -> None:
-    """One tile. `runs` lists (first vertex, end, multiplicity, class); `counts[class, point]` weighs the points.
-
-    Adds to `pair_sums[row, lane]` over all vertices, and to `class_sums[class, side, point]` over the vertices
-    and the partners in one class: side 0 for the tile's rows, side 1 for its lanes.
-    """
+def _sum_tile(layout: Layout, out: TileSums, tile: int) -> None:
+    points, vertices, distances, run_starts, run_multiplicities, run_labels, counts, scale, max_condition = layout
+    rows, lanes = out.row_panels[tile], out.lane_panels[tile]
+    by_pair, by_row, by_lane = out.by_pair[tile], out.by_row[tile], out.by_lane[tile]
     _, panels, columns, _ = points.shape
     n_vertices = vertices.shape[1]
     bases, sums, doubtful = np.empty(LANES * LANES), np.empty(LANES * LANES), np.empty(LANES)
@@ -236,8 +248,8 @@ def _tile(
             row * LANES,
             _squared_distances(points, lanes, points, start, signed(LANES), panels * columns * LANES, scale),
         )
-    for run in range(len(runs)):
-        first, last, multiplicity, label = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
+    for run, label in enumerate(run_labels):
+        first, last, multiplicity = run_starts[run], run_starts[run + 1], run_multiplicities[run]
         one, many = (rows * n_vertices + first) * LANES, (lanes * n_vertices + first) * LANES
         touched = _prepare_run(distances, one, many, last - first, stretched)
         for row in range(LANES):
@@ -252,73 +264,24 @@ def _tile(
             doubtful[row] = total(where_less(0.0, base, doubt, 0.0))
         if total(load(doubtful, 0)):
             _sums_from_coordinates(points, rows, lanes, vertices, first, last, doubtful, sums)
-        lane_counts, lane_sums = (
-            load(counts, (label * panels + lanes) * LANES),
-            load(class_sums, (2 * label + 1) * LANES),
-        )
+        lane_counts, lane_sums = (load(counts, (label * panels + lanes) * LANES), load(by_lane, label * LANES))
         for row in range(LANES):
             angles = where_less(0.0, load(bases, row * LANES), load(sums, row * LANES) * multiplicity, 0.0)
-            store(pair_sums, row * LANES, load(pair_sums, row * LANES) + angles)
-            class_sums[label, 0, row] += total(angles * lane_counts)
+            store(by_pair, row * LANES, load(by_pair, row * LANES) + angles)
+            by_row[label, row] += total(angles * lane_counts)
             lane_sums = fma(angles, counts[label, rows * LANES + row], lane_sums)
-        store(class_sums, (2 * label + 1) * LANES, lane_sums)
+        store(by_lane, label * LANES, lane_sums)
 
 
 @kernel
-def sum_tiles(
-    points: Floats,
-    vertices: Floats,
-    distances: Floats,
-    runs: Ints,
-    counts: Floats,
-    scale: float,
-    max_condition: float,
-    tiles: Ints,
-    pair_sums: Floats,
-    class_sums: Floats,
-) -> None:
-    """Run the listed (row panel, lane panel) tiles in turn."""
-    for t in range(len(tiles)):
-        _tile(
-            points,
-            vertices,
-            distances,
-            runs,
-            counts,
-            scale,
-            max_condition,
-            tiles[t, 0],
-            tiles[t, 1],
-            pair_sums[t],
-            class_sums[t],
-        )
+def sum_tiles(layout: Layout, out: TileSums) -> None:
+    """Add up the angles of Eq. 11 in the listed tiles."""
+    for tile in range(len(out.row_panels)):
+        _sum_tile(layout, out, tile)
 
 
 @parallel_driver
-def sum_tiles_in_parallel(
-    points: Floats,
-    vertices: Floats,
-    distances: Floats,
-    runs: Ints,
-    counts: Floats,
-    scale: float,
-    max_condition: float,
-    tiles: Ints,
-    pair_sums: Floats,
-    class_sums: Floats,
-) -> None:
+def sum_tiles_in_parallel(layout: Layout, out: TileSums) -> None:
     """`sum_tiles` on Numba's threads. Tiles share no output, so the digits are the same."""
-    for t in prange(len(tiles)):
-        _tile(
-            points,
-            vertices,
-            distances,
-            runs,
-            counts,
-            scale,
-            max_condition,
-            tiles[t, 0],
-            tiles[t, 1],
-            pair_sums[t],
-            class_sums[t],
-        )
+    for tile in prange(len(out.row_panels)):
+        _sum_tile(layout, out, signed(tile))

@@ -3,26 +3,41 @@
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.columns import RANKS, SQUARES, scan_sorted, sort_column
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.columns import Columns, Faults, NonZeros, room_for, scan_sorted, sort_column
+from lpctest.kernels.jit import kernel, signed
+from lpctest.kernels.line import LineTests
+from lpctest.kernels.measures import Measure
 from lpctest.kernels.sorting import workspace
 
 THE_REST = -1
 
 
 @kernel
-def _against_the_rest(
-    labels: Codes, sizes: Ints, zeros: Ints, zero_level: int, kind: int, levels: Floats, tallies: Floats, out: Floats
-) -> None:
-    """After `scan_sorted`, write each class's statistic and AUC against all the other rows, by row."""
-    n, n_classes, n_levels = sizes.sum(), len(sizes), levels.shape[1]
+def _zero_level(values: Floats, count: int, zeros: Ints) -> int:
+    """The number of the level at zero, among sorted values that leave it out; −1 if no row is there."""
+    level = 0
+    for i in range(count):
+        if values[i] > 0:
+            break
+        level += i == 0 or values[i] != values[i - 1]
+    return level if zeros.sum() else -1
+
+
+@kernel
+def _scan_each_class(
+    column: NonZeros, count: int, measure: Measure, positions: Floats, counts: Floats, statistics: Floats, aucs: Floats
+) -> tuple[float, int]:
+    """`scan_sorted`, which also writes each class's statistic and AUC against all the other rows."""
+    values, labels, sizes, zeros, sums, _ = column
+    n, n_classes, zero_level = sizes.sum(), len(sizes), _zero_level(values, count, zeros)
+    whole, n_levels = scan_sorted(column, count, measure, positions, counts)
     distances, ranks = np.zeros(n_classes), np.zeros(n_classes)  # to all rows; doubled midranks, centred
     total = pairs = squares = passed = below = 0.0
     for t in range(n_levels):
-        total += levels[0, t] * levels[1, t]
+        total += positions[t] * counts[t]
     row = 0
     for t in range(n_levels):
-        position, size = levels[0, t], levels[1, t]
+        position, size = positions[t], counts[t]
         rank = 2 * below + size - n
         distance = position * (2 * below - n) + total - 2 * passed
         if t == zero_level:
@@ -38,23 +53,13 @@ def _against_the_rest(
         below, passed = below + size, passed + position * size
     for label in range(n_classes):
         share, couples = sizes[label] / n, float(sizes[label]) * (n - sizes[label])
-        if kind == SQUARES:
-            explained = (tallies[0, label] - share * total) ** 2 / squares
+        if measure == Measure.CORRELATION_RATIO:
+            explained = (sums[label] - share * total) ** 2 / squares
         else:
-            explained = (share * distances[label] - tallies[0, label] - share * share * pairs) / (pairs / n)
-        out[0, label] = min(max(explained * n / couples, 0.0), 1.0) if couples and n_levels > 1 else 0.0
-        out[1, label] = 0.5 + ranks[label] / (2 * couples) if couples else np.nan
-
-
-@kernel
-def _zero_level(values: Floats, count: int, zeros: Ints) -> int:
-    """The number of the level at zero, among sorted values that leave it out; −1 if no row is there."""
-    level = 0
-    for i in range(count):
-        if values[i] > 0:
-            break
-        level += i == 0 or values[i] != values[i - 1]
-    return level if zeros.sum() else -1
+            explained = (share * distances[label] - sums[label] - share * share * pairs) / (pairs / n)
+        statistics[label] = min(max(explained * n / couples, 0.0), 1.0) if couples and n_levels > 1 else 0.0
+        aucs[label] = 0.5 + ranks[label] / (2 * couples) if couples else np.nan
+    return whole, n_levels
 
 
 @kernel
@@ -82,66 +87,78 @@ def _merge(values: Floats, own: Codes, others: Codes, merged: Floats, sides: Cod
 
 
 @kernel
+def _against_the_rest(
+    column: NonZeros, count: int, measure: Measure, line: int, pair: NonZeros, tests: LineTests, aucs: Floats
+) -> None:
+    """Write one line, and a test of it for each class."""
+    sizes, n, at = column.sizes, column.sizes.sum(), tests.starts[line]
+    positions, counts, first = tests.positions[at:], tests.counts[at:], line * len(sizes)
+    _, n_levels = _scan_each_class(column, count, measure, positions, counts, tests.statistics[first:], aucs[first:])
+    tests.starts[line + 1] = at + n_levels
+    for label in range(len(sizes)):
+        tests.sizes[first + label, 0], tests.sizes[first + label, 1] = sizes[label], n - sizes[label]
+    largest = np.argmax(sizes)
+    if n < 2 * sizes[largest] < 2 * n:  # its sums cancel and lose digits, so it gets a scan of its own
+        for i in range(count):
+            pair.values[i], pair.labels[i] = column.values[i], column.labels[i] != largest
+        pair.sizes[0], pair.sizes[1] = sizes[largest], n - sizes[largest]
+        pair.zeros[0], pair.zeros[1] = column.zeros[largest], column.zeros.sum() - column.zeros[largest]
+        tests.statistics[first + largest] = scan_sorted(pair, count, measure, positions, counts)[0]
+
+
+@kernel
+def _against_reference(
+    column: NonZeros,
+    count: int,
+    measure: Measure,
+    line: int,
+    pair: NonZeros,
+    tests: LineTests,
+    aucs: Floats,
+    reference: int,
+) -> None:
+    """From `line` on, write a line and a test for each class but the reference."""
+    ends, places = np.empty(len(column.sizes) + 2, np.int64), np.empty(count, np.int32)
+    two_statistics, two_aucs = np.empty((2, 2))
+    _by_class(column.labels, count, ends, places)
+    for test in range(line, line + len(column.sizes) - 1):
+        label, at = test - line + (test - line >= reference), tests.starts[test]
+        own, others = places[ends[label] : ends[label + 1]], places[ends[reference] : ends[reference + 1]]
+        merged = _merge(column.values, own, others, pair.values, pair.labels)
+        for side, code in enumerate((label, reference)):
+            pair.sizes[side] = tests.sizes[test, side] = column.sizes[code]
+            pair.zeros[side] = column.zeros[code]
+        tests.statistics[test], n_levels = _scan_each_class(
+            pair, merged, measure, tests.positions[at:], tests.counts[at:], two_statistics, two_aucs
+        )
+        aucs[test], tests.starts[test + 1] = two_aucs[0], at + n_levels
+
+
+@kernel
 def scan_classes(
-    entries: Floats,
-    rows: Codes,
-    starts: Ints,
+    columns: Columns,
     codes: Codes,
     class_sizes: Ints,
-    kind: int,
-    reference: int,
-    scores: Floats,
-    sizes: Ints,
-    faults: Ints,
-    levels: Floats,
-    level_starts: Ints,
+    measure: Measure,
+    against: int,
+    tests: LineTests,
+    aucs: Floats,
+    faults: Faults,
 ) -> None:
-    """As `scan_columns`, without strides, for every class but the reference.
-
-    `scores[column]` gets a row of statistics and one of AUCs, and `sizes[column, class]` the two sides' sizes.
-    Against the rest a column has one line of levels, and against a reference it has one for each class.
-    """
-    longest, n_classes, line = np.max(starts[1:] - starts[:-1]), len(class_sizes), 0
-    values, labels, work = np.empty(longest), np.empty(longest, np.int32), workspace(longest)
-    merged, sides, places = np.empty(longest), np.empty(longest, np.int32), np.empty(longest, np.int32)
-    zeros, ends, two_zeros = np.empty(n_classes, np.int64), np.empty(n_classes + 2, np.int64), np.empty(2, np.int64)
-    tallies, two_scores = np.empty((2, n_classes)), np.empty((2, 2))
-    for column in range(len(scores)):
-        present, stored = class_sizes.copy(), slice(starts[column], starts[column + 1])
-        count = sort_column(entries[stored], rows[stored], codes, present, faults[column], values, labels, zeros, work)
-        if kind != RANKS and faults[column, 1]:  # the caller will refuse it
-            count, zeros = 0, present.copy()
-        if reference == THE_REST:
-            at, zero_level = level_starts[line], _zero_level(values, count, zeros)
-            end = at + scan_sorted(values, labels, count, present, zeros, kind, levels, at, tallies)[1]
-            _against_the_rest(labels, present, zeros, zero_level, kind, levels[:, at:end], tallies, scores[column])
-            n = present.sum()
+    """As `scan_columns`, without strides, with a test and an AUC for each class against `THE_REST` or a reference."""
+    entries, rows, starts, _ = columns
+    longest, n_classes = np.max(starts[1:] - starts[:-1]), len(class_sizes)
+    column, pair, work = room_for(longest, n_classes), room_for(longest, signed(2)), workspace(longest)
+    for number in range(len(starts) - 1):
+        stored = slice(starts[number], starts[number + 1])
+        count, faults.gaps[number], faults.infinities[number] = sort_column(
+            entries[stored], rows[stored], codes, class_sizes, column, work
+        )
+        if measure != Measure.LPC and faults.infinities[number]:  # the caller will refuse it
+            count = 0
             for label in range(n_classes):
-                sizes[column, label, 0], sizes[column, label, 1] = present[label], n - present[label]
-            largest = np.argmax(present)
-            if 2 * present[largest] > n and present[largest] < n:  # its sums above cancel, and lose digits
-                for i in range(count):
-                    sides[i] = labels[i] != largest
-                two_zeros[0], two_zeros[1] = zeros[largest], zeros.sum() - zeros[largest]
-                two = sizes[column, largest]
-                scores[column, 0, largest] = scan_sorted(
-                    values, sides, count, two, two_zeros, kind, levels, at, tallies
-                )[0]
-            level_starts[line + 1] = end
-            line += 1
-            continue
-        _by_class(labels, count, ends, places)
-        for number in range(n_classes - 1):
-            label, at, two = number + (number >= reference), level_starts[line], sizes[column, number]
-            own, others = places[ends[label] : ends[label + 1]], places[ends[reference] : ends[reference + 1]]
-            count = _merge(values, own, others, merged, sides)
-            two[0], two[1] = present[label], present[reference]
-            two_zeros[0], two_zeros[1] = zeros[label], zeros[reference]
-            zero_level = _zero_level(merged, count, two_zeros)
-            statistic, n_levels = scan_sorted(merged, sides, count, two, two_zeros, kind, levels, at, tallies)
-            _against_the_rest(
-                sides, two, two_zeros, zero_level, kind, levels[:, at : at + n_levels], tallies, two_scores
-            )
-            scores[column, 0, number], scores[column, 1, number] = statistic, two_scores[1, 0]
-            level_starts[line + 1] = at + n_levels
-            line += 1
+                column.zeros[label] = column.sizes[label]
+        if against == THE_REST:
+            _against_the_rest(column, count, measure, number, pair, tests, aucs)
+        else:
+            _against_reference(column, count, measure, number * (n_classes - 1), pair, tests, aucs, against)

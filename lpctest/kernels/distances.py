@@ -2,10 +2,11 @@
 
 import math
 
+import numpy as np
+
 from lpctest.arrays import Codes, Floats
 from lpctest.kernels.jit import kernel, summing_kernel
-
-EUCLIDEAN, SQUARED, GAUSSIAN = range(3)
+from lpctest.kernels.measures import Measure
 
 
 @summing_kernel
@@ -17,7 +18,7 @@ def _sum_of_squares(points: Floats, i: int, j: int, scale: float) -> float:
 
 
 @kernel
-def _distance(points: Floats, i: int, j: int, scale: float, metric: int) -> float:
+def _distance(points: Floats, i: int, j: int, scale: float, measure: Measure) -> float:
     if len(points) == 1:
         square = _sum_of_squares(points, i, j, scale)
     else:
@@ -26,31 +27,33 @@ def _distance(points: Floats, i: int, j: int, scale: float, metric: int) -> floa
             square += (
                 ((points[0, i, column] - points[0, j, column]) + (points[1, i, column] - points[1, j, column])) * scale
             ) ** 2
-    if metric == GAUSSIAN:
+    if measure == Measure.KERNEL_GINI:
         return math.sqrt(-math.expm1(-square)) if square < 40 else 1.0
-    return math.sqrt(square) if metric == EUCLIDEAN else square
+    return math.sqrt(square) if measure == Measure.GINI else square
 
 
 @kernel
-def fill_matrix(points: Floats, scale: float, metric: int, matrix: Floats, first: int, last: int) -> None:
+def fill_matrix(points: Floats, scale: float, measure: Measure, matrix: Floats, first: int, last: int) -> None:
     """Write the distances from a range of rows to all earlier ones, on both sides of the diagonal."""
     for i in range(first, last):
         for j in range(i):
-            matrix[i, j] = matrix[j, i] = _distance(points, i, j, scale, metric)
+            matrix[i, j] = matrix[j, i] = _distance(points, i, j, scale, measure)
 
 
 @kernel
 def sum_pairs(
-    points: Floats, weights: Floats, labels: Codes, scale: float, metric: int, first: int, last: int, sums: Floats
-) -> None:
-    """Write each row's weighted distances to the earlier rows: `sums[0]` to all, `sums[1]` to its classmates."""
+    points: Floats, weights: Floats, labels: Codes, scale: float, measure: Measure, first: int, last: int
+) -> tuple[Floats, Floats]:
+    """Each row's weighted distances to the earlier rows: to all of them, and to its classmates."""
+    to_all, to_classmates = np.empty((2, last - first))
     for i in range(first, last):
         everyone = classmates = 0.0
         for j in range(i):
-            term = weights[j] * _distance(points, i, j, scale, metric)
+            term = weights[j] * _distance(points, i, j, scale, measure)
             everyone += term
             classmates += term if labels[i] == labels[j] else 0.0
-        sums[0, i - first], sums[1, i - first] = weights[i] * everyone, weights[i] * classmates
+        to_all[i - first], to_classmates[i - first] = weights[i] * everyone, weights[i] * classmates
+    return to_all, to_classmates
 
 
 @kernel

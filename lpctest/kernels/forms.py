@@ -4,9 +4,9 @@ import numpy as np
 
 from lpctest.arrays import Array, Codes, Floats, Ints
 from lpctest.kernels.jit import kernel, signed
-from lpctest.kernels.lanes import LANES, Lanes, fma, load, spread, store, where_less
 from lpctest.kernels.matrices import four_rows_times
-from lpctest.kernels.singles import add_multiple, first_half, pack, second_half
+from lpctest.kernels.simd.lanes import LANES, Lanes, broadcast, fma, load, store, where_less
+from lpctest.kernels.simd.singles import add_multiple, first_half, pack, second_half
 
 _TERMS_PER_SUM = 128
 # Times ‖M‖·K, this bounds the error of `roughly_by_products`: each sum is short, and then goes on in float64.
@@ -16,9 +16,9 @@ ROUGH_ERROR = (_TERMS_PER_SUM + 4) * 2.0**-24
 @kernel
 def _fill_counts(weights: Floats, groups: Ints, labellings: Codes, label: int, n_classes: int, panel: Floats) -> Lanes:
     """Write one class's centred counts z for up to 16 labellings, and return the factor of each zᵀMz."""
-    n, size = len(groups), spread(0.0)
+    n, size = len(groups), broadcast(0.0)
     for row in range(len(weights)):
-        store(panel, row * LANES, spread(0.0))
+        store(panel, row * LANES, broadcast(0.0))
     for lane in range(min(LANES, len(labellings))):
         for i in range(n):
             panel[np.uint64(groups[i]), lane] += labellings[lane, i] == label
@@ -37,7 +37,7 @@ def between_by_products(
     """Σ over classes of zᵀMz / size, 16 labellings at a time, into a padded `out`. Best for few classes."""
     for first in range(0, len(labellings), LANES):
         for label in range(1 if n_classes == 2 else n_classes):
-            factor, form = _fill_counts(weights, groups, labellings[first:], label, n_classes, panel), spread(0.0)
+            factor, form = _fill_counts(weights, groups, labellings[first:], label, n_classes, panel), broadcast(0.0)
             for row in range(0, len(matrix), 4):
                 below = four_rows_times(matrix, row, panel, signed(0), row)
                 near = four_rows_times(matrix, row, panel, row, row + 4)
@@ -58,10 +58,10 @@ def roughly_by_products(
             right_factor = _fill_counts(weights, groups, labellings[first + LANES :], label, n_classes, right)
             for at in range(0, len(weights) * LANES, LANES):
                 store(both, at, pack(load(left, at), load(right, at)))
-            left_form, right_form, entry = spread(0.0), spread(0.0), 0
+            left_form, right_form, entry = broadcast(0.0), broadcast(0.0), 0
             for row in range(0, len(weights), 4):
                 for start in range(0, row + 4, _TERMS_PER_SUM):
-                    a = b = c = d = spread(0.0)
+                    a = b = c = d = broadcast(0.0)
                     for j in range(start, min(start + _TERMS_PER_SUM, row + 4)):
                         column, four = load(both, j * LANES), np.uint64(entry + j)
                         a, b = add_multiple(triangle[four, 0], column, a), add_multiple(triangle[four, 1], column, b)

@@ -4,12 +4,33 @@ With midranks for positions, the Gini correlation of the line is LPC. Midranks a
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.kernels.jit import kernel
 from lpctest.kernels.random import open_stream, swap_in_random
+
+
+class LineTests(NamedTuple):
+    """Tests of lines against class sizes. Neighbouring tests may share a line."""
+
+    positions: Floats  # of the levels, line after line
+    counts: Floats  # of the rows at each level
+    starts: Ints  # where each line's levels start, then the end
+    line: Ints  # of each test
+    sizes: Ints  # of each test's classes, some of which may be empty
+    statistics: Floats
+
+
+class RowSums(NamedTuple):
+    """Sums of angles, one for each row. A vertex on one end of a pair counts π/2."""
+
+    with_classmates: Floats  # between the row and its classmates, at every vertex
+    at_row_in_class: Floats  # at the row, between its classmates
+    at_row_per_size: Floats  # at the row, within each class k, weighted by 1/nₖ
+    at_row_per_others: Floats  # the same, weighted by 1/(nₖ − 1)
 
 
 @kernel
@@ -26,39 +47,41 @@ def to_midranks(values: Floats) -> None:
 
 
 @kernel
-def exact_pair_distances(midranks: Floats, labels: Codes, class_sizes: Ints, sums: Ints) -> None:
-    """Add up each class's pairwise distances as `sums[class, 0]·2³² + sums[class, 1]`, which cannot overflow."""
-    seen = np.zeros(len(class_sizes), np.int64)
+def exact_pair_distances(midranks: Floats, labels: Codes, class_sizes: Ints) -> tuple[Ints, Ints]:
+    """Each class's pairwise distances (Eqs. 20 and 21), as high·2³² + low, which cannot overflow."""
+    high, low, seen = np.zeros((3, len(class_sizes)), np.int64)
     for i in range(len(midranks)):
         label = labels[i]
         term = np.int64(midranks[i]) * (2 * seen[label] + 1 - class_sizes[label])
-        sums[label, 0] += term >> 32
-        sums[label, 1] += term & 0xFFFFFFFF
+        high[label] += term >> 32
+        low[label] += term & 0xFFFFFFFF
         seen[label] += 1
+    return high, low
 
 
 @kernel
 def add_within_distances(positions: Floats, order: Codes, labellings: Codes, n_classes: int, out: Floats) -> None:
     """For each labelling, add Σ over classes of (pairwise distances in the class) / (its size)."""
-    tallies = np.empty((n_classes, 3))
+    counts, sums, ranked_sums = np.empty((3, n_classes))
     for number in range(len(labellings)):
         labels = labellings[number]
         for label in range(n_classes):
-            tallies[label, 0] = tallies[label, 1] = tallies[label, 2] = 0.0
+            counts[label] = sums[label] = ranked_sums[label] = 0.0
         for i in range(len(positions)):
             own = np.uint32(labels[np.uint32(order[i])])
-            tallies[own, 0] += 1.0
-            tallies[own, 1] += positions[i]
-            tallies[own, 2] += positions[i] * tallies[own, 0]
+            counts[own] += 1.0
+            sums[own] += positions[i]
+            ranked_sums[own] += positions[i] * counts[own]
         for label in range(n_classes):
-            size = tallies[label, 0]
+            size = counts[label]
             if size:
-                out[number] += (2 * tallies[label, 2] - (size + 1) * tallies[label, 1]) / size
+                out[number] += (2 * ranked_sums[label] - (size + 1) * sums[label]) / size
 
 
 @kernel
 def add_row_sums(midranks: Floats, labels: Codes, order: Codes, class_sizes: Ints, sums: Floats) -> None:
-    """Add the four columns of `geometry.base.Observation.row_sums`, in the rows' original order."""
+    """Add to the fields of `RowSums`, in the rows' original order. As columns of `sums` they share cache lines."""
+    with_classmates, at_row_in_class, at_row_per_size, at_row_per_others = sums.T
     n, n_classes = len(midranks), len(class_sizes)
     totals, passed, seen = np.zeros(n_classes), np.zeros(n_classes), np.zeros(n_classes)
     tied, per_size, per_others = np.zeros(n_classes), np.empty(n_classes), np.empty(n_classes)
@@ -83,10 +106,10 @@ def add_row_sums(midranks: Floats, labels: Codes, order: Codes, class_sizes: Int
             own, row = np.uint32(labels[i]), np.uint32(order[i])
             below, size = seen[own], class_sizes[own]
             through = below + tied[own]
-            sums[row, 0] += math.pi / 2 * (midranks[i] * (2 * below - size) + totals[own] - 2 * passed[own])
-            sums[row, 1] += math.pi * (below * (size - below) + through * (size - through))
-            sums[row, 2] += math.pi * (before_per_size + cut_per_size)
-            sums[row, 3] += math.pi * (before_per_others + cut_per_others)
+            with_classmates[row] += math.pi / 2 * (midranks[i] * (2 * below - size) + totals[own] - 2 * passed[own])
+            at_row_in_class[row] += math.pi * (below * (size - below) + through * (size - through))
+            at_row_per_size[row] += math.pi * (before_per_size + cut_per_size)
+            at_row_per_others[row] += math.pi * (before_per_others + cut_per_others)
         for i in range(start, end):
             own = np.uint32(labels[i])
             seen[own] += 1
@@ -145,39 +168,41 @@ def count_extreme_draws(
     for label in range(len(class_sizes)):
         pool[n : n + class_sizes[label]] = label
         n += class_sizes[label]
-    state, hits, tallies = open_stream(seed, stream), 0, np.empty((2, len(class_sizes)))
+    state, hits, (sums, weights) = open_stream(seed, stream), 0, np.empty((2, len(class_sizes)))
     for draw in range(draws):
         for i in range(len(positions)):
             state = swap_in_random(pool, i, n, state)
-        hits += score_of_labels(positions, pool, class_sizes, squared, tallies) >= threshold
+        hits += score_of_labels(positions, pool, class_sizes, squared, sums, weights) >= threshold
         if hits == enough:
             return hits, draw + 1
     return hits, draws
 
 
 @kernel
-def score_of_labels(positions: Floats, labels: Codes, class_sizes: Ints, squared: bool, tallies: Floats) -> float:
+def score_of_labels(
+    positions: Floats, labels: Codes, class_sizes: Ints, squared: bool, sums: Floats, weights: Floats
+) -> float:
     """A constant, plus G's trace times the Gini correlation or, if `squared`, the correlation ratio."""
     n_classes, n, score, i = len(class_sizes), len(positions), 0.0, 0
     for label in range(n_classes):
-        tallies[0, label], tallies[1, label] = 0.0, 1.0
+        sums[label], weights[label] = 0.0, 1.0
     if squared:
         for i in range(n):
-            tallies[0, np.uint32(labels[i])] += positions[i]
+            sums[np.uint32(labels[i])] += positions[i]
     else:
         # Each row weighs in by the number of its classmates further out on its side of zero.
         while i < n and positions[i] < 0:
             own = np.uint32(labels[i])
-            tallies[0, own] -= positions[i] * tallies[1, own]
-            tallies[1, own] += 2.0
+            sums[own] -= positions[i] * weights[own]
+            weights[own] += 2.0
             i += 1
         for label in range(n_classes):
-            tallies[1, label] = 1.0
+            weights[label] = 1.0
         for j in range(n - 1, i - 1, -1):
             own = np.uint32(labels[np.uint64(j)])
-            tallies[0, own] += positions[np.uint64(j)] * tallies[1, own]
-            tallies[1, own] += 2.0
+            sums[own] += positions[np.uint64(j)] * weights[own]
+            weights[own] += 2.0
     for label in range(n_classes):
         if class_sizes[label]:
-            score += (tallies[0, label] ** 2 if squared else tallies[0, label]) / class_sizes[label]
+            score += (sums[label] ** 2 if squared else sums[label]) / class_sizes[label]
     return score

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from lpctest.arrays import Floats, Ints
 from lpctest.kernels.jit import kernel
-from lpctest.kernels.line_tests import LineTests
+from lpctest.kernels.line import LineTests
 from lpctest.kernels.spectrum import line_diagonal, line_tridiagonal
 
 

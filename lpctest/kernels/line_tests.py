@@ -1,27 +1,15 @@
 """Many tests of single columns in one call: by the sparse law, by listing tables, or by random relabellings."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
 from lpctest.kernels.jit import kernel
-from lpctest.kernels.line import count_extreme_draws, largest_level, leave_out_mode
-from lpctest.kernels.sparse_law import describe_stored, sparse_log_tail
-from lpctest.kernels.tables import list_tables, log_relabellings, most_tables, tail_of_tables
+from lpctest.kernels.line import LineTests, count_extreme_draws, largest_level, leave_out_mode
+from lpctest.kernels.lumps import describe_stored
+from lpctest.kernels.sparse_law import sparse_log_tail
+from lpctest.kernels.tables import Tables, list_tables, log_relabellings, most_tables, tail_of_tables
 
 TOLERANCE = 1e-11  # statistics closer than this are tied
-
-
-class LineTests(NamedTuple):
-    """Tests of lines against class sizes. Neighbouring tests may share a line."""
-
-    positions: Floats  # of the levels, line after line
-    counts: Floats  # of the rows at each level
-    starts: Ints  # where each line's levels start, then the end
-    line: Ints  # of each test
-    sizes: Ints  # of each test's classes, some of which may be empty
-    statistics: Floats
 
 
 @kernel
@@ -68,15 +56,15 @@ def sparse_log_tails(tests: LineTests, chosen: Ints, log_factorials: Floats, out
 
 @kernel
 def exact_tails(
-    tests: LineTests, chosen: Ints, squared: bool, log_factorials: Floats, tables: Floats, out: Floats
+    tests: LineTests, chosen: Ints, squared: bool, log_factorials: Floats, tables: Tables, values: Floats, logs: Floats
 ) -> int:
-    """Write exact p-values and their logs, by row. The last test's tables stay in `tables`; returns their number."""
+    """Write exact p-values and their logs. The last test's tables stay in `tables`; returns their number."""
     scratch, found = np.empty(tests.sizes.shape[1], np.int64), 0
     for number, test in enumerate(chosen):
         (positions, counts), sizes = _levels(tests, test), _rising(tests.sizes[test], scratch)
         found = list_tables(log_factorials, positions, counts, sizes, squared, tables)
         log_total, threshold = log_relabellings(log_factorials, sizes), tests.statistics[test] - TOLERANCE
-        out[0, number], out[1, number] = tail_of_tables(tables, found, log_total, threshold)
+        values[number], logs[number] = tail_of_tables(tables, found, log_total, threshold)
     return found
 
 

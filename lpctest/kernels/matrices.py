@@ -2,27 +2,28 @@
 
 import numpy as np
 
-from lpctest.arrays import Floats, Ints
+from lpctest.arrays import Floats
+from lpctest.kernels.angles import TileSums
 from lpctest.kernels.jit import kernel, signed
-from lpctest.kernels.lanes import LANES, Lanes, fma, load, load_one, spread, store, total
+from lpctest.kernels.simd.lanes import LANES, Lanes, broadcast, fma, load, load_one, store, total
 
 
 @kernel
-def place_tiles(tiles: Ints, pair_sums: Floats, class_sums: Floats, packed: Floats, by_class: Floats) -> None:
+def place_tiles(tiles: TileSums, packed: Floats, by_class: Floats) -> None:
     """File the output of the cubic pass: tiles under their panels, and class sums under their points."""
-    for t in range(len(tiles)):
-        rows, lanes = tiles[t, 0], tiles[t, 1]
+    for t in range(len(tiles.row_panels)):
+        rows, lanes = tiles.row_panels[t], tiles.lane_panels[t]
         for row in range(LANES):
             store(
                 packed,
                 ((lanes * (lanes + 1) // 2 + rows) * LANES + row) * LANES,
-                load(pair_sums, (t * LANES + row) * LANES),
+                load(tiles.by_pair, (t * LANES + row) * LANES),
             )
         for label in range(len(by_class)):
             for lane in range(LANES):
-                by_class[label, rows * LANES + lane] += class_sums[t, label, 0, lane]
+                by_class[label, rows * LANES + lane] += tiles.by_row[t, label, lane]
                 if rows != lanes:
-                    by_class[label, lanes * LANES + lane] += class_sums[t, label, 1, lane]
+                    by_class[label, lanes * LANES + lane] += tiles.by_lane[t, label, lane]
 
 
 @kernel
@@ -40,7 +41,7 @@ def unpack_tiles(packed: Floats, matrix: Floats, first: int, last: int) -> None:
 
 @kernel
 def _row_times(matrix: Floats, row: int, vector: Floats) -> float:
-    sums = spread(0.0)
+    sums = broadcast(0.0)
     for j in range(0, len(matrix), LANES):
         sums = fma(load(matrix, row * len(matrix) + j), load(vector, j), sums)
     return total(sums)
@@ -64,17 +65,19 @@ def sums_with_classmates(matrix: Floats, counts: Floats) -> Floats:
 
 
 @kernel
-def recentre(matrix: Floats, factor: float, offsets: Floats, weights: Floats, powers: Floats) -> None:
-    """Replace M[i, j] by factor·M[i, j] + offsets[i] + offsets[j]. Write each row's sum of 2nd and 4th powers."""
+def recentre(matrix: Floats, factor: float, offsets: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Replace M[i, j] by factor·M[i, j] + offsets[i] + offsets[j]. Returns each row's sums of 2nd and 4th powers."""
     size = len(matrix)
+    row_squares, row_fourths = np.empty((2, size))
     for i in range(size):
-        squares = fourths = spread(0.0)
+        squares = fourths = broadcast(0.0)
         for j in range(0, size, LANES):
             entries = fma(load(matrix, i * size + j), factor, load(offsets, j) + offsets[i])
             store(matrix, i * size + j, entries)
             weighted = entries * entries * load(weights, j)
             squares, fourths = squares + weighted, fma(weighted, entries * entries, fourths)
-        powers[0, i], powers[1, i] = total(squares), total(fourths)
+        row_squares[i], row_fourths[i] = total(squares), total(fourths)
+    return row_squares, row_fourths
 
 
 @kernel
@@ -83,7 +86,7 @@ def four_rows_times(
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """matrix[row : row + 4, first : last] @ panel[first : last], held in registers."""
     size = len(matrix)
-    a = b = c = d = spread(0.0)
+    a = b = c = d = broadcast(0.0)
     for j in range(first, last):
         column, at = load(panel, j * LANES), row * size + j
         a = fma(load_one(matrix, at), column, a)
@@ -99,7 +102,7 @@ def cube_trace(matrix: Floats, weights: Floats, panel: Floats, number: int) -> f
     size, start = len(matrix), number * LANES
     for j in range(start + LANES):
         store(panel, j * LANES, load(matrix, j * size + start) * weights[j])
-    result = spread(0.0)
+    result = broadcast(0.0)
     for row in range(start, size, 4):
         earlier = four_rows_times(matrix, row, panel, signed(0), start)
         same = four_rows_times(matrix, row, panel, start, start + LANES)

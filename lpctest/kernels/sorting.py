@@ -5,6 +5,8 @@ is a plain quicksort. Here values are squashed onto a range of integers, in orde
 digits without a branch. That leaves a few neighbours to swap. Long or clumped ranges are first split into buckets.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Keys
@@ -15,13 +17,21 @@ _LONGEST = 2**15  # for the radix sort, whose arrays should stay in the cache
 _DIGIT_BITS = 11
 _PROBES = 7
 _ONE, _HALF = unsigned(1), unsigned(32)
-Workspace = tuple[Floats, Codes, Codes, Keys, Codes, Codes]
+
+
+class Workspace(NamedTuple):
+    copies: Floats
+    tag_copies: Codes
+    keys: Codes
+    items: Keys
+    counters: Codes
+    stack: Codes
 
 
 @kernel
 def workspace(n: int) -> Workspace:
     """Scratch arrays for sorts of up to n values."""
-    return (
+    return Workspace(
         np.empty(max(n, _PROBES)),
         np.empty(n, np.int32),
         np.empty(n, np.int32),
@@ -51,7 +61,7 @@ def _insertion_sort(values: Floats, tags: Codes, budget: int) -> bool:
 @kernel
 def _squash(values: Floats, side: int, work: Workspace) -> None:
     """Write keys from 0 to 2·side to the workspace. Only the equals of a pivot get the key `side`."""
-    probes, _, keys, _, _, _ = work
+    probes, keys = work.copies, work.keys
     for probe in range(_PROBES):
         value = values[(2 * probe + 1) * len(values) // (2 * _PROBES)]
         for place in range(probe):  # an insertion without branches
@@ -69,7 +79,7 @@ def _squash(values: Floats, side: int, work: Workspace) -> None:
 @kernel
 def _sort_keys(values: Floats, work: Workspace) -> Keys:
     """Words of key·2³² + place, sorted. Keys have two digits, and there are some dozens to each value."""
-    _, _, keys, items, counts, _ = work
+    keys, items, counts = work.keys, work.items, work.counters
     n, bits = len(values), 4
     while bits < _DIGIT_BITS and 1 << 2 * bits < 40 * n:
         bits += 1
@@ -104,7 +114,7 @@ def order_if_untied(values: Floats, work: Workspace) -> Keys:
     """Words whose low halves are the argsort of values without NaN; or none, if they are tied, clumped or many."""
     budget = len(values)
     if budget > _LONGEST:
-        return work[3][:0]
+        return work.items[:0]
     items = _sort_keys(values, work)
     for i in range(_ONE, unsigned(len(items))):
         item, j = items[i], i
@@ -122,7 +132,7 @@ def order_if_untied(values: Floats, work: Workspace) -> Keys:
 
 @kernel
 def _copy_to(work: Workspace, values: Floats, tags: Codes) -> tuple[Floats, Codes]:
-    copies, tag_copies, _, _, _, _ = work
+    copies, tag_copies = work.copies, work.tag_copies
     for i in range(len(values)):
         copies[i], tag_copies[i] = values[i], tags[i]
     return copies, tag_copies
@@ -131,7 +141,7 @@ def _copy_to(work: Workspace, values: Floats, tags: Codes) -> tuple[Floats, Code
 @kernel
 def _split(values: Floats, tags: Codes, side: int, work: Workspace) -> None:
     """Deal into 2·side + 1 buckets, and leave the end of each in the workspace's counters."""
-    _, _, keys, _, ends, _ = work
+    keys, ends = work.keys, work.counters
     _squash(values, side, work)
     copies, tag_copies = _copy_to(work, values, tags)
     for bucket in range(2 * side + 1):
@@ -151,7 +161,7 @@ def _split(values: Floats, tags: Codes, side: int, work: Workspace) -> None:
 @kernel
 def sort_with_tags(values: Floats, tags: Codes, n: int, work: Workspace) -> None:
     """Sort the first n values, none of them NaN, in place, and move their tags with them."""
-    _, _, _, _, ends, stack = work
+    ends, stack = work.counters, work.stack
     stack[0], stack[1], depth = 0, n, 2
     while depth:
         depth -= 2

@@ -31,15 +31,16 @@ def _orthogonalise(basis: Floats, count: int, vector: Floats) -> float:
 @kernel
 def lanczos_step(basis: Floats, count: int, image: Floats, tridiagonal: Floats) -> None:
     """Given the image of the last of `count` basis vectors, extend the basis and the tridiagonal matrix."""
+    diagonal, off_diagonal = tridiagonal
     if count:
-        tridiagonal[0, count - 1] = 0.0
+        diagonal[count - 1] = 0.0
         for i in range(len(image)):
-            tridiagonal[0, count - 1] += basis[count - 1, i] * image[i]
+            diagonal[count - 1] += basis[count - 1, i] * image[i]
     if count == len(basis):
         return
     length = _orthogonalise(basis, count, image) if count else 0.0
     if length > 1e-14:  # the matrix has trace one
-        tridiagonal[1, count - 1] = length
+        off_diagonal[count - 1] = length
     else:
         for i in range(len(image)):
             image[i] = open_stream(count, i) / 2.0**64 - 0.5
@@ -71,23 +72,22 @@ def line_diagonal(positions: Floats, sizes: Floats, diagonal: Floats) -> tuple[f
 
 
 @kernel
-def _merge_levels(positions: Floats, sizes: Floats, shifts: Floats, bins: int) -> Floats:
-    """Rows of sizes, mean positions and mean shifts in at most `bins` bins, none heavy and wide at once."""
+def _merge_levels(positions: Floats, sizes: Floats, shifts: Floats, bins: int) -> tuple[Floats, Floats, Floats]:
+    """The sizes, mean positions and mean shifts in at most `bins` bins, none heavy and wide at once."""
     levels, n, span = len(positions), sizes.sum(), positions[-1] - positions[0]
-    merged, count, previous, below = np.zeros((3, min(levels, bins + 1))), 0, -1, 0.0
+    (rows, places, own), count, previous, below = np.zeros((3, min(levels, bins + 1))), 0, -1, 0.0
     for t in range(levels):
         place = (
             t if levels <= bins else int(bins * ((below + sizes[t] / 2) / n + (positions[t] - positions[0]) / span) / 2)
         )
         count += place != previous
-        merged[0, count - 1] += sizes[t]
-        merged[1, count - 1] += sizes[t] * positions[t]
-        merged[2, count - 1] += sizes[t] * shifts[t]
+        rows[count - 1] += sizes[t]
+        places[count - 1] += sizes[t] * positions[t]
+        own[count - 1] += sizes[t] * shifts[t]
         previous, below = place, below + sizes[t]
-    means = np.empty((3, count))
     for t in range(count):
-        means[0, t], means[1, t], means[2, t] = merged[0, t], merged[1, t] / merged[0, t], merged[2, t] / merged[0, t]
-    return means
+        places[t], own[t] = places[t] / rows[t], own[t] / rows[t]
+    return rows[:count], places[:count], own[:count]
 
 
 @kernel
@@ -95,13 +95,13 @@ def line_tridiagonal(
     positions: Floats, sizes: Floats, shifts: Floats, trace: float, bins: int, tridiagonal: Floats
 ) -> None:
     """Reduce G − H·diag(shifts)·H to the leading block of a zeroed tridiagonal matrix, at O(levels) a product."""
-    merged = _merge_levels(positions, sizes, shifts, bins)
-    levels, n = merged.shape[1], sizes.sum()
+    rows, places, mean_shifts = _merge_levels(positions, sizes, shifts, bins)
+    levels, n = len(rows), sizes.sum()
     steps = min(levels, tridiagonal.shape[1])
     basis, (image, roots, gaps, own) = np.empty((steps, levels)), np.empty((4, levels))
     for t in range(levels):
-        roots[t], gaps[t] = math.sqrt(merged[0, t]), (merged[1, min(t + 1, levels - 1)] - merged[1, t]) / trace
-        own[t] = merged[2, t] / merged[0, t]
+        roots[t], gaps[t] = math.sqrt(rows[t]), (places[min(t + 1, levels - 1)] - places[t]) / trace
+        own[t] = mean_shifts[t] / rows[t]
     for step in range(steps + 1):
         if step:
             vector, mean = basis[step - 1], 0.0
@@ -110,9 +110,9 @@ def line_tridiagonal(
             mean /= n
             charge = potential = drift = 0.0
             for t in range(levels):
-                centred = roots[t] * vector[t] - merged[0, t] * mean
+                centred = roots[t] * vector[t] - rows[t] * mean
                 image[t] = potential - own[t] * centred
-                drift += merged[0, t] * image[t]
+                drift += rows[t] * image[t]
                 charge += centred
                 potential -= gaps[t] * charge
             drift /= n

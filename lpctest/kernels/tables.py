@@ -4,6 +4,7 @@ Relabellings that differ only within ties give the same table, so a sparse colum
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,11 @@ from lpctest.kernels.jit import kernel
 from lpctest.kernels.line import largest_level
 
 _COUNTABLE = 25.0  # the log of a number of relabellings that sums of logarithms still give to the unit
+
+
+class Tables(NamedTuple):
+    statistics: Floats
+    log_counts: Floats  # of the relabellings that give each
 
 
 @kernel
@@ -39,9 +45,9 @@ def most_tables(log_factorials: Floats, sizes: Floats, class_sizes: Ints) -> flo
 
 @kernel
 def list_tables(
-    log_factorials: Floats, positions: Floats, sizes: Floats, class_sizes: Ints, squared: bool, tables: Floats
+    log_factorials: Floats, positions: Floats, sizes: Floats, class_sizes: Ints, squared: bool, tables: Tables
 ) -> int:
-    """Write each table's statistic and the log of its number of relabellings, by row. Returns how many there are.
+    """Write every table, and return how many there are.
 
     The statistic is the Gini correlation of the positions or, if `squared`, their correlation ratio.
     """
@@ -64,7 +70,7 @@ def list_tables(
             counts[cell] = max(0, level_left[cell] - room_left[cell] + room[label])
             greatest[cell] = min(level_left[cell], room[label])
         else:
-            tables[0, found], tables[1, found], found = scores[cell] / trace, logs[cell], found + 1
+            tables.statistics[found], tables.log_counts[found], found = scores[cell] / trace, logs[cell], found + 1
             while cell == n_cells or counts[cell] == greatest[cell]:
                 if cell == 0:
                     return found
@@ -87,17 +93,17 @@ def list_tables(
 
 
 @kernel
-def tail_of_tables(tables: Floats, found: int, log_total: float, threshold: float) -> tuple[float, float]:
+def tail_of_tables(tables: Tables, found: int, log_total: float, threshold: float) -> tuple[float, float]:
     """The share of the relabellings whose statistic reaches the threshold, and its logarithm."""
     highest, total, reached = -np.inf, 0.0, 0
     for number in range(found):
-        if tables[0, number] >= threshold:
-            highest, reached = max(highest, tables[1, number]), reached + 1
+        if tables.statistics[number] >= threshold:
+            highest, reached = max(highest, tables.log_counts[number]), reached + 1
     if reached == found:
         return 1.0, 0.0
     for number in range(found):
-        if tables[0, number] >= threshold:
-            total += math.exp(tables[1, number] - highest)
+        if tables.statistics[number] >= threshold:
+            total += math.exp(tables.log_counts[number] - highest)
     if log_total < _COUNTABLE:
         share = np.rint(total * math.exp(highest)) / np.rint(math.exp(log_total))
         return share, math.log(share)

@@ -9,12 +9,9 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Array
-from lpctest.runtime import threads
+from lpctest.runtime import costs, threads
 from lpctest.runtime.folding import fold_in_pairs
 from lpctest.runtime.options import current, using
-
-_WORTH_THREADS = 2e-3  # seconds of work
-_WORTH_STARTING_NUMBA = 2e-2  # its driver has to be compiled or loaded first
 
 
 def split(count: int, size: float) -> list[range]:
@@ -68,8 +65,13 @@ class Job:
 
     def _run_here(self) -> Generator[Any, None, None]:
         function = partial(self.function, *self.shared)
-        parallel = threads.thread_count() > 1 and self.seconds > _WORTH_THREADS
-        if parallel and self.with_prange and self.seconds > _WORTH_STARTING_NUMBA and threads.numba_threads_are_safe():
+        parallel = threads.thread_count() > 1 and self.seconds > costs.WORTH_THREADS
+        if (
+            parallel
+            and self.with_prange
+            and self.seconds > costs.WORTH_STARTING_NUMBA
+            and threads.numba_threads_are_safe()
+        ):
             for block in self.blocks:
                 with threads.numba_threads():
                     result = self.with_prange(*self.shared, block)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lpctest.arrays import Floats
+from lpctest.messages import Message
 
 _ALWAYS_FITS = 2**25
 _HEADROOM = 2**28  # for the compiler, and for the stacks and arenas of new threads
@@ -40,7 +41,10 @@ def available_bytes() -> int:
 def require_memory(needed: float, purpose: str, ways_out: str) -> None:
     if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
         raise ValueError(
-            f"{purpose} needs {needed / 1e9:.2f} GB of memory, and {available / 1e9:.2f} GB is available. {ways_out}"
+            Message(
+                f"{purpose} needs {needed / 1e9:.2f} GB of memory, and {available / 1e9:.2f} GB is available. ",
+                ways_out,
+            )
         )
 
 

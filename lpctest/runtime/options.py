@@ -64,6 +64,20 @@ def options(
     max_exact_rows
         The most distinct rows for which the cubic pass over several columns is started. The default is 20,000.
 
+    Returns
+    -------
+    context manager
+        It restores the earlier settings on leaving.
+
+    See Also
+    --------
+    independence_test : Its `n_projections` avoids the cubic pass.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Section 2.3, for the
+    cubic cost.
+
     Examples
     --------
     >>> import lpctest

@@ -1,14 +1,16 @@
 """The one place that checks input and encodes labels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lpctest.arrays import Array, Flags, Ints
+from lpctest.messages import Message, Setting
 from lpctest.sample.arguments import check_choice
 from lpctest.sample.backed import Backed
+from lpctest.sample.design import Design, read_design
 from lpctest.sample.labels import Labels, check_classes, encode_labels
 from lpctest.sample.named import is_annotated, look_up, matrix_of, row_annotations
 from lpctest.sample.numbers import Table, is_a, is_sparse, read_numbers
@@ -28,19 +30,23 @@ __all__ = [
 ]
 
 _LARGEST_EXPANSION = 2**28  # cells of a sparse x that may be written out
+_OMIT = Message("Fill them in, or pass ", Setting("nan_policy", "omit"), " to leave those rows out.")
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Complete rows with at least two classes. `design` holds any strata and clusters."""
+    """Complete rows with at least two classes."""
 
     points: Points
     labels: Labels
-    design: dict[str, Labels] = field(default_factory=dict)
+    design: Design
 
     def keep(self, rows: Flags) -> "Sample":
-        design = {name: column.keep(rows) for name, column in self.design.items()}
-        return Sample(self.points.keep(rows), self.labels.keep(rows), design)
+        labels, columns = (
+            self.labels.keep(rows),
+            {name: column.keep(rows) for name, column in self.design.columns.items()},
+        )
+        return Sample(self.points.keep(rows), labels, read_design(labels, columns))
 
 
 def check_aligned(**inputs: Any) -> None:
@@ -91,8 +97,11 @@ def read_labels(y: Any, name: str, n_rows: int, nan_policy: str) -> Labels:
     gaps = np.flatnonzero(labels.codes < 0)
     if len(gaps) and nan_policy == "raise":
         raise ValueError(
-            f"{name} has {len(gaps)} missing {'label' if len(gaps) == 1 else 'labels'}, the first in row {gaps[0]}. "
-            "Fill them in, or pass nan_policy='omit' to leave those rows out."
+            Message(
+                f"{name} has {len(gaps)} missing {'label' if len(gaps) == 1 else 'labels'}, "
+                f"the first in row {gaps[0]}. ",
+                _OMIT,
+            )
         )
     return labels
 
@@ -107,8 +116,10 @@ def refuse_gaps(counts: Ints, name_of: Callable[[int], str]) -> None:
     """Raise if any column's count of missing values is positive."""
     if total := counts.sum():
         raise ValueError(
-            f"x has {total} missing {'value' if total == 1 else 'values'} (NaN): {_by_column(counts, name_of)}. "
-            "Fill them in, or pass nan_policy='omit' to leave those rows out."
+            Message(
+                f"x has {total} missing {'value' if total == 1 else 'values'} (NaN): {_by_column(counts, name_of)}. ",
+                _OMIT,
+            )
         )
 
 
@@ -158,4 +169,4 @@ def read_sample(
         columns = {name: column.keep(rows) for name, column in columns.items()}
     labels = columns.pop("y")
     check_classes(labels)
-    return Sample(points, labels, columns)
+    return Sample(points, labels, read_design(labels, columns))

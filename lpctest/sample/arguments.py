@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Floats, Seed
+from lpctest.messages import Argument, Message
 
 
 def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None:
     if not isinstance(value, str | None) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+        raise ValueError(Message(Argument(name), f" must be one of {', '.join(map(repr, choices))}, not {value!r}."))
 
 
 def unknown_name(argument: str, name: Any, where: str, names: Collection[Any]) -> ValueError:
@@ -20,24 +21,26 @@ def unknown_name(argument: str, name: Any, where: str, names: Collection[Any]) -
     near = [by_text[text] for text in difflib.get_close_matches(str(name), by_text)]
     listed = ", ".join(map(repr, near or list(names)[:12])) + ", ..." * (not near and len(names) > 12)
     advice = f"Did you mean {listed}?" if near else f"Choose one of {listed}." if listed else "There are none."
-    return ValueError(f"{argument} is {name!r}, which is not among {where}. {advice}")
+    return ValueError(Message(Argument(argument), f" is {name!r}, which is not among {where}. {advice}"))
 
 
 def check_count(name: str, value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a positive integer, not {value!r}.")
+        raise TypeError(Message(Argument(name), f" must be a positive integer, not {value!r}."))
     if not (isinstance(value, Integral) or float(value).is_integer()) or value < 1:
-        raise ValueError(f"{name} must be a positive integer, not {value!r}.")
+        raise ValueError(Message(Argument(name), f" must be a positive integer, not {value!r}."))
     return int(value)  # type: ignore[call-overload]
 
 
 def check_flag(name: str, value: Any) -> None:
     if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}.")
+        raise TypeError(Message(Argument(name), f" must be True or False, not {value!r}."))
 
 
 def check_between(name: str, value: Any, low: float, high: float, example: float) -> float:
-    message = f"{name} must be a number strictly between {low} and {high}, such as {example}, not {value!r}."
+    message = Message(
+        Argument(name), f" must be a number strictly between {low} and {high}, such as {example}, not {value!r}."
+    )
     if not isinstance(value, Real):
         raise TypeError(message)
     if not low < float(value) < high:
@@ -62,7 +65,9 @@ def read_vector(name: str, value: Any) -> Floats:
     try:
         vector = np.atleast_1d(np.asarray(value)).astype(np.float64, casting="same_kind")
     except (TypeError, ValueError):
-        raise TypeError(f"{name} must be a list of real numbers, not {value!r:.80}.") from None
+        raise TypeError(Message(Argument(name), f" must be a list of real numbers, not {value!r:.80}.")) from None
     if vector.ndim != 1 or not vector.size or not np.isfinite(vector).all():
-        raise ValueError(f"{name} must be a flat, non-empty list of finite numbers, not {value!r:.80}.")
+        raise ValueError(
+            Message(Argument(name), f" must be a flat, non-empty list of finite numbers, not {value!r:.80}.")
+        )
     return vector

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Array, Codes, Flags, Ints
+from lpctest.messages import Argument, Message
 from lpctest.sample.arguments import unknown_name
 from lpctest.sample.numbers import Table, is_a, is_gap
 
@@ -150,8 +151,11 @@ def encode_groups(groups: Any, table: Table) -> Labels:
     grouping = encode_labels(groups, "groups")
     if len(grouping.codes) != table.shape[1] or grouping.codes.min() < 0:
         raise ValueError(
-            f"groups must name a group for each of the {table.shape[1]} columns of x, "
-            f"but it has {np.sum(grouping.codes >= 0)} names in {len(grouping.codes)} entries."
+            Message(
+                Argument("groups"),
+                f" must name a group for each of the {table.shape[1]} columns of x, "
+                f"but it has {np.sum(grouping.codes >= 0)} names in {len(grouping.codes)} entries.",
+            )
         )
     order = np.argsort(np.unique(grouping.codes, return_index=True)[1])
     return Labels(np.argsort(order).astype(np.int32)[grouping.codes], tuple(grouping.classes[code] for code in order))

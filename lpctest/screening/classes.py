@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpctest.arrays import Floats, Seed
-from lpctest.estimators.comparison import Measure
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.kernels.classes import THE_REST
+from lpctest.kernels.measures import Measure
 from lpctest.sample import Labels
 from lpctest.sample.labels import class_column, find_class
 from lpctest.sample.numbers import Table
-from lpctest.screening.columns import KINDS, score_columns
+from lpctest.screening.columns import SCANNED, score_columns
 from lpctest.screening.features import read_features, score_each_column
 from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
 from lpctest.screening.scanning import Comparisons
-from lpctest.screening.scores import table_columns
+from lpctest.screening.scores import Scores, table_columns
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,12 +27,14 @@ def _two_sides(labels: Labels, code: int, against: int) -> Labels:
     return Labels(np.select([labels.codes == code, others], [0, 1], -1).astype(np.int32), (0, 1))
 
 
-def _score_classes(table: Table, labels: Labels, codes: list[int], against: int, plan: Plan) -> tuple[Floats, Any]:
-    if plan.measure.name in KINDS:
+def _score_classes(
+    table: Table, labels: Labels, codes: list[int], against: int, plan: Plan
+) -> tuple[list[Scores], Floats]:
+    if plan.measure in SCANNED:
         return score_columns(table, Comparisons(labels, against), plan)
-    _, aucs = score_columns(table, Comparisons(labels, against), replace(plan, measure=Measure("lpc"), rule=None))
+    _, aucs = score_columns(table, Comparisons(labels, against), replace(plan, measure=Measure.LPC, rule=None))
     table, plan = table.in_memory(), plan.shared_by(len(codes))
-    return np.stack([score_each_column(table, _two_sides(labels, code, against), plan) for code in codes], -1), aucs
+    return [score_each_column(table, _two_sides(labels, code, against), plan) for code in codes], aucs
 
 
 def screen_classes(
@@ -55,9 +57,12 @@ def screen_classes(
 
     Parameters
     ----------
+    x, y
+        As in `screen`.
     reference
         A class, such as the control. Each other class is compared with its rows alone.
-        The other arguments are those of `screen`.
+    measure, method, adjust, n_resamples, sigma2, nan_policy, rng, layer
+        As in `screen`.
 
     Returns
     -------
@@ -65,6 +70,15 @@ def screen_classes(
         Indexed by (`class`, `feature`), in the order of the classes and then of the input. It has the columns of
         `screen`, adjusted and ranked within each class, and then `auc`: the chance that a value of the class is
         above one of the others, with ties counting half. Above 0.5, the feature is higher in the class.
+
+    See Also
+    --------
+    screen : All the classes at once.
+    plot_classes : The table as a figure.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eqs. 19–21.
 
     Examples
     --------
@@ -85,8 +99,8 @@ def screen_classes(
     against = THE_REST if reference is None else find_class(labels, reference, "reference")
     codes = [code for code in range(len(labels.classes)) if code != against]
     scores, aucs = _score_classes(table, labels, codes, against, plan)
-    parts = [table_columns(scores[..., number], adjust) for number in range(len(codes))]
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} | {"auc": aucs.T.ravel()}
+    parts = [table_columns(family, adjust) for family in scores]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} | {"auc": aucs.ravel()}
     features = pd.RangeIndex(table.shape[1]) if table.names is None else pd.Index(table.names).to_flat_index()
     # Levels in the rows' own order keep the index sorted for pandas, whatever the classes' order is.
     numbers, names = features.factorize(use_na_sentinel=False)

@@ -10,10 +10,10 @@ from lpctest.sample import Labels, read_labels, read_table
 from lpctest.sample.labels import check_classes, encode_groups
 from lpctest.sample.named import column_named, is_annotated
 from lpctest.sample.numbers import Table
-from lpctest.screening.columns import KINDS, score_columns
+from lpctest.screening.columns import SCANNED, score_columns
 from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
 from lpctest.screening.scanning import Comparisons
-from lpctest.screening.scores import PVALUE, STATISTIC, score_table
+from lpctest.screening.scores import Scores, score_table
 from lpctest.screening.vectors import score_groups
 
 if TYPE_CHECKING:
@@ -27,15 +27,15 @@ def read_features(x: Any, y: Any, layer: str | None, nan_policy: str) -> tuple[T
     return table, labels
 
 
-def score_each_column(table: Table, labels: Labels, plan: Plan) -> Floats:
-    if plan.measure.name in KINDS:
-        return score_columns(table, Comparisons(labels), plan)[0][..., 0]
+def score_each_column(table: Table, labels: Labels, plan: Plan) -> Scores:
+    if plan.measure in SCANNED:
+        return score_columns(table, Comparisons(labels), plan)[0][0]
     return score_groups(table, labels, list(np.arange(table.shape[1])[:, None]), plan)
 
 
 def score_features(
     x: Any, y: Any, groups: Any, plan: Plan, layer: str | None = None
-) -> tuple[Floats, Any, Labels | None]:
+) -> tuple[Scores, Any, Labels | None]:
     """The scores, their names, and each column's group."""
     table, labels = read_features(x, y, layer, plan.nan_policy)
     if groups is None:
@@ -62,6 +62,9 @@ def screen(
     layer: str | None = None,
 ) -> "pd.DataFrame":
     """Score and test each column of x, or each group of columns, against the labels y.
+
+    A column is scored by its ranks, so it stands out for any difference in distribution, whatever its scale or
+    outliers.
 
     Parameters
     ----------
@@ -99,6 +102,17 @@ def screen(
         the smallest p-value. Ties rank in input order. Constant features come after all others.
         Features with no rows come last of all, have no p-value, and are left out of the adjustment.
 
+    See Also
+    --------
+    screen_classes : Each class on its own, with the direction.
+    screen_labels : Many labels against one x.
+    plot_screen : The table as a figure.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eqs. 19–21 and Section
+    3.
+
     Examples
     --------
     >>> import lpctest, pandas as pd
@@ -119,6 +133,26 @@ def lpc_classif(x: Any, y: Any) -> tuple[Floats, Floats]:
 
     It is `screen` with its defaults and `rng=0`, so that a fit can be repeated.
 
+    Parameters
+    ----------
+    x, y
+        As in `screen`.
+
+    Returns
+    -------
+    statistics, pvalues
+        Two arrays, with an entry for each column.
+
+    See Also
+    --------
+    screen : With names, adjustment and options.
+    LPCSelector : A selector that skips the p-values.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Eqs. 19–21 and Section
+    3.
+
     Examples
     --------
     >>> import lpctest
@@ -127,4 +161,4 @@ def lpc_classif(x: Any, y: Any) -> tuple[Floats, Floats]:
     array([0.1, 1. ])
     """
     scores = score_features(x, y, None, make_plan("lpc", 1.0, "auto", MOST_RESAMPLES, "raise", 0))[0]
-    return scores[STATISTIC], scores[PVALUE]
+    return scores.statistic, scores.pvalue

@@ -5,16 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lpctest.arrays import Floats, Seed
+from lpctest.arrays import Seed
+from lpctest.estimators.measures import geometry_of
 from lpctest.geometry.base import Geometry
 from lpctest.inference.multiplicity import check_adjustment
+from lpctest.kernels.measures import Measure
+from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
 from lpctest.runtime.threads import stop_if_cancelled
 from lpctest.sample import Labels, Points, complete_rows, read_labels, read_table
 from lpctest.sample.labels import check_classes, split_label_columns
 from lpctest.sample.named import are_column_names
 from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
-from lpctest.screening.scores import score_table
+from lpctest.screening.scores import Scores, join_scores, score_table
 from lpctest.screening.vectors import needs_geometry, score_points
 
 if TYPE_CHECKING:
@@ -29,7 +32,7 @@ class _Response:
     plan: Plan
 
 
-def _score_block(response: _Response, numbers: range) -> Floats:
+def _score_block(response: _Response, numbers: range) -> Scores:
     scores = []
     for number in numbers:
         stop_if_cancelled()
@@ -38,7 +41,7 @@ def _score_block(response: _Response, numbers: range) -> Floats:
             scores.append(score_points(response.points, labels, response.plan, number, response.geometry))
         else:  # ranks and angles depend on every row, so a column with gaps needs its own
             scores.append(score_points(response.points.keep(rows), labels.keep(rows), response.plan, number))
-    return np.transpose(scores)
+    return join_scores(scores)
 
 
 def screen_labels(
@@ -65,7 +68,21 @@ def screen_labels(
         Numbers of shape (n,) or (n, p).
     labels
         A table of shape (n, m), a dict of columns, or a list of names of columns of x or of its `.obs`.
-        The other arguments, and the result, are those of `screen`.
+    measure, method, adjust, n_resamples, sigma2, nan_policy, rng, layer
+        As in `screen`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns of `screen`, with a row for each column of labels.
+
+    See Also
+    --------
+    screen : Many numeric columns against one label.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Example 2 of Section 3.
 
     Examples
     --------
@@ -86,7 +103,9 @@ def screen_labels(
         given = list(found.values())
     else:
         table, _ = read_table(x, layer, {"labels": labels})
-    points, rows = complete_rows(table, slice(None), np.ones(table.shape[0], bool), nan_policy, ranked=measure == "lpc")
+    points, rows = complete_rows(
+        table, slice(None), np.ones(table.shape[0], bool), nan_policy, ranked=plan.measure == Measure.LPC
+    )
     columns = []
     for column, title in zip(given, titles, strict=True):
         encoded = read_labels(column, title, len(rows), nan_policy)
@@ -95,8 +114,13 @@ def screen_labels(
             check_classes(columns[-1], title)
     shares = len(points) > 1 and not points.is_constant and needs_geometry(points, plan, reused=True)
     response = _Response(
-        points, plan.measure.geometry(points) if shares else None, columns, plan.shared_by(len(columns))
+        points,
+        geometry_of(plan.measure, points, plan.sigma2) if shares else None,
+        columns,
+        plan.shared_by(len(columns)),
     )
-    seconds = 2e-4 + (response.geometry.seconds_per_labelling(3) * 20 if response.geometry else 0)
-    job = Job(_score_block, (response,), split(len(columns), 0.02 / seconds), seconds * len(columns), "label columns")
-    return score_table(np.hstack(job.run()), names, adjust)
+    seconds = costs.label_column(response.geometry.seconds_per_labelling(3) if response.geometry else 0)
+    job = Job(
+        _score_block, (response,), split(len(columns), costs.BLOCK / seconds), seconds * len(columns), "label columns"
+    )
+    return score_table(join_scores(job.run()), names, adjust)

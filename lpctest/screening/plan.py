@@ -1,11 +1,12 @@
 """What a screening is asked to do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lpctest.arrays import Seed
-from lpctest.estimators.comparison import Measure
-from lpctest.inference.relabellings import draw_seed
-from lpctest.inference.rule import METHODS, Rule
+from lpctest.estimators.measures import check_sigma2, read_measure
+from lpctest.inference.null.relabellings import draw_seed
+from lpctest.inference.null.rule import METHODS, Rule
+from lpctest.kernels.measures import Measure
 from lpctest.sample.arguments import check_choice, check_count, make_generator
 
 MOST_RESAMPLES = 1_999_999  # a p-value of 5e-7 survives adjustment over 100,000 columns
@@ -14,14 +15,14 @@ MOST_RESAMPLES = 1_999_999  # a p-value of 5e-7 survives adjustment over 100,000
 @dataclass(frozen=True, eq=False)
 class Plan:
     measure: Measure
+    sigma2: float
     rule: Rule | None  # None skips the p-values
     nan_policy: str
     seed: int
 
     def shared_by(self, n_tests: int) -> "Plan":
         """The plan for each of so many parts of the screen, which divide its budget."""
-        rule = self.rule and Rule(self.rule.method, self.rule.n_resamples, self.rule.n_tests * n_tests)
-        return Plan(self.measure, rule, self.nan_policy, self.seed)
+        return replace(self, rule=self.rule and self.rule.shared_by(n_tests))
 
 
 def make_plan(measure: str, sigma2: float, method: str | None, n_resamples: int, nan_policy: str, rng: Seed) -> Plan:
@@ -29,4 +30,4 @@ def make_plan(measure: str, sigma2: float, method: str | None, n_resamples: int,
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
     count = check_count("n_resamples", n_resamples)
     rule = None if method is None else Rule(method, count)
-    return Plan(Measure(measure, sigma2), rule, nan_policy, draw_seed(make_generator(rng)))
+    return Plan(read_measure(measure), check_sigma2(sigma2), rule, nan_policy, draw_seed(make_generator(rng)))

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats, Ints
+from lpctest.arrays import Floats, Ints
 from lpctest.kernels.classes import THE_REST, scan_classes
-from lpctest.kernels.columns import RANKS, scan_columns
-from lpctest.kernels.line_tests import LineTests
-from lpctest.kernels.network import LONGEST_COLUMN, MOST_CLASSES, score_short_columns
-from lpctest.kernels.words import WORDS
+from lpctest.kernels.columns import Columns, Faults, scan_columns
+from lpctest.kernels.line import LineTests
+from lpctest.kernels.measures import Measure
+from lpctest.kernels.short_columns import LONGEST_COLUMN, MOST_CLASSES, score_short_columns
+from lpctest.kernels.simd.words import WORDS
 from lpctest.sample import Labels
 from lpctest.sample.numbers import Table, is_sparse, split_exactly
 from lpctest.sample.points import dense_ranks, frozen
@@ -46,22 +47,21 @@ class Comparisons:
 
 class Scanned(NamedTuple):
     tests: LineTests  # column by column, and comparison by comparison. Untied ranks may have no levels.
-    aucs: Floats | None
-    gaps: Ints  # in each column
-    infinities: Ints
+    aucs: Floats  # none for the whole label
+    faults: Faults
 
 
-def _exact_stand_in(values: Floats, residuals: Floats, kind: int, keep_zero: bool) -> Floats:
+def _exact_stand_in(values: Floats, residuals: Floats, measure: Measure, keep_zero: bool) -> Floats:
     """Floats that score as values + residuals do."""
-    if kind == RANKS:
+    if measure == Measure.LPC:
         ranks = dense_ranks(np.append(values, 0.0), np.append(residuals, 0.0))
         return np.asarray(ranks[:-1] - ranks[-1])
     finite = values[np.isfinite(values)]
     return values - (0.0 if keep_zero or not len(finite) else np.sort(finite)[len(finite) // 2]) + residuals
 
 
-def _entries(table: Table, columns: range, kind: int, strided: bool) -> tuple[Floats, Codes, Ints, int]:
-    """A block as the first four arguments of `scan_columns`. Contiguous float64 is read where it lies."""
+def _entries(table: Table, columns: range, measure: Measure, strided: bool) -> Columns:
+    """A block of columns, for the kernels. Contiguous float64 is read where it lies."""
     n, cells, rows = table.shape[0], table.cells, np.empty(0, np.int32)
     if is_sparse(cells):
         bounds = cells.indptr[columns.start : columns.stop + 1].astype(np.int64)
@@ -73,46 +73,46 @@ def _entries(table: Table, columns: range, kind: int, strided: bool) -> tuple[Fl
         if strided and residuals is None and not values.flags.f_contiguous:
             whole = np.may_share_memory(values, cells) and cells.flags.c_contiguous
             values, first = (cells, columns.start) if whole else (values, 0)
-            return frozen(values).reshape(-1), rows, first + np.arange(len(columns) + 1), values.shape[1]
+            return Columns(frozen(values).reshape(-1), rows, first + np.arange(len(columns) + 1), values.shape[1])
         entries, starts = values.T.ravel(), np.arange(len(columns) + 1) * n
         residuals = None if residuals is None else residuals.T.ravel()
     if residuals is not None:
         entries = entries.copy()
         for part in map(slice, starts, starts[1:]):
             if residuals[part].any():
-                entries[part] = _exact_stand_in(entries[part], residuals[part], kind, part.stop - part.start < n)
-    return frozen(entries), rows, starts, 0
+                entries[part] = _exact_stand_in(entries[part], residuals[part], measure, part.stop - part.start < n)
+    return Columns(frozen(entries), rows, starts, 0)
 
 
-def _scan_whole_label(table: Table, labels: Labels, columns: range, kind: int) -> Scanned:
-    entries, rows, starts, stride = _entries(table, columns, kind, strided=True)
-    count, faults = len(columns), np.zeros((len(columns), 2), np.int64)
-    levels = np.empty((2, count * table.shape[0] if stride else len(entries) + count))
-    statistics, sizes = np.full(count, np.nan), np.empty((count, len(labels.sizes)), np.int64)
-    level_starts = np.zeros(count + 1, np.int64)
-    complete = not is_sparse(table.cells) and labels.sizes.sum() == table.shape[0]
-    short = table.shape[0] <= LONGEST_COLUMN and len(labels.sizes) <= MOST_CLASSES
-    if kind == RANKS and complete and short and count >= WORDS:
-        score_short_columns(entries, starts, stride, labels.codes, labels.sizes, statistics)
-    scan_columns(
-        entries, rows, starts, stride, labels.codes, labels.sizes, kind, statistics, sizes, faults, levels, level_starts
-    )
-    return Scanned(LineTests(levels[0], levels[1], level_starts, np.arange(count), sizes, statistics), None, *faults.T)
+def _new_tests(n_levels: int, n_lines: int, n_tests: int, n_classes: int) -> LineTests:
+    (positions, counts), line = np.empty((2, n_levels)), np.arange(n_tests) // (n_tests // n_lines)
+    sizes = np.empty((n_tests, n_classes), np.int64)
+    return LineTests(positions, counts, np.zeros(n_lines + 1, np.int64), line, sizes, np.full(n_tests, np.nan))
 
 
-def scan(table: Table, comparisons: Comparisons, columns: range, kind: int) -> Scanned:
-    labels, against = comparisons.labels, comparisons.against
+def _scan_whole_label(table: Table, labels: Labels, block: Columns, measure: Measure, faults: Faults) -> Scanned:
+    n, count = table.shape[0], len(faults.gaps)
+    tests = _new_tests(count * n if block.stride else len(block.entries) + count, count, count, len(labels.sizes))
+    complete = not is_sparse(table.cells) and labels.sizes.sum() == n
+    if (
+        measure == Measure.LPC
+        and complete
+        and n <= LONGEST_COLUMN
+        and len(labels.sizes) <= MOST_CLASSES
+        and count >= WORDS
+    ):
+        score_short_columns(block, labels.codes, labels.sizes, tests.statistics)
+    scan_columns(block, labels.codes, labels.sizes, measure, tests, faults)
+    return Scanned(tests, np.empty(0), faults)
+
+
+def scan(table: Table, comparisons: Comparisons, columns: range, measure: Measure) -> Scanned:
+    labels, against, count = comparisons.labels, comparisons.against, len(columns)
+    block, faults = _entries(table, columns, measure, strided=against is None), Faults(*np.zeros((2, count), np.int64))
     if against is None:
-        return _scan_whole_label(table, labels, columns, kind)
-    entries, rows, starts, _ = _entries(table, columns, kind, strided=False)
-    count, each, lines = len(columns), len(comparisons.sizes), comparisons.lines_per_column
-    repeated = np.minimum(np.diff(starts), labels.sizes[against]).sum() * (lines - 1)  # the reference's values
-    levels, level_starts = np.empty((2, len(entries) + repeated + count * lines)), np.zeros(count * lines + 1, np.int64)
-    scores, sizes = np.empty((count, 2, each)), np.empty((count, each, 2), np.int64)
-    faults = np.zeros((count, 2), np.int64)
-    scan_classes(
-        entries, rows, starts, labels.codes, labels.sizes, kind, against, scores, sizes, faults, levels, level_starts
-    )
-    line = np.arange(count * each) // (each // lines)
-    tests = LineTests(levels[0], levels[1], level_starts, line, sizes.reshape(-1, 2), scores[:, 0].flatten())
-    return Scanned(tests, scores[:, 1].flatten(), *faults.T)
+        return _scan_whole_label(table, labels, block, measure, faults)
+    lines, aucs = comparisons.lines_per_column, np.empty(count * len(comparisons.sizes))
+    repeated = np.minimum(np.diff(block.starts), labels.sizes[against]).sum() * (lines - 1)  # the reference's values
+    tests = _new_tests(len(block.entries) + repeated + count * lines, count * lines, len(aucs), 2)
+    scan_classes(block, labels.codes, labels.sizes, measure, against, tests, aucs, faults)
+    return Scanned(tests, aucs, faults)

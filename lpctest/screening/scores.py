@@ -1,62 +1,84 @@
 """What a screening finds, and the table that shows it."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Array, Floats, Ints
+from lpctest.arrays import Array, Flags, Floats, Ints
 from lpctest.inference.multiplicity import adjusted
+from lpctest.inference.null.pvalues import PValues, from_logs, unknown_pvalues
 from lpctest.screening.plan import Plan
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# The rows of an array of scores, which has a column for each feature. N_CLASSES is 0 for one that cannot inform.
-STATISTIC, PVALUE, LOG_PVALUE, N_SAMPLES, N_CLASSES = range(5)
-PVALUES = slice(PVALUE, LOG_PVALUE + 1)
+
+class Scores(NamedTuple):
+    """An entry for each feature."""
+
+    statistic: Floats
+    pvalue: Floats
+    log_pvalue: Floats
+    n_samples: Ints
+    n_classes: Ints  # 0 for a feature that cannot inform
+
+    @property
+    def pvalues(self) -> PValues:
+        return PValues(self.pvalue, self.log_pvalue)
+
+    def view(self, part: slice) -> "Scores":
+        return Scores._make(field[part] for field in self)
+
+    def mark_uninformative(self, where: Flags, plan: Plan) -> None:
+        """Score features that are constant or left with one class. Those with no rows get no scores."""
+        self.statistic[where], self.n_classes[where] = np.where(self.n_samples[where] > 0, 0.0, np.nan), 0
+        self.pvalues.put(where, from_logs(self.statistic[where] + (0 if plan.rule else np.nan)))
 
 
-def uninformative_scores(n_samples: Any, plan: Plan) -> Floats:
-    """The scores of features that are constant or left with one class; those with no rows have none."""
-    counts = np.asarray(n_samples, float)
-    zero = np.where(counts > 0, 0.0, np.nan)
-    log_pvalue = zero + (0 if plan.rule else np.nan)
-    return np.array([zero, log_pvalue + 1, log_pvalue, counts, np.zeros_like(counts)])
+def new_scores(statistics: Floats, n_samples: Any, n_classes: Any) -> Scores:
+    """Scores whose p-values are still to be found."""
+    zeros = np.zeros(len(statistics), np.int64)
+    return Scores(statistics.copy(), *unknown_pvalues(len(statistics)), zeros + n_samples, zeros + n_classes)
 
 
-def _rough_evidence(scores: Floats) -> Floats:
+def join_scores(parts: Sequence[Scores]) -> Scores:
+    return Scores._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _rough_evidence(scores: Scores) -> Floats:
     """The signed deviance of (n − 1)·statistic from its null mean K − 1, as if it were a chi-square."""
-    df = np.maximum(scores[N_CLASSES] - 1, 1)
-    ratios = np.maximum((scores[N_SAMPLES] - 1) * scores[STATISTIC] / df, 1e-300)
+    df = np.maximum(scores.n_classes - 1, 1)
+    ratios = np.maximum((scores.n_samples - 1) * scores.statistic / df, 1e-300)
     return np.asarray(np.sign(ratios - 1) * df * (ratios - 1 - np.log(ratios)))
 
 
-def ranking(scores: Floats) -> Ints:
+def ranking(scores: Scores) -> Ints:
     """1 for the most evidence. Ties keep the input order; constant features come last but for empty ones.
 
     Statistics compare only at equal numbers of rows and classes. Otherwise the p-values decide, if there are any.
     """
-    informs = scores[N_CLASSES] > 0
-    keys = [-scores[STATISTIC]]
-    if informs.any() and any(np.ptp(scores[row][informs]) for row in (N_SAMPLES, N_CLASSES)):
-        keys = [np.where(informs, key, 0) for key in (-_rough_evidence(scores), scores[LOG_PVALUE])]
+    informs = scores.n_classes > 0
+    keys = [-scores.statistic]
+    if informs.any() and any(np.ptp(counts[informs]) for counts in (scores.n_samples, scores.n_classes)):
+        keys = [np.where(informs, key, 0) for key in (-_rough_evidence(scores), scores.log_pvalue)]
     ranks = np.empty(len(informs), np.int64)
-    ranks[np.lexsort((*keys, ~informs, scores[N_SAMPLES] == 0))] = np.arange(1, len(informs) + 1)
+    ranks[np.lexsort((*keys, ~informs, scores.n_samples == 0))] = np.arange(1, len(informs) + 1)
     return ranks
 
 
-def table_columns(scores: Floats, adjust: str | None) -> dict[str, Array]:
+def table_columns(scores: Scores, adjust: str | None) -> dict[str, Array]:
     return {
-        "statistic": scores[STATISTIC],
-        "pvalue": scores[PVALUE],
-        "adjusted_pvalue": adjusted(scores[PVALUES], adjust),
+        "statistic": scores.statistic,
+        "pvalue": scores.pvalue,
+        "adjusted_pvalue": adjusted(scores.pvalues, adjust),
         "rank": ranking(scores),
-        "n_samples": scores[N_SAMPLES].astype(np.int64),
-        "log_pvalue": scores[LOG_PVALUE],
+        "n_samples": scores.n_samples,
+        "log_pvalue": scores.log_pvalue,
     }
 
 
-def score_table(scores: Floats, names: Any, adjust: str | None) -> "pd.DataFrame":
+def score_table(scores: Scores, names: Any, adjust: str | None) -> "pd.DataFrame":
     import pandas as pd
 
     index = names.copy() if isinstance(names, pd.Index) else names

@@ -12,7 +12,8 @@ from lpctest.sample.arguments import check_count
 from lpctest.sample.named import is_annotated
 from lpctest.screening.features import score_features
 from lpctest.screening.plan import MOST_RESAMPLES, make_plan
-from lpctest.screening.scores import PVALUE, STATISTIC, ranking
+from lpctest.screening.scores import ranking
+from lpctest.stored import Stored
 
 require("sklearn", "sklearn", "LPCSelector")
 
@@ -21,8 +22,10 @@ from sklearn.feature_selection import SelectorMixin  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 
-class LPCSelector(SelectorMixin, BaseEstimator):
+class LPCSelector(Stored, SelectorMixin, BaseEstimator):
     """Keep the features, or groups of features, that `screen` ranks highest.
+
+    Inside a pipeline it selects from the training rows alone, which keeps cross-validation honest.
 
     Parameters
     ----------
@@ -43,6 +46,15 @@ class LPCSelector(SelectorMixin, BaseEstimator):
         For each column, its own or its group's statistic, p-value and rank. `pvalues_` is None without a method.
     k_
         How many features or groups were kept.
+
+    See Also
+    --------
+    screen : The scores as a table.
+    lpc_classif : A score function for other selectors.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Section 3.
 
     Examples
     --------
@@ -75,10 +87,10 @@ class LPCSelector(SelectorMixin, BaseEstimator):
         numbers, labels = X if hasattr(X, "columns") else checked, y if isinstance(y, list) else labels
         scores, _, grouping = score_features(numbers, labels, self.groups, plan)
         n = checked.shape[0]
-        self.k_ = min(scores.shape[1], int(n / math.log(n)) if self.k is None else check_count("k", self.k))
+        self.k_ = min(len(scores.statistic), int(n / math.log(n)) if self.k is None else check_count("k", self.k))
         of_column = slice(None) if grouping is None else grouping.codes
-        self.scores_, self.ranking_ = scores[STATISTIC][of_column], ranking(scores)[of_column]
-        self.pvalues_ = scores[PVALUE][of_column] if self.method else None
+        self.scores_, self.ranking_ = scores.statistic[of_column], ranking(scores)[of_column]
+        self.pvalues_ = scores.pvalue[of_column] if self.method else None
         return self
 
     def transform(self, X: Any) -> Any:

@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.geometry.line import Line
-from lpctest.inference.null_law import NullLaw, matched_law, permutation_variance
-from lpctest.inference.pvalues import PValues, from_logs
-from lpctest.inference.rule import Rule
+from lpctest.geometry.line import SortedColumn
+from lpctest.inference.null.pvalues import PValues, from_logs
+from lpctest.inference.null.rule import Rule
+from lpctest.inference.null.smooth_law import NullLaw, matched_law, permutation_variance
 from lpctest.sample import Labels
 
 LIGHT_TIES = 1e-4  # Σ(m³ − m)/n³, which is about the share by which ties move the eigenvalues
@@ -43,9 +43,9 @@ class UntiedNull:
     def smooth(self) -> bool:
         return bool(self.rule.takes_smooth_law(self._line().moments, self.sizes))
 
-    def _line(self) -> Line:
+    def _line(self) -> SortedColumn:
         n = self.sizes.sum()
-        return Line(np.arange(1 - n, n, 2.0), np.arange(n, dtype=np.int32))
+        return SortedColumn(np.arange(1 - n, n, 2.0), np.arange(n, dtype=np.int32))
 
     def pvalues(self, statistics: Floats, deviates: Floats, seed: int) -> PValues:
         """A deviate that is not NaN is a standardised statistic, from a column whose few ties leave the shape alone."""

@@ -141,3 +141,11 @@ def test_warnings_are_notes_with_flags(run):
     content = "g,v\n" + "".join(f"c{i // 12},{i}\n" for i in range(36))
     notes = run(content, "--method", "permutation", "--n-resamples", 19, command="pairwise").notes
     assert "lpctest: warning: 3 of 3 pairs" in notes and "--n-resamples 300" in notes
+
+
+def test_a_users_text_is_never_taken_for_an_argument(run):
+    notes = run("g,method=ward\na,1\na,2\nb,3\nb,4\n", "--columns", "method=war").notes
+    assert "'method=ward'" in notes and "--method" not in notes
+    content = "g,v\nmethod=ward,1\nb,2\nb,3\nb,4\nb,5\nc,6\n"
+    notes = run(content, "--method", "asymptotic", command="pairwise").notes
+    assert "'c' with 'method=ward'" in notes and "Use --method permutation." in notes

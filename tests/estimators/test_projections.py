@@ -4,7 +4,7 @@ import pytest
 import lpctest
 from lpctest.geometry import observe
 from lpctest.geometry.directions import draw_frames
-from lpctest.inference.influence import influence_values
+from lpctest.inference.interval.influence import influence_values
 from lpctest.sample import read_sample
 from tests import naive
 from tests.support import V0, X0, Y0, shifted

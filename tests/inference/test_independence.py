@@ -8,6 +8,8 @@ from scipy import stats
 import lpctest
 from lpctest import independence_test as run_test
 from lpctest.geometry import exact_geometry
+from lpctest.inference.null.permutation import null_statistics
+from lpctest.inference.null.relabellings import plan_relabellings
 from lpctest.sample import read_sample
 from tests import naive
 from tests.support import V0, X0, Y0, shifted
@@ -67,10 +69,10 @@ def test_single_precision_never_changes_a_hit(rng, classes, repeats):
     x, y = shifted(rng, 300, 3, classes)
     x, y = np.vstack([x, np.tile(x[:50], (repeats, 1))]), np.append(y, np.tile(y[:50], repeats))
     geometry = exact_geometry(read_sample(x, y).points)
-    labellings = np.array([rng.permutation(y) for _ in range(75)], np.int32)
-    exact = geometry.statistics(labellings, classes)
+    relabellings = plan_relabellings(read_sample(x, y).design, 75, 0)
+    exact = null_statistics(geometry, relabellings)
     for threshold in [*exact[:5], *(exact[:5] + 1e-15)]:
-        rough = geometry.statistics(labellings, classes, threshold)
+        rough = null_statistics(geometry, relabellings, threshold)
         assert np.array_equal(rough >= threshold, exact >= threshold)
         assert 0 < np.abs(rough - exact).max() < 1e-7
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import lpctest
-from lpctest.inference.line_batch import LineBatch
+from lpctest.inference.null.line_batch import LineBatch
 from tests.support import counts
 
 

@@ -1,0 +1,1 @@
+"""The confidence interval: each row's influence, a model of the estimate's error, and the limits."""

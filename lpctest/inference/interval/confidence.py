@@ -1,0 +1,68 @@
+"""The confidence interval."""
+
+from typing import Any
+
+from lpctest.arrays import Seed
+from lpctest.geometry import observe
+from lpctest.inference.interval.fitting import fit_interval_model
+from lpctest.inference.results import ConfidenceInterval, check_level, interval_from
+from lpctest.sample import read_sample
+from lpctest.sample.arguments import check_flag, make_generator
+
+
+def confidence_interval(
+    x: Any,
+    y: Any,
+    confidence_level: float = 0.95,
+    *,
+    correction: bool = True,
+    n_projections: int | None = None,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    layer: str | None = None,
+) -> ConfidenceInterval:
+    """A confidence interval for the population's LPC, from independent rows.
+
+    The class shares count as sampled, like the rows. If you also want a p-value, call `independence_test` and
+    then its result's `confidence_interval`, which repeats no work.
+
+    Parameters
+    ----------
+    x, y
+        As in `lpc`.
+    confidence_level
+        The coverage wanted. It is calibrated from about 100 rows.
+    correction
+        Remove the estimate's bias, and allow for its skewness near 0 and 1. False is the plain interval of
+        Theorem 4(1), estimate ± z·standard error, which almost never covers on wide data.
+    n_projections, nan_policy, rng, layer
+        As in `lpc`.
+
+    Returns
+    -------
+    ConfidenceInterval
+        The limits, and the estimate that they are built on.
+
+    See Also
+    --------
+    lpc : The statistic alone.
+    independence_test : A p-value too.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Theorem 4(1) and Eq. 23.
+
+    Examples
+    --------
+    >>> import lpctest, numpy as np
+    >>> y = np.arange(400) % 2
+    >>> x = np.random.default_rng(0).normal(size=400) * (1 + 2 * y)
+    >>> interval = lpctest.confidence_interval(x, y)
+    >>> interval.low < lpctest.gaussian_lpc([1, 3]) < interval.high
+    True
+    """
+    check_level(confidence_level)
+    check_flag("correction", correction)
+    sample = read_sample(x, y, nan_policy, layer=layer)
+    geometry, observation = observe(sample.points, sample.labels, n_projections, make_generator(rng))
+    return interval_from(fit_interval_model(geometry, observation, sample.labels), confidence_level, correction)

@@ -1,0 +1,26 @@
+"""How much each row moves the estimate: the influence function, whose variance is σ̃²/Δ² of Theorem 4(1)."""
+
+import numpy as np
+
+from lpctest.arrays import Floats, Ints
+from lpctest.geometry.base import Observation
+from lpctest.sample import Labels
+
+
+def multiplicities(groups: Ints) -> Floats:
+    """How many rows share each row's group."""
+    return np.bincount(groups).astype(np.float64)[groups]
+
+
+def influence_values(observation: Observation, labels: Labels) -> Floats:
+    """The centred influence function of Theorem 4(1) (Eq. 31), with the sign of f₃ corrected, at each row."""
+    codes, sizes, n = labels.codes, labels.sizes.astype(np.float64), len(labels.codes)
+    with_classmates, at_row = observation.row_sums.with_classmates, observation.row_sums.at_row_per_size
+    tied_share = multiplicities(observation.ties) / n
+    denominator = np.pi / 3 * (1 - np.mean(tied_share**2))
+    if denominator == 0:
+        return np.zeros(n)
+    f3 = with_classmates / (n * sizes[codes])
+    f1 = (np.bincount(codes, f3) / sizes)[codes]
+    values = (f1 - 2 * f3 - at_row / n - (1 - observation.statistic) * np.pi * tied_share**2) / denominator
+    return np.asarray(values - values.mean())

@@ -1,0 +1,222 @@
+"""A Numba type for 16 doubles that move together, and the operations on it.
+
+LLVM's loop vectoriser cannot keep a recurrence in registers or use the processor's reciprocal square root, so
+the hot loops spell their vectors out. LLVM splits each vector into whatever registers the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+Lanes = Any  # exists only inside compiled code
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
+_WORDS = ir.VectorType(ir.IntType(64), LANES)
+_SIGN_BIT = 1 << 63
+_EXPONENT_BITS = 0x7FF << 52
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _DOUBLES)
+
+
+def _doubles(value: Any) -> ir.Constant:
+    return ir.Constant(_DOUBLES, [float(value)] * LANES)
+
+
+def _words(value: int) -> ir.Constant:
+    return ir.Constant(_WORDS, [value] * LANES)
+
+
+def indices(values: Any) -> ir.Constant:
+    return ir.Constant(ir.VectorType(ir.IntType(32), len(values)), list(values))
+
+
+def _call(builder: Any, name: str, *args: Any) -> Any:
+    signature = ir.FunctionType(args[0].type, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
+def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return _call(builder, f"llvm.fmuladd.v{LANES}f64", a, b, c)
+
+
+def _broadcast(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == _lanes:
+        return value
+    scalar = context.cast(builder, value, numba_type, types.float64)
+    first = builder.insert_element(ir.Constant(_DOUBLES, ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, indices([0] * LANES))
+
+
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return emit(builder, *(_broadcast(context, builder, *pair) for pair in zip(args, signature.args, strict=True)))
+
+    return lower
+
+
+def operation(emit: Callable[..., Any]) -> Any:
+    """Expose `emit(builder, *vectors)` to kernels. Scalar arguments are spread over the lanes."""
+    typers: dict[int, Callable[..., Any]] = {
+        1: lambda _, a: (_lanes(a), _lowering(emit)),
+        2: lambda _, a, b: (_lanes(a, b), _lowering(emit)),
+        3: lambda _, a, b, c: (_lanes(a, b, c), _lowering(emit)),
+        4: lambda _, a, b, c, d: (_lanes(a, b, c, d), _lowering(emit)),
+    }
+    return intrinsic(typers[emit.__code__.co_argcount - 1])
+
+
+def _define_operator(symbol: Any, instruction: str) -> None:
+    @type_callable(symbol)
+    def infer(_: Any) -> Any:
+        return lambda a, b: _lanes if _lanes in (a, b) else None
+
+    lower = _lowering(lambda builder, a, b: getattr(builder, instruction)(a, b))
+    for operands in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(symbol, *operands)(lower)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.sub, "fsub")
+_define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")
+
+broadcast = operation(lambda builder, a: a)
+fma = operation(_fma)
+fms = operation(lambda builder, a, b, c: _fma(builder, a, b, builder.fneg(c)))
+fnma = operation(lambda builder, a, b, c: _fma(builder, builder.fneg(a), b, c))
+sqrt = operation(lambda builder, a: _call(builder, f"llvm.sqrt.v{LANES}f64", a))
+absolute = operation(lambda builder, a: _call(builder, f"llvm.fabs.v{LANES}f64", a))
+where_less = operation(lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("<", a, b), yes, no))
+maximum = operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+minimum = operation(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+@operation
+def push_sign(builder: Any, history: Any, value: Any) -> Any:
+    """Shift the sign bit of `value` into `history`, which is a string of bits and not a number."""
+    words = builder.bitcast(history, _WORDS), builder.bitcast(value, _WORDS)
+    return builder.bitcast(_call(builder, f"llvm.fshl.v{LANES}i64", *words, _words(1)), _DOUBLES)
+
+
+@operation
+def sign_changes(builder: Any, history: Any) -> Any:
+    """How often the sign changed in a history that began positive."""
+    bits = builder.bitcast(history, _WORDS)
+    changes = _call(builder, f"llvm.ctpop.v{LANES}i64", builder.xor(bits, builder.lshr(bits, _words(1))))
+    return builder.sitofp(builder.trunc(changes, ir.VectorType(ir.IntType(32), LANES)), _DOUBLES)
+
+
+@operation
+def normaliser(builder: Any, size: Any, sign: Any) -> Any:
+    """The power of two that brings `size` into [2, 4), with the sign of `sign`."""
+    exponent = builder.and_(builder.not_(builder.bitcast(size, _WORDS)), _words(_EXPONENT_BITS))
+    sign_bit = builder.and_(builder.bitcast(sign, _WORDS), _words(_SIGN_BIT))
+    return builder.bitcast(builder.or_(exponent, sign_bit), _DOUBLES)
+
+
+def _refine_hardware_estimate(builder: Any, value: Any) -> Any:
+    halves = [builder.shuffle_vector(value, value, indices(range(start, start + 8))) for start in (0, 8)]
+    low, high = (_call(builder, "llvm.x86.avx512.rsqrt14.pd.512", half, half, ir.IntType(8)(-1)) for half in halves)
+    estimate = builder.shuffle_vector(low, high, indices(range(LANES)))
+    # Newton's step always falls short; the excess over 3 centres its error.
+    step = _fma(builder, builder.fneg(builder.fmul(value, estimate)), estimate, _doubles(3 + 1.16e-9))
+    return builder.fmul(estimate, step)
+
+
+def _refine_bit_estimate(builder: Any, value: Any) -> Any:
+    value = _call(builder, f"llvm.fabs.v{LANES}f64", value)
+    # Halving and negating the exponent field is right to 3.5%; a polynomial does the rest.
+    halved = builder.lshr(builder.bitcast(value, _WORDS), _words(1))
+    estimate = builder.bitcast(builder.sub(_words(0x5FE6EB50C7B537A9), halved), _DOUBLES)
+    fit = np.polynomial.Chebyshev.interpolate(lambda t: 2 * t**-0.5, 5, domain=[0.93, 1.07])
+    *coefficients, leading = fit.convert(kind=np.polynomial.Polynomial).coef
+    near_one = builder.fmul(builder.fmul(value, estimate), estimate)
+    correction = _doubles(leading)
+    for coefficient in reversed(coefficients):
+        correction = _fma(builder, correction, near_one, _doubles(coefficient))
+    return builder.fmul(estimate, correction)
+
+
+@intrinsic
+def twice_inverse_sqrt(_: Any, value: Any) -> Any:
+    """2/√value to 5e-9 at worst and 4e-10 typically, by multiplications alone: the divider would be the bottleneck.
+
+    A negative value gives NaN or the result for its magnitude, depending on the processor.
+    """
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        has_estimate = "+avx512f" in context.codegen().magic_tuple()[2].split(",")
+        return (_refine_hardware_estimate if has_estimate else _refine_bit_estimate)(builder, args[0])
+
+    return _lanes(_lanes), lower
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _DOUBLES.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """The lanes at a flat offset of a C-contiguous array."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8)
+
+    return _lanes(array, types.intp), lower
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write the lanes at a flat offset of a C-contiguous array."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, _lanes), lower
+
+
+@intrinsic
+def load_one(_: Any, array: Any, offset: Any) -> Any:
+    """One element at a flat offset, in every lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return _broadcast(context, builder, builder.load(builder.gep(data, [args[1]])), types.float64)
+
+    return _lanes(array, types.intp), lower
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum over the lanes, in a fixed order."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector, width = args[0], LANES
+        while width > 1:
+            width //= 2
+            low, high = (builder.shuffle_vector(vector, vector, indices(range(s, s + width))) for s in (0, width))
+            vector = builder.fadd(low, high)
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return types.float64(_lanes), lower

@@ -1,0 +1,33 @@
+"""The same vectors as in `lanes`, read as 32 single-precision numbers."""
+
+from typing import Any
+
+from llvmlite import ir
+
+from lpctest.kernels.simd.lanes import LANES, indices, operation
+
+_HALF = ir.VectorType(ir.FloatType(), LANES)
+_SINGLES = ir.VectorType(ir.FloatType(), 2 * LANES)
+
+
+def narrowed(builder: Any, first: Any, second: Any, order: Any = range(2 * LANES)) -> Any:
+    """Two vectors of doubles, rounded to one of singles."""
+    return builder.shuffle_vector(builder.fptrunc(first, _HALF), builder.fptrunc(second, _HALF), indices(order))
+
+
+def _widened(builder: Any, singles: Any, start: int) -> Any:
+    values = builder.bitcast(singles, _SINGLES)
+    return builder.fpext(builder.shuffle_vector(values, values, indices(range(start, start + LANES))), singles.type)
+
+
+pack = operation(lambda builder, a, b: builder.bitcast(narrowed(builder, a, b), a.type))
+first_half = operation(lambda builder, singles: _widened(builder, singles, 0))
+second_half = operation(lambda builder, singles: _widened(builder, singles, LANES))
+
+
+@operation
+def add_multiple(builder: Any, number: Any, singles: Any, total: Any) -> Any:
+    """total + number·singles, where `number` is one float32."""
+    factor = narrowed(builder, number, number, [0] * 2 * LANES)
+    product = builder.fmul(factor, builder.bitcast(singles, _SINGLES), flags=["contract"])
+    return builder.bitcast(builder.fadd(builder.bitcast(total, _SINGLES), product, flags=["contract"]), total.type)

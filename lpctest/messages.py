@@ -1,0 +1,53 @@
+"""Messages that name arguments. The names stay data, so that the command line can show flags in their place."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Argument:
+    """An argument, by its name in Python."""
+
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Setting(Argument):
+    """An argument with a value to give it. `of_options` marks one that `lpctest.options` takes."""
+
+    value: Any
+    of_options: bool = False
+
+    def __str__(self) -> str:
+        text = f"{self.name}={self.value!r}"
+        return f"lpctest.options({text})" if self.of_options else text
+
+
+class Message(str):
+    """The text for Python, which remembers its parts. Raise it in any exception, or warn with it."""
+
+    parts: tuple[str | Argument, ...]
+
+    def __new__(cls, *parts: str | Argument) -> "Message":
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts = parts
+        return message
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.parts
+
+
+def text_of(error: BaseException) -> str:
+    """What an exception or a warning says, as a `Message` if it has one."""
+    return error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)
+
+
+def render(part: str | Argument, show: Callable[[Argument], str]) -> str:
+    """A message with its arguments shown another way. All other text, such as a user's own, is left alone."""
+    if isinstance(part, Message):
+        return "".join(render(inner, show) for inner in part.parts)
+    return show(part) if isinstance(part, Argument) else part

@@ -1,0 +1,58 @@
+"""Every guess at what work costs, in seconds on one core of a recent processor with 512-bit vectors.
+
+They size blocks, and keep small jobs in one thread, so they need only be right to a factor of a few. Two can touch an
+answer: `gram_labelling` picks between kernels that round differently, and the cost of a labelling decides whether a
+test that found no hits draws more.
+"""
+
+WORTH_THREADS = 2e-3
+WORTH_STARTING_NUMBA = 2e-2  # its driver has to be compiled or loaded first
+BLOCK = 0.02  # long enough to hide Python's overhead, and short enough to share out and to interrupt
+LONG_BLOCK = 0.05
+WORST_BLOCK = 0.5
+WORTH_MORE_DRAWS = 5.0
+
+ANGLE = 4.5e-10
+STEP = 5e-9  # to relabel one stored row of a column; filling a cell of its table takes three
+SHUFFLED_ROW = 2e-9
+PROJECTED_ROW = 3e-8  # to project and rank it, for one direction
+RANK_DISTANCE = 2e-10
+UNPACKED_ENTRY = 3e-9
+TRIPLE_IN_TRACE = 1e-11
+DENSE_CELL, SPARSE_CELL, DASK_CELL = 1e-8, 3e-8, 1.5e-8  # to sort and scan
+COLUMN_PVALUE = 2e-5
+
+
+def angle_from_coordinates(n_columns: int) -> float:
+    return 3e-9 + 3e-10 * n_columns
+
+
+def panel_distances(n_columns: int) -> float:
+    """From one vertex to 16 points."""
+    return 2e-9 * n_columns + 3e-8
+
+
+def distance(n_columns: int) -> float:
+    return 5e-9 + 2e-10 * n_columns
+
+
+def weighted_chi2_tail(n_weights: int) -> float:
+    return 1e-5 + 1e-6 * n_weights
+
+
+def column_labelling(n: int, n_classes: int) -> float:
+    return 2e-9 * (n + n_classes)
+
+
+def gram_labelling(n: int, distinct_rows: int, n_classes: int) -> tuple[float, float]:
+    """By matrix products, and by pairs of classmates."""
+    passes = 1 if n_classes == 2 else n_classes
+    return passes * (2.2e-11 * distinct_rows**2 + 1e-9 * n), 4e-10 * n**2 / n_classes + 6e-9 * n
+
+
+def group_of_columns(n: int, by_angles: bool) -> float:
+    return 3e-4 + (2e-10 * n**3 if by_angles else 5e-9 * n**2)
+
+
+def label_column(per_labelling: float) -> float:
+    return 2e-4 + 20 * per_labelling

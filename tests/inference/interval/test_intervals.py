@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import lpctest
+from lpctest.geometry import observe
+from lpctest.inference.interval.jackknife import jackknife
+from lpctest.sample import read_sample
+from tests import naive
+from tests.support import X0, Y0, shifted
+
+
+def knife(x, y):
+    sample = read_sample(x, y)
+    return jackknife(observe(sample.points, sample.labels, None, None)[1], sample.labels)
+
+
+@pytest.mark.parametrize(("n", "p"), [(25, 1), (25, 3), (90, 3)])
+@pytest.mark.parametrize("tied", [False, True])
+def test_standard_error_is_a_numerical_derivative(rng, n, p, tied):
+    x, y = shifted(rng, n, p, classes=3)
+    x = np.round(x) if tied else x
+    a, even, step = naive.angles(x), np.full(n, 1 / np.longdouble(n)), 1e-6
+    towards = np.eye(n) - even
+    slopes = [
+        (naive.lpc(x, y, even + step * way, a) - naive.lpc(x, y, even - step * way, a)) / (2 * step) for way in towards
+    ]
+    error, plain = (
+        float(np.sqrt(np.mean(np.square(slopes)) / n)),
+        lpctest.confidence_interval(x, y, 0.9, correction=False),
+    )
+    assert plain.standard_error == pytest.approx(error, rel=1e-7)
+    assert plain.estimate == pytest.approx(lpctest.lpc(x, y))
+    assert plain.high == pytest.approx(plain.estimate + stats.norm.ppf(0.95) * error)
+
+
+@pytest.mark.parametrize("p", [1, 2])
+@pytest.mark.parametrize("tied", [False, True])
+def test_jackknife_leaves_each_row_out(rng, p, tied):
+    x, y = shifted(rng, 24, p, classes=3)
+    x = np.round(x) if tied else x
+    expected = [knife(np.delete(x, row, 0), np.delete(y, row)).estimate for row in range(24)]
+    assert knife(x, y).without_row == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize(("p", "sigmas"), [(1, [1, 1]), (1, [1, 3]), (50, [1, 2, 4])])
+def test_covers_the_gaussian_closed_form(rng, p, sigmas):
+    truth, covered = lpctest.gaussian_lpc(sigmas), 0
+    for _ in range(300):
+        y = rng.integers(len(sigmas), size=100)
+        interval = lpctest.confidence_interval(rng.normal(size=(100, p)) * np.array(sigmas)[y, None], y)
+        covered += interval.low <= truth + 1e-15 and truth <= interval.high
+    assert 0.91 <= covered / 300 <= 0.995
+
+
+def test_perfect_separation_leaves_room_for_doubt():
+    y = np.arange(100) % 2
+    interval = lpctest.confidence_interval(y, y)
+    assert 0.8 < interval.low < 0.97 and interval.high == 1
+
+
+@given(
+    st.integers(3, 14).flatmap(
+        lambda n: st.tuples(
+            st.lists(st.integers(0, 3), min_size=2 * n, max_size=2 * n),
+            st.lists(st.sampled_from("abc"), min_size=n, max_size=n),
+        )
+    ),
+    st.integers(1, 2),
+)
+def test_intervals_are_ordered_on_any_small_sample(sample, p):
+    x, y = np.reshape(sample[0], (-1, 2))[:, :p], sample[1]
+    if 1 < len(set(y)) < len(y):
+        narrow, wide = (lpctest.confidence_interval(x, y, level) for level in (0.8, 0.99))
+        assert (
+            0 <= wide.low <= narrow.low + 1e-12
+            and narrow.low <= narrow.estimate <= narrow.high <= wide.high + 1e-12 <= 1 + 1e-12
+        )
+        assert np.isfinite(wide.standard_error)
+
+
+@pytest.mark.parametrize("level", [0, 1, 95, np.nan, "0.95"])
+def test_refuses_bad_levels(level):
+    with pytest.raises((ValueError, TypeError), match="confidence_level"):
+        lpctest.confidence_interval(X0, Y0, level)
