@@ -1,0 +1,109 @@
+"""What the first release offered still works. It made interface.json and format_1/, which must never be rewritten."""
+
+import argparse
+import copy
+import dataclasses
+import inspect
+import json
+import pickle
+import pickletools
+from functools import reduce
+from pathlib import Path
+
+import pytest
+from matplotlib.figure import Figure
+
+import lpctest
+from lpctest.cli import main
+from lpctest.cli.parser import build_parser
+from tests.support import X0, Y0, run_python
+
+HERE = Path(__file__).parent
+INTERFACE = json.loads((HERE / "interface.json").read_text())
+EXPECTED = json.loads((HERE / "format_1" / "expected.json").read_text())
+
+
+@pytest.mark.parametrize(("name", "released"), INTERFACE["signatures"].items())
+def test_signatures_only_gain_optional_keywords(name, released):
+    parameters = inspect.signature(reduce(getattr, name.split("."), lpctest)).parameters.values()
+    now = {f"{p.name}, {p.kind.name.lower()}" + f", {p.default!r}" * (p.default is not p.empty): p for p in parameters}
+    assert [text for text in now if text in released] == released
+    assert all(p.kind is p.KEYWORD_ONLY and p.default is not p.empty for text, p in now.items() if text not in released)
+
+
+@pytest.mark.parametrize(("name", "released"), INTERFACE["columns"].items())
+def test_new_columns_go_last(name, released):
+    assert list(getattr(lpctest, name)(X0, Y0).columns)[: len(released)] == released
+
+
+@pytest.mark.parametrize(("command", "released"), INTERFACE["flags"].items())
+def test_flags_and_their_defaults(command, released):
+    [commands] = [action for action in build_parser()._actions if isinstance(action, argparse._SubParsersAction)]
+    actions = commands.choices[command]._actions
+    assert (
+        released.items() <= {flag: repr(action.default) for action in actions for flag in action.option_strings}.items()
+    )
+
+
+@pytest.mark.parametrize(("command", "released"), INTERFACE["fields"].items())
+def test_json_and_csv_fields(command, released, tmp_path, capsys):
+    (tmp_path / "data.csv").write_text("g,v\n" + "".join(f"{g},{v}\n" for g, v in zip(Y0, X0, strict=True)))
+
+    def output(form):
+        assert main([command, str(tmp_path / "data.csv"), "--label", "g", "--format", form]) == 0
+        return capsys.readouterr().out
+
+    assert output("csv").splitlines()[0].split(",")[: len(released["csv"])] == released["csv"]
+    record = json.loads(output("json")) if command == "test" else json.loads(output("json"))[0]
+    assert set(released["json"]) <= set(record)
+    assert set(released.get("interval", [])) <= set(record.get("confidence_interval", []))
+
+
+@pytest.fixture(params=["format 1", "stored again", "copied"])
+def load(request):
+    def load(name):
+        loaded = pickle.loads((HERE / "format_1" / f"{name}.pickle").read_bytes())
+        if request.param == "stored again":
+            return pickle.loads(pickle.dumps(loaded))
+        return copy.deepcopy(loaded) if request.param == "copied" else loaded
+
+    return load
+
+
+@pytest.mark.parametrize("name", ["asymptotic", "permutation", "strata", "constant"])
+def test_stored_results_work_in_full(load, name):
+    result, expected = load(name), EXPECTED[name]
+    assert str(result) == expected["text"]
+    density, edges, _ = lpctest.plot_null(result, ax=Figure().subplots()).patches[0].get_data()
+    assert density @ (edges[1:] - edges[:-1]) == pytest.approx(1, abs=0.01)
+    if expected["interval"]:
+        assert dataclasses.astuple(result.confidence_interval(0.9)) == pytest.approx(expected["interval"], rel=1e-9)
+    else:
+        with pytest.raises(ValueError, match="strata"):
+            result.confidence_interval()
+
+
+def test_other_stored_objects_work_in_full(load):
+    assert list(dataclasses.astuple(load("interval"))) == EXPECTED["interval"]
+    assert load("weighted_chi2").sf(9) == pytest.approx(EXPECTED["weighted_chi2"], rel=1e-9)
+    assert load("selector").transform([[1, 2, 3]]).tolist() == EXPECTED["selector"]
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_new_pickles_name_no_inner_module(load, name):
+    texts = {value for _, value, _ in pickletools.genops(pickle.dumps(load(name))) if isinstance(value, str)}
+    assert {text for text in texts if text.startswith("lpctest")} == {"lpctest"}
+
+
+@pytest.mark.parametrize("name", ["asymptotic", "weighted_chi2"])
+def test_format_1_opens_before_lpctest_is_imported(name):
+    path = str(HERE / "format_1" / f"{name}.pickle")
+    assert run_python(f"import pickle; print(type(pickle.load(open({path!r}, 'rb'))).__module__)").startswith("lpctest")
+
+
+class OwnLaw(lpctest.WeightedChi2):
+    pass
+
+
+def test_a_subclass_stays_itself():
+    assert type(pickle.loads(pickle.dumps(OwnLaw([1, 2])))) is OwnLaw
