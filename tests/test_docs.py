@@ -1,8 +1,12 @@
 """The manual's examples, run in a folder of small stand-ins for the files that they name."""
 
+import dataclasses
 import doctest
+import importlib
+import inspect
 import re
 import shlex
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -61,3 +65,27 @@ def test_the_reference_lists_every_public_name():
 def test_ci_runs_the_readmes_test_command():
     [command] = re.findall(r"^python3 .*pytest$", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE)
     assert command in (ROOT / ".ci" / "run").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", [*lpctest.__all__, "LPCSelector"])
+def test_public_docstrings_are_complete(name):
+    public = getattr(lpctest, name)
+    text = inspect.getdoc(public)
+    sections = set(re.findall(r"^(.+)\n-+$", text, re.MULTILINE))
+    wanted = {"See Also", "References", "Examples"}
+    if dataclasses.is_dataclass(public):
+        assert wanted | {"Attributes"} <= sections
+        return
+    assert wanted | {"Parameters"} | (set() if inspect.isclass(public) else {"Returns"}) <= sections
+    described = re.findall(r"^[\w, ]+$", text.partition("Parameters\n")[2].partition("\n\n")[0], re.MULTILINE)
+    assert set(inspect.signature(public).parameters) <= set(re.findall(r"\w+", " ".join(described)))
+
+
+def test_the_names_in_the_guide_exist():
+    text = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
+    found = re.findall(r"`([\w/]+)\.py(?:::([\w.]+))?`", text)
+    places = [(path, name) for path, name in found if not path.startswith("tests")]
+    assert len(places) > 30
+    for path, name in places:
+        module = importlib.import_module("lpctest." + path.removesuffix("/__init__").replace("/", "."))
+        assert reduce(getattr, name.split(".") if name else [], module).__doc__ or not name
