@@ -90,6 +90,6 @@ def report(results: dict[str, pd.DataFrame]) -> None:
     strong = results["screening_strong"].iloc[0]
     note = (
         "A feature whose 7 non-zero values are exactly the 1% class, among 30,000 null columns of 700 rows, "
-        f"gets p = {strong.pvalue:.1e}, which is {strong.adjusted_pvalue:.3f} after adjustment."
+        f"gets p = {strong.pvalue:.1e}, which is {strong.adjusted_pvalue:.1e} after adjustment."
     )
     fill("calibration.md", "screening", markdown_table(table.columns, table.to_numpy()) + "\n\n" + note)

@@ -11,6 +11,7 @@ from lpctest.inference.null.smooth_law import NullLaw, null_law, permutation_var
 from lpctest.kernels.tails import QUICK
 
 _FEW_ROWS = 3  # a sum over this many rows has no smooth tail at all
+_MARGIN = 2  # without it the law was up to 1.7 times too small, on data with two distinct rows
 _ROUNDING = 1e-11
 
 
@@ -27,7 +28,7 @@ def tempered_log_tail(law: NullLaw, carrying_rows: Any, share: Any, statistics: 
     tempered = excess * np.minimum(deviance * variance / gain**2, 1)
     # A count's tail starts with a whole atom, and so lacks the factor 1/z of a normal tail.
     atom = np.log1p(np.sqrt(math.pi / 2 * tempered / weight)) * np.minimum(_FEW_ROWS / rows, 1)
-    return np.minimum(law.logsf(law.mean + tempered, QUICK) + atom, 0)
+    return np.minimum(law.logsf(law.mean + tempered, QUICK) + atom + math.log(_MARGIN), 0)
 
 
 def tempered_log_tail_of(geometry: Geometry, sizes: Ints, statistics: Floats) -> Floats:
