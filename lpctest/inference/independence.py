@@ -20,11 +20,8 @@ def run_test(
     """Observe the statistic, in the one pass over x, and let the rule find its p-value."""
     rule.check_design(sample.design)
     geometry, observation = observe(sample.points, sample.labels, n_projections, rng)
-    return (
-        geometry,
-        observation,
-        rule.test(geometry, sample.labels, sample.design, observation.statistic, correction, rng),
-    )
+    verdict = rule.test(geometry, sample.labels, sample.design, observation.statistic, correction, rng)
+    return geometry, observation, verdict
 
 
 def independence_test(

@@ -42,10 +42,8 @@ class Sample:
     design: Design
 
     def keep(self, rows: Flags) -> "Sample":
-        labels, columns = (
-            self.labels.keep(rows),
-            {name: column.keep(rows) for name, column in self.design.columns.items()},
-        )
+        labels = self.labels.keep(rows)
+        columns = {name: column.keep(rows) for name, column in self.design.columns.items()}
         return Sample(self.points.keep(rows), labels, read_design(labels, columns))
 
 

@@ -11,7 +11,7 @@ from lpctest.inference.null.line_batch import LineBatch
 from lpctest.inference.null.pvalues import PValues, from_hits_or_law
 
 ENOUGH_HITS = 40  # stopping here leaves a p-value a relative standard error of 16%
-CLOSE_HITS = 100  # and here of 10%, which is what it takes to improve on the sparse law
+_CLOSE_HITS = 100  # and here of 10%, which is what it takes to improve on the sparse law
 FEWEST_DRAWS = 9999  # where permutations do the work, no test is stopped short of a single test's default
 _FULL_SHARES = 4  # and the budget is this many times `n_resamples`
 
@@ -63,21 +63,22 @@ class Undecided:
         arrays = zip(*(part._arrays for part in parts), strict=True)
         return cls(LineBatch.joined([part.lines for part in parts]), *map(np.concatenate, arrays))
 
-    def short_of(self, enough: int) -> "Undecided | None":
-        kept = np.flatnonzero(self.hits < enough)
+    def short_of_hits(self) -> "Undecided | None":
+        kept = np.flatnonzero(self.hits < ENOUGH_HITS)
         return Undecided(self.lines.take(kept), *(array[kept] for array in self._arrays)) if len(kept) else None
 
-    def drawn(self, limits: Ints | int, enough: int, law_is_close: bool) -> PValues:
+    def drawn(self, limits: Ints | int, *, law_is_close: bool) -> PValues:
         """The p-values once each test has enough hits, or its limit of draws."""
+        enough = _CLOSE_HITS if law_is_close else ENOUGH_HITS
         self.lines.draw(self.seeds, np.zeros_like(self.draws) + limits, enough, self.hits, self.draws)
         return from_hits_or_law(self.hits, self.draws, enough, self.log_laws, law_is_close)
 
-    def drawn_fairly(self, n_resamples: int, enough: int) -> PValues:
+    def drawn_fairly(self, n_resamples: int) -> PValues:
         """Equal shares of the budget. What a test does not need goes to the others."""
         budget, limit = _FULL_SHARES * n_resamples + int(self.draws.sum()), int(self.draws.max())
         while True:
-            pvalues = self.drawn(limit, enough, False)
-            more = (budget - int(self.draws.sum())) // max(int(np.sum(self.hits < enough)), 1)
+            pvalues = self.drawn(limit, law_is_close=False)
+            more = (budget - int(self.draws.sum())) // max(int(np.sum(self.hits < ENOUGH_HITS)), 1)
             if limit == n_resamples or more < 0.1 * limit:
                 return pvalues
             limit = min(limit + more, n_resamples)
@@ -86,10 +87,10 @@ class Undecided:
         thresholds = _log_thresholds(log_pvalues)[self.places % log_pvalues.shape[1]]
         return np.asarray(np.abs(self.log_laws - thresholds) < np.log(_NEAR))
 
-    def refined(self, log_pvalues: Floats, n_resamples: int, enough: int) -> PValues:
+    def refined(self, log_pvalues: Floats, n_resamples: int) -> PValues:
         """Improve on the sparse law, first where that is cheap, and where it could change a discovery."""
         lines, work = self.lines, self.lines.work
-        expected = enough * np.exp(np.minimum(-self.log_laws, 100))
+        expected = _CLOSE_HITS * np.exp(np.minimum(-self.log_laws, 100))
         to_draw = np.where(expected <= n_resamples, expected * work.steps_per_draw + lines.rows / 10, np.inf)
         listed = work.steps_to_list < _EXACT_WEIGHT * to_draw
         steps = np.where(listed, work.steps_to_list, to_draw)
@@ -101,6 +102,6 @@ class Undecided:
         order = order[steps[order] <= min(budget / 2, _MOST_STEPS)]
         served[order[np.cumsum(steps[order]) <= budget]] = True
         limits = np.where(served & ~listed, np.minimum(_PATIENCE * expected, n_resamples), 0).astype(np.int64)
-        pvalues = self.drawn(limits, enough, True)
+        pvalues = self.drawn(limits, law_is_close=True)
         pvalues.put(served & listed, lines.exact_pvalues(np.flatnonzero(served & listed)))
         return pvalues

@@ -29,7 +29,7 @@ from lpctest.kernels.tails import QUICK
 from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split_by_cost
 
-_STEPS, _BINS = 8, 64  # of each column's spectrum: enough for p-values within about 1% of `independence_test`'s
+_STEPS, _BINS = 8, 64  # of each column's spectrum: enough for p-values within 2% of `independence_test`'s
 _STEPS_PER_BLOCK = 400_000
 _STEPS_PER_CALL = 20_000_000
 

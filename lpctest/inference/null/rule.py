@@ -18,7 +18,7 @@ import numpy as np
 
 from lpctest.arrays import Flags, Floats, Ints
 from lpctest.geometry.base import Geometry, Moments
-from lpctest.inference.null.budget import CLOSE_HITS, ENOUGH_HITS, FEWEST_DRAWS, Undecided, fair_draws
+from lpctest.inference.null.budget import ENOUGH_HITS, FEWEST_DRAWS, Undecided, fair_draws
 from lpctest.inference.null.line_batch import LineBatch
 from lpctest.inference.null.permutation import exact_pvalues, null_statistics, sequential_hits
 from lpctest.inference.null.pvalues import PValues, from_hits, from_hits_or_law, from_logs, from_values, unknown_pvalues
@@ -239,8 +239,8 @@ class Rule:
         reached = _in_reach(logs, self.n_resamples, False)
         if (undecided := Undecided.of(lines, chosen[reached], places, logs[reached], seed)) is None:
             return pvalues, None
-        pvalues.put(chosen[reached], undecided.drawn(min(self.n_resamples, FEWEST_DRAWS), ENOUGH_HITS, False))
-        return pvalues, undecided.short_of(ENOUGH_HITS)
+        pvalues.put(chosen[reached], undecided.drawn(min(self.n_resamples, FEWEST_DRAWS), law_is_close=False))
+        return pvalues, undecided.short_of_hits()
 
     def smooth_lines(self, lines: LineBatch) -> Flags:
         return np.asarray(self.takes_smooth_law(lines.moments, lines.tests.sizes, lines.squared) & (lines.variance > 0))
@@ -248,8 +248,8 @@ class Rule:
     def finish_lines(self, undecided: Undecided, log_pvalues: Floats) -> PValues:
         """Spend the screen's budget. `log_pvalues` are all that it has so far, with a column for each family."""
         if self.uses_laws and undecided.lines.measure == Measure.LPC:
-            return undecided.refined(log_pvalues, self.n_resamples, CLOSE_HITS)
-        return undecided.drawn_fairly(self.n_resamples, ENOUGH_HITS)
+            return undecided.refined(log_pvalues, self.n_resamples)
+        return undecided.drawn_fairly(self.n_resamples)
 
 
 def read_rule(method: str, n_resamples: int) -> Rule:
