@@ -23,6 +23,8 @@ _ROWS, _REPLICATES, _PERMUTATIONS = 100, 600, 199
 _Y = np.arange(_ROWS) % 2
 _STRENGTHS = (0, 0.25, 0.5, 0.75, 1)
 _EFFECTS, _TAILS = ("shift", "scale", "shape"), ("Gaussian", "Cauchy", "5% outliers")
+_EFFECT_NAMES = {"shift": "Shift", "scale": "Change of spread", "shape": "One class splits"}
+_TAIL_NAMES = {"Gaussian": "Gaussian noise", "Cauchy": "Cauchy noise", "5% outliers": "5% outliers"}
 
 
 def _draw(effect: str, tails: str, p: int, strength: float, rng: np.random.Generator) -> np.ndarray:
@@ -32,10 +34,9 @@ def _draw(effect: str, tails: str, p: int, strength: float, rng: np.random.Gener
         x[_Y == 1] = second + dose / p**0.4
     elif effect == "scale":
         x[_Y == 1] = second * (1 + dose * (2.5 if p == 1 else 1.2))
-    else:  # towards two modes; Gaussian columns keep their mean and variance
-        x[_Y == 1] = np.sqrt(1 - 0.99 * strength) * second + np.sqrt(0.99 * strength) * rng.choice(
-            [-1, 1], second.shape
-        )
+    else:  # towards two clusters; each Gaussian column keeps its mean and variance
+        sides = rng.choice([-1, 1], (len(second), 1))
+        x[_Y == 1] = np.sqrt(1 - 0.99 * strength) * second + np.sqrt(0.99 * strength) * sides
     if tails == "5% outliers":
         wild = rng.random(_ROWS) < 0.05
         x[wild] = 30 * rng.normal(size=(wild.sum(), p))
@@ -115,18 +116,29 @@ def run(folder: Path | None) -> dict[str, pd.DataFrame]:
     }
 
 
+def _draw_curves(ax: Any, cells: pd.DataFrame, effect: str, tails: str) -> None:
+    ax.axhline(0.05, color="0.8", linewidth=1)
+    for test, curve in cells[(cells.effect == effect) & (cells.tails == tails)].groupby("test", sort=False):
+        style = {"color": "black", "linewidth": 2.2, "zorder": 3} if test == "LPC" else {"linewidth": 1.2}
+        ax.plot(curve.strength, curve.power, label=test, **style)
+    ax.set_title(f"{_EFFECT_NAMES[effect]}; {_TAIL_NAMES[tails]}", fontsize="medium")
+
+
+def _draw_panels(cells: pd.DataFrame, panels: list[tuple[str, str]], rows: int, height: float, name: str) -> None:
+    figure, axes = new_figure(rows, len(panels) // rows, 9, height, sharex=True, sharey=True)
+    for ax, panel in zip(axes.flat, panels, strict=True):
+        _draw_curves(ax, cells, *panel)
+    columns = "one column" if cells.p.max() == 1 else f"{cells.p.max()} columns"
+    figure.supxlabel(f"strength of the difference between two classes of 50 rows, in {columns}", fontsize="medium")
+    figure.supylabel("power at the 5% level", fontsize="medium")
+    figure.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    save_figure(figure, name)
+
+
 def report(results: dict[str, pd.DataFrame]) -> None:
     for p, cells in results["power"].groupby("p"):
-        figure, axes = new_figure(3, 3, 9, 7.5, sharex=True, sharey=True)
-        for ax, (effect, tails) in zip(axes.flat, itertools.product(_EFFECTS, _TAILS), strict=True):
-            ax.axhline(0.05, color="0.8", linewidth=1)
-            for test, curve in cells[(cells.effect == effect) & (cells.tails == tails)].groupby("test", sort=False):
-                style = {"color": "black", "linewidth": 2.2, "zorder": 3} if test == "LPC" else {"linewidth": 1.2}
-                ax.plot(curve.strength, curve.power, label=test, **style)
-            ax.set_title(f"{effect}, {tails}", fontsize="medium")
-        figure.supxlabel("strength of the effect")
-        figure.supylabel("power at 5%")
-        figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
-        save_figure(figure, f"power_{p}")
+        _draw_panels(cells, list(itertools.product(_EFFECTS, _TAILS)), 3, 7.5, f"power_{p}")
+    headline = [("shift", "Cauchy"), ("shift", "Gaussian"), ("scale", "Cauchy")]
+    _draw_panels(results["power"].query("p == 5"), headline, 1, 3.2, "power")
     table = results["power_projections"].map(lambda value: f"{value:.2f}" if isinstance(value, float) else value)
     fill("calibration.md", "power_projections", markdown_table(table.columns, table.to_numpy()))

@@ -1,17 +1,17 @@
-"""How often the test rejects under independence.
+"""How often the default test rejects under independence.
 
-Given x, every relabelling is a draw from the null, so one cubic pass serves tens of thousands of replicates.
-That needs the geometry, which is internal; `direct_cell` repeats some cells through the public function alone.
+Where it uses the limit law, that law is judged against relabellings of the same x, tens of thousands for one cubic
+pass. Relabellings cannot judge a permutation test, so where it permutes, `direct_cell` calls it on new samples.
 """
 
 import itertools
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 import lpctest
 from benchmarks.calibration.common import NOISES, SHARES, arcene, fixed_labels, noise, run_cells, span
@@ -26,7 +26,7 @@ from lpctest.sample.design import read_design
 from lpctest.sample.labels import encode_labels
 
 LEVELS = np.array([0.05, 0.001])
-RESAMPLES = 9999
+CALLS = 5000
 Rows = list[dict[str, Any]]
 
 
@@ -38,18 +38,11 @@ def _law_sizes(law: NullLaw | None, null: np.ndarray, levels: np.ndarray = LEVEL
 
 
 def _sizes(geometry: Any, y: np.ndarray, draws: int, rng: np.random.Generator) -> list[float]:
-    """Whether the default is the law; then the default's, corrected law's, plain law's and exact test's sizes."""
+    """Whether the default is the law; then the sizes of the corrected law and of the plain one."""
     labels = encode_labels(y)
-    relabellings = plan_relabellings(read_design(labels, {}), draws, draw_seed(rng), RESAMPLES)
-    null = np.sort(null_statistics(geometry, relabellings))
-    tails = 1 - np.searchsorted(null, null - geometry.tolerance) / len(null)
-    rejects = tails[:, None] <= LEVELS + 1e-12
-    if not relabellings.exact:
-        rejects = stats.binom.cdf(np.round(LEVELS * (RESAMPLES + 1)) - 1, RESAMPLES, tails[:, None])
-    permuted = rejects.mean(axis=0)
+    null = null_statistics(geometry, plan_relabellings(read_design(labels, {}), draws, draw_seed(rng)))
     corrected, plain = (_law_sizes(null_law(geometry, labels.sizes, fix), null) for fix in (True, False))
-    smooth = bool(law_fits(geometry.moments, labels.sizes))
-    return [smooth, *(corrected if smooth else permuted), *corrected, *plain, permuted[0]]
+    return [bool(law_fits(geometry.moments, labels.sizes)), *corrected, *plain]
 
 
 def _draw(rng: np.random.Generator, data: str, n: int, p: int, folder: Path | None) -> np.ndarray:
@@ -67,28 +60,32 @@ def size_cell(rng: np.random.Generator, data: str, n: int, p: int, directions: i
         sample = read_sample(_draw(rng, data, n, p, folder), np.arange(n) % 2)
         geometry, _ = observe(sample.points, sample.labels, Sampling(directions or None).route(sample.points), rng)
         results.append([_sizes(geometry, fixed_labels(SHARES[name], n), draws, rng) for name in designs])
-    names = ["share_by_law", "default_5", "default_01", "law_5", "law_01", "plain_5", "plain_01", "permutation_5"]
-    means, errors = np.mean(results, axis=0), np.std(results, axis=0, ddof=1) / np.sqrt(datasets)
-    return [
-        {"data": data, "n": n, "p": p, "classes": name, "projections": directions}
-        | dict(zip(names, mean, strict=True))
-        | {"error_5": error[1], "error_01": error[2]}
-        for name, mean, error in zip(designs, means, errors, strict=True)
-    ]
+    rows = []
+    for name, samples in zip(designs, np.swapaxes(results, 0, 1), strict=True):
+        table = pd.DataFrame(samples, columns=["share_by_law", "law_5", "law_01", "plain_5", "plain_01"])
+        by_law = table[table.share_by_law == 1]
+        rows.append(
+            {"data": data, "n": n, "p": p, "classes": name, "projections": directions, **table.mean()}
+            | {"default_5": by_law.law_5.mean(), "default_01": by_law.law_01.mean(), "draws": draws * len(by_law)}
+        )
+    return rows
 
 
 def direct_cell(rng: np.random.Generator, data: str, n: int, p: int, classes: str, design: str) -> Rows:
-    y, pvalues, options = fixed_labels(SHARES[classes], n), [], {}
+    y, results, options = fixed_labels(SHARES[classes], n), [], {}
     effect = np.zeros(n, int)
     if design == "clusters":
         effect = options["clusters"] = np.arange(n) // 4
     elif design == "strata":  # batches that are confounded with the label
         effect = options["strata"] = (np.arange(n) + n // 8) // (n // 4)
-    for _ in range(10_000):
-        x = noise(data, n, p, rng) + rng.normal(size=(effect.max() + 1, p))[effect] * bool(options)
-        pvalues.append(lpctest.independence_test(x, y, n_resamples=999, rng=rng, **options).pvalue)
-    five, tenth = np.mean(np.array(pvalues)[:, None] <= LEVELS, axis=0)
-    return [{"data": data, "n": n, "p": p, "classes": classes, "design": design, "at 5%": five, "at 0.1%": tenth}]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The strata differ")  # on purpose
+        for _ in range(CALLS):
+            x = noise(data, n, p, rng) + rng.normal(size=(effect.max() + 1, p))[effect] * bool(options)
+            result = lpctest.independence_test(x, y, n_resamples=999, rng=rng, **options)
+            results.append([*(result.pvalue <= LEVELS), result.method == "asymptotic"])
+    cell = {"data": data, "n": n, "p": p, "classes": classes, "design": design}
+    return [cell | dict(zip(["size_5", "size_01", "share_by_law"], np.mean(results, axis=0), strict=True))]
 
 
 def tail_cell(rng: np.random.Generator, data: str, n: int, p: int, classes: str) -> Rows:
@@ -108,14 +105,10 @@ def run(folder: Path | None) -> dict[str, pd.DataFrame]:
         cells += itertools.product(["ARCENE"], (20, 50, 100, 200), (1, 3, 10, 100, 1000, 10_000), [0])
     cells += itertools.product(NOISES[:4], [300], (3, 100), (16, 256))
     cells += itertools.product(NOISES[:4], [5000], (3, 100), [16])
-    direct = [
-        ("Gaussian", 20, 3, "2 equal", "none"),
-        ("Gaussian", 100, 100, "2 equal", "none"),
-        ("Cauchy", 100, 1, "10 equal", "none"),
-        ("90% zeros", 100, 10, "2, one 5%", "none"),
-        ("Gaussian", 48, 3, "2 equal", "strata"),
-        ("Cauchy", 96, 3, "2 equal", "clusters"),
-    ]
+    shapes = [(30, 1, "2 equal"), (20, 3, "3 unequal"), (20, 1000, "2 equal"), (50, 1, "10 equal"), (50, 10, "2 equal")]
+    shapes += [(50, 100, "10, nine 5%"), (100, 1, "2, one 5%"), (100, 10, "2, one 5%"), (100, 3, "10, nine 5%")]
+    direct = [(data, *shape, "none") for data in NOISES[:4] for shape in shapes]
+    direct += [("Gaussian", 48, 3, "2 equal", "strata"), ("Cauchy", 96, 3, "2 equal", "clusters")]
     tails = [
         ("Gaussian", 100, 1, "2 equal"),
         ("Gaussian", 400, 1, "2 equal"),
@@ -133,61 +126,55 @@ def run(folder: Path | None) -> dict[str, pd.DataFrame]:
     }
 
 
-def _summary(cells: pd.DataFrame) -> list[Any]:
-    tied = cells.permutation_5 < 0.04
-    misses = (cells.default_5 > 0.06) | ((cells.default_5 < 0.04) & ~tied) | (cells.default_01 > 0.002)
-    return [
-        len(cells),
-        span(cells.default_5[~tied]),
-        f"{tied.sum()}" + (f" ({span(cells.default_5[tied])})" if tied.any() else ""),
-        f"{cells.default_01.max():.4f}",
-        int(misses.sum()),
-        span(cells.plain_5),
-        f"{cells.plain_01.max():.4f}",
+def _report_law(cells: pd.DataFrame) -> None:
+    judged = cells[cells.draws > 0]
+    parts = dict(list(judged[judged.projections == 0].groupby("data", sort=False)))
+    parts |= {"Any, with 16 or 256 projections": judged[judged.projections > 0], "**All**": judged}
+    header = ["Data", "Settings", "Size at 5%", "Largest at 0.1%", "Uncorrected, at 5%"]
+    rows = [
+        [name, len(part), span(part.default_5), f"{part.default_01.max():.4f}", span(part.plain_5)]
+        for name, part in parts.items()
     ]
+    errors = np.sqrt(0.05 * 0.95 / judged.draws)
+    note = f"A setting's standard error at 5% is typically {errors.median():.4f}, and at most {errors.max():.4f}."
+    fill("calibration.md", "size", markdown_table(header, rows) + "\n\n" + note)
+    exact = cells[cells.projections == 0]
+    parts = {"uses the law": exact[exact.share_by_law == 1], "permutes": exact[exact.share_by_law == 0]}
+    rule = [[name, len(part), span(part.law_5), f"{part.law_01.max():.4f}"] for name, part in parts.items()]
+    header = ["Where the default", "Settings", "The law's size at 5%", "Largest at 0.1%"]
+    fill("calibration.md", "rule", markdown_table(header, rule))
+
+
+def _report_direct(cells: pd.DataFrame) -> None:
+    cells = cells[cells.share_by_law < 0.5]
+    parts = dict(list(cells[cells.design == "none"].groupby("data", sort=False)))
+    parts |= {"Strata or clusters, with strong effects": cells[cells.design != "none"], "**All**": cells}
+    rows = [
+        [name, len(part), span(part.size_5), f"{part.size_5.mean():.3f}", f"{part.size_01.mean():.4f}"]
+        for name, part in parts.items()
+    ]
+    header = ["Data", "Settings", "Size at 5%", "Its mean", "Mean at 0.1%"]
+    fill("calibration.md", "size_direct", markdown_table(header, rows))
+
+
+def _draw_sizes(cells: pd.DataFrame) -> None:
+    figure, axes = new_figure(1, 2, 9, 3.8, sharey=True)
+    columns = cells.p * np.exp(np.random.default_rng(0).uniform(-0.3, 0.3, len(cells)))
+    kinds = {"the default uses the law": cells.share_by_law == 1, "the default permutes": cells.share_by_law == 0}
+    titles = {"law_5": "lpctest's corrected law", "plain_5": "The paper's uncorrected law"}
+    for ax, (column, title) in zip(axes, titles.items(), strict=True):
+        ax.axhline(0.05, color="0.3", linewidth=1, label="the nominal 5%")
+        for (name, chosen), colour, layer in zip(kinds.items(), ("C0", "C1"), (3, 2), strict=True):
+            ax.scatter(columns[chosen], cells[column][chosen], s=7, color=colour, zorder=layer, label=name)
+        ax.set(xscale="log", xlabel="columns", title=title)
+    axes[0].set_ylabel("share rejected under independence")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, markerscale=2)
+    save_figure(figure, "size")
 
 
 def report(results: dict[str, pd.DataFrame]) -> None:
-    cells = results["size"]
-    exact, projected = cells[cells.projections == 0], cells[cells.projections > 0]
-    rows = [[data, *_summary(part)] for data, part in exact.groupby("data", sort=False)]
-    rows += [
-        [f"{part.projections.iloc[0]} projections, n = {n:,}", *_summary(part)]
-        for (n, _), part in projected.groupby(["n", "projections"])
-    ]
-    header = [
-        "Data",
-        "Cells",
-        "Default at 5%",
-        "Conservative from ties",
-        "Largest at 0.1%",
-        "Cells off target",
-        "Plain law at 5%",
-        "Plain, largest at 0.1%",
-    ]
-    errors = (
-        f"The median Monte Carlo standard error of a cell is {cells.error_5.median():.4f} at 5% and "
-        f"{cells.error_01.median():.5f} at 0.1%; "
-        f"the largest are {cells.error_5.max():.4f} and {cells.error_01.max():.5f}."
-    )
-    fill("calibration.md", "size", markdown_table(header, rows) + "\n\n" + errors)
-    parts = {"uses the law": exact[exact.share_by_law == 1], "permutes": exact[exact.share_by_law == 0]}
-    rule = [[name, len(part), span(part.law_5), f"{part.law_01.max():.4f}"] for name, part in parts.items()]
-    fill(
-        "calibration.md",
-        "rule",
-        markdown_table(["Where the default", "Cells", "Corrected law at 5%", "Largest at 0.1%"], rule),
-    )
-    for name in ("size_direct", "size_tails"):
-        table = results[name].map(lambda value: f"{value:.4g}" if isinstance(value, float) else value)
-        fill("calibration.md", name, markdown_table(table.columns, table.to_numpy()))
-
-    figure, axes = new_figure(1, 3, 10, 3.4, sharey=True)
-    jitter = np.exp(np.random.default_rng(0).uniform(-0.3, 0.3, len(exact)))
-    titles = {"default_5": "Default", "law_5": "Corrected law, everywhere", "plain_5": "Plain law of Theorem 4"}
-    for ax, (column, title) in zip(axes, titles.items(), strict=True):
-        ax.axhspan(0.04, 0.06, color="0.9")
-        ax.scatter(exact.p * jitter, exact[column], s=6, c=np.where(exact.permutation_5 < 0.04, "C1", "C0"))
-        ax.set(xscale="log", xlabel="columns", title=title)
-    axes[0].set_ylabel("size at a nominal 5%")
-    save_figure(figure, "size")
+    _report_law(results["size"])
+    _report_direct(results["size_direct"])
+    _draw_sizes(results["size"].query("projections == 0"))
+    table = results["size_tails"].map(lambda value: f"{value:.4g}" if isinstance(value, float) else value)
+    fill("calibration.md", "size_tails", markdown_table(table.columns, table.to_numpy()))
