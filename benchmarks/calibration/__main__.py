@@ -1,24 +1,26 @@
 """python -m benchmarks.calibration: run the studies, and write their tables and figures into docs/."""
 
 import argparse
+import importlib
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.calibration import counts, coverage, designs, power, sampling, screening, selection, size, tails
 from benchmarks.pages import DOCS
 
-STUDIES = {
-    "size": size,
-    "coverage": coverage,
-    "tails": tails,
-    "screening": screening,
-    "counts": counts,
-    "power": power,
-    "designs": designs,
-    "sampling": sampling,
-    "selection": selection,
-}
+STUDIES = (
+    "size",
+    "tuning",
+    "coverage",
+    "tails",
+    "screening",
+    "counts",
+    "power",
+    "designs",
+    "sampling",
+    "selection",
+    "drift",
+)
 
 
 def main() -> None:
@@ -32,10 +34,11 @@ def main() -> None:
     if unknown := set(arguments.studies) - set(STUDIES):
         parser.error(f"no study is named {unknown.pop()!r}")
     for name in arguments.studies or STUDIES:
+        study = importlib.import_module(f"benchmarks.calibration.{name}")
         if not arguments.redraw:
-            for title, table in STUDIES[name].run(arguments.data).items():
+            for title, table in study.run(arguments.data).items():
                 table.to_csv(DOCS / "results" / f"{title}.csv", index=False, float_format="%.5g")
-        STUDIES[name].report({path.stem: pd.read_csv(path) for path in (DOCS / "results").glob(f"{name}*.csv")})
+        study.report({path.stem: pd.read_csv(path) for path in (DOCS / "results").glob(f"{name}*.csv")})
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """How often the 95% interval covers the population's LPC, and how wide it is."""
 
 import itertools
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,7 @@ def coverage_cell(
 ) -> list[dict[str, Any]]:
     shares, replicates, rows = SHARES[classes], 500 if p > 1 and n == 1000 else 2000 if p == 1 else 1000, []
     truth = _truth(model, shares, p, rng)
+    warnings.filterwarnings("ignore", "A class has only")  # such classes are measured on purpose
     while len(rows) < replicates:
         y = rng.choice(len(shares), n, p=shares)
         if len(set(y)) > 1:
@@ -97,45 +99,37 @@ def run(folder: Path | None) -> dict[str, pd.DataFrame]:
 
 
 def _summary(cells: pd.DataFrame) -> list[Any]:
-    too_high = (cells.coverage > 0.985) & (cells.truth > 0)
-    counts = (cells.coverage < 0.92).sum(), too_high.sum(), (cells.width > 1.4).sum()
-    return [
-        len(cells),
-        span(cells.truth),
-        span(cells.coverage),
-        span(cells.width, 2),
-        " / ".join(map(str, counts)),
-        span(cells.plain),
-    ]
+    coverage = f"{span(cells.coverage)} ({cells.coverage.median():.3f})"
+    return [len(cells), span(cells.truth), coverage, span(cells.width, 2), span(cells.plain)]
+
+
+def _draw_coverage(cells: pd.DataFrame, few: pd.Series) -> None:
+    figure, axes = new_figure(1, 3, 10, 3.8)
+    covered = "share of intervals that cover"
+    panels = {
+        "coverage": ("lpctest's 95% interval", covered, 0.95),
+        "plain": ("The paper's uncorrected interval", covered, 0.95),
+        "width": ("Width of lpctest's interval", "width over the estimate's 95% range", 1),
+    }
+    for ax, (column, (title, label, ideal)) in zip(axes, panels.items(), strict=True):
+        ax.axhline(ideal, color="0.3", linewidth=1, label="ideal")
+        for name, chosen in {"classes of ten rows or more": ~few, "a class of about five rows": few}.items():
+            ax.scatter(cells.truth[chosen], cells[column][chosen], s=8, label=name)
+        ax.set_xscale("symlog", linthresh=1e-3)
+        ax.set(xlabel="true LPC", ylabel=label, title=title, xlim=(-2e-4, 1.3))
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, markerscale=2)
+    save_figure(figure, "coverage")
 
 
 def report(results: dict[str, pd.DataFrame]) -> None:
     cells = results["coverage"]
-    exact = cells[cells.projections == 0]
-    few = exact.classes.str.contains("5%") & (exact.n == 100)
-    header = ["Model", "Cells", "True LPC", "Coverage", "Width", "Too low / high / wide", "Plain interval's coverage"]
-    rows = [[model, *_summary(part)] for model, part in exact[~few].groupby("model", sort=False)]
-    rows += [
-        [f"{count} projections", *_summary(part)] for count, part in cells[cells.projections > 0].groupby("projections")
-    ]
-    note = (
-        f"The Monte Carlo standard error of a cell's coverage is at most {cells.error.max():.3f} (median "
-        f"{cells.error.median():.3f})."
-    )
-    fill("calibration.md", "coverage", markdown_table(header, rows) + "\n\n" + note)
-    rows = [[model, *_summary(part)] for model, part in exact[few].groupby("model", sort=False)]
-    fill("calibration.md", "coverage_few", markdown_table(header, rows))
-
-    figure, axes = new_figure(1, 3, 10, 3.4)
-    truth, colours = exact.truth, np.where(few, "C1", "C0")
-    titles = {
-        "coverage": "Coverage of the default",
-        "plain": "Coverage of the plain interval",
-        "width": "Width of the default",
-    }
-    for ax, (column, title) in zip(axes, titles.items(), strict=True):
-        ax.axhspan(*((0, 1.4) if column == "width" else (0.92, 0.985)), color="0.9")
-        ax.scatter(truth, exact[column], s=8, c=colours)
-        ax.set_xscale("symlog", linthresh=1e-3)
-        ax.set(xlabel="true LPC", title=title, xlim=(-2e-4, 1.3))
-    save_figure(figure, "coverage")
+    few = cells.classes.str.contains("5%") & (cells.n == 100)
+    exact, projected = cells[cells.projections == 0], cells[cells.projections > 0]
+    parts = dict(list(cells[(cells.projections == 0) & ~few].groupby("model", sort=False)))
+    parts |= {f"{count} projections": part for count, part in projected.groupby("projections")}
+    parts |= {"**All of these**": cells[~few], "**Any model, with a class of about five rows**": cells[few]}
+    header = ["Model", "Settings", "True LPC", "Coverage (median)", "Width", "Uncorrected interval's coverage"]
+    table = markdown_table(header, [[name, *_summary(part)] for name, part in parts.items()])
+    note = f"A setting's standard error is typically {cells.error.median():.3f}, and at most {cells.error.max():.3f}."
+    fill("calibration.md", "coverage", f"{table}\n\n{note}")
+    _draw_coverage(exact, few[exact.index])

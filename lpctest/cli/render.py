@@ -56,6 +56,15 @@ def _csv(records: list[dict[str, Any]]) -> str:
     return output.getvalue().rstrip("\n")
 
 
+def _beside_interval(statistic: str, pvalue: str, interval: ConfidenceInterval) -> dict[str, str]:
+    return {
+        "sample LPC": f"{statistic}: the test's statistic, which is biased upwards",
+        "p-value": pvalue,
+        "estimated LPC": f"{interval.estimate:.4g}: the effect size to report",
+        f"its {100 * interval.confidence_level:g}% interval": f"[{interval.low:.4g}, {interval.high:.4g}]",
+    }
+
+
 def render_test(
     result: IndependenceResult, interval: ConfidenceInterval | None, label: str, columns: list[str], form: str
 ) -> str:
@@ -63,9 +72,7 @@ def render_test(
         title, rows = result.summary()
         first = {name: rows.pop(name) for name in list(rows)[:2]}
         if interval:
-            first[f"{100 * interval.confidence_level:g}% interval"] = (
-                f"[{interval.low:.4g}, {interval.high:.4g}], around the estimate {interval.estimate:.4g}"
-            )
+            first = _beside_interval(*first.values(), interval)
         return format_summary(
             title, first | rows | {"label": printable(label), "columns": printable(listing(columns, 20))}
         )

@@ -3,6 +3,7 @@
 import html
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -12,11 +13,13 @@ from lpctest.arrays import Floats
 from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.interval.limits import IntervalModel
 from lpctest.inference.null.smooth_law import NullLaw
+from lpctest.messages import warn
 from lpctest.sample.arguments import check_between, check_flag
 from lpctest.stored import Stored
 from lpctest.text import printable
 
 _CLASSES_SHOWN = 12
+_FEWEST_ROWS_IN_A_CLASS = 10  # for an interval: see docs/calibration.md
 
 
 def format_pvalue(log_pvalue: float) -> str:
@@ -65,8 +68,9 @@ class ConfidenceInterval(_Summary):
     low, high
         The limits, within [0, 1].
     estimate
-        The estimate that the interval is built on, within [0, 1]. It is nearly unbiased, and so usually below
-        `lpc(x, y)`; with `correction=False` it is `lpc(x, y)`.
+        The value to report with the interval, within [0, 1]. It is nearly unbiased. The test's statistic,
+        `lpc(x, y)`, is biased upwards, and with many classes or columns usually lies above the interval. With
+        `correction=False` the two are equal.
     standard_error
         The delta method's standard error (Theorem 4(1)), with any projection error included.
     confidence_level
@@ -98,8 +102,8 @@ class ConfidenceInterval(_Summary):
     projection_error: float
 
     def summary(self) -> tuple[str, dict[str, str]]:
-        return "Label projection correlation", {
-            "estimate": f"{self.estimate:.4g}",
+        return "Label projection correlation: estimate for the population", {
+            "estimate": f"{self.estimate:.4g} (report this with the interval, not the test's statistic)",
             f"{100 * self.confidence_level:g}% interval": f"[{self.low:.4g}, {self.high:.4g}]",
             "standard error": f"{self.standard_error:.3g}",
         }
@@ -109,9 +113,17 @@ def check_level(confidence_level: float) -> float:
     return check_between("confidence_level", confidence_level, 0, 1, 0.95)
 
 
-def interval_from(evidence: IntervalModel, confidence_level: float, correction: bool) -> ConfidenceInterval:
+def interval_from(
+    evidence: IntervalModel, class_sizes: Iterable[int], confidence_level: float, correction: bool
+) -> ConfidenceInterval:
     level = check_level(confidence_level)
     check_flag("correction", correction)
+    if (fewest := min(class_sizes)) < _FEWEST_ROWS_IN_A_CLASS:
+        warn(
+            f"A class has only {fewest} row{'s' * bool(fewest > 1)}. With fewer than {_FEWEST_ROWS_IN_A_CLASS}, the "
+            "interval can miss several times as often as it should. Treat it as a rough guide, or merge or leave "
+            "out the small classes. A p-value is not affected."
+        )
     low, estimate, high = evidence.corrected_limits(level) if correction else evidence.plain_limits(level)
     return ConfidenceInterval(low, high, estimate, evidence.standard_error, level, evidence.projection_error)
 
@@ -125,7 +137,8 @@ class IndependenceResult(_Summary):
     Attributes
     ----------
     statistic
-        The LPC or, after adjusting, the partial LPC.
+        The sample's LPC or, after adjusting, its partial LPC. It is biased upwards, so as an effect size report the
+        `estimate` of `confidence_interval`.
     pvalue, log_pvalue
         The p-value and its natural logarithm, which stays finite where the p-value underflows to 0.
     method
@@ -192,7 +205,8 @@ class IndependenceResult(_Summary):
                 f"{' and '.join(self._design)} deny. Report the p-value alone, or compute an interval within one block "
                 "or stratum, or from one row for each cluster."
             )
-        return interval_from(self._evidence, confidence_level, self._correction if correction is None else correction)
+        correction = self._correction if correction is None else correction
+        return interval_from(self._evidence, self.class_sizes, confidence_level, correction)
 
     def null_density(self) -> tuple[Floats, Floats, str]:
         """The statistic's distribution under independence, as `plot_null` draws it.

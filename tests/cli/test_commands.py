@@ -250,3 +250,12 @@ def test_other_files_of_distances(run, tmp_path):
     assert "square" in run(CSV, "--distances").notes
     matrix.iloc[1, 2] = 99
     assert "from 's1' to 's2' is 99" in run(matrix.to_csv(), "--distances", "--labels", tmp_path / "sheet").notes
+
+
+def test_the_statistic_and_the_estimate_are_told_apart(tmp_path, capsys, rng):
+    x, y = rng.normal(size=(150, 5)), np.arange(150) % 10
+    pd.DataFrame(x).add_prefix("x").assign(group=y).to_csv(tmp_path / "data.csv", index=False)
+    assert main(["test", str(tmp_path / "data.csv"), "--label", "group"]) == 0
+    text, interval = " ".join(capsys.readouterr().out.split()), lpctest.confidence_interval(x, y)
+    assert f"sample LPC {lpctest.lpc(x, y):.4g}: the test's statistic" in text
+    assert f"estimated LPC {interval.estimate:.4g}: the effect size to report its 95% interval [" in text

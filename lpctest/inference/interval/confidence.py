@@ -34,7 +34,7 @@ def confidence_interval(
     x, y
         As in `lpc`.
     confidence_level
-        The coverage wanted. It is calibrated from about 100 rows.
+        The coverage wanted. It is calibrated from about 100 rows, and a class of fewer than 10 gives a warning.
     correction
         Remove the estimate's bias, and allow for its skewness near 0 and 1. False is the plain interval of
         Theorem 4(1), estimate ± z·standard error, which almost never covers on wide data.
@@ -44,7 +44,7 @@ def confidence_interval(
     Returns
     -------
     ConfidenceInterval
-        The limits, and the estimate that they are built on.
+        The limits, and the estimate to report with them.
 
     See Also
     --------
@@ -69,4 +69,5 @@ def confidence_interval(
     sampling = read_sampling(n_projections, n_vertices, approximate)
     sample = read_sample(x, y, nan_policy, layer=layer)
     geometry, observation, _ = observe_sample(sample, sampling, make_generator(rng))
-    return interval_from(fit_interval_model(geometry, observation, sample.labels), confidence_level, correction)
+    model = fit_interval_model(geometry, observation, sample.labels)
+    return interval_from(model, sample.labels.sizes, confidence_level, correction)

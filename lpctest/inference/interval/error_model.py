@@ -4,7 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from lpctest.inference.interval.tuning import TUNING
+
 CHI2_SKEWNESS = math.sqrt(8)
+_THIRD_CUMULANT = 1.5  # of a noncentral chi-square's linear term, over its variance times that variance's growth
+_RARE_Z = -1.96  # the null's lower limit, whatever the confidence level
+_LEAST_REACH = 0.1  # of the null's own reach, so that no interval is [0, 0]; it matters only at low confidence levels
 
 
 def _skewed_quantile(z: float, skewness: float) -> float:
@@ -37,8 +42,10 @@ class ErrorModel:
     null_variance: float  # the quadratic term, at θ = 0
     null_skewness: float
     fades: bool = False  # whether the quadratic term shrinks to nothing at the ceiling
-    variance_kept: float = 1.0  # further shares of its variance and skewness that are left at the estimate
+    # Further shares of its variance and skewness that are left at the estimate. Only format 1 stored any but 1.
+    variance_kept: float = 1.0
     skewness_kept: float = 1.0
+    rare_share: float = TUNING.rare_share
 
     def quantile(self, theta: float, z: float, inflation: float = 1.0) -> float:
         room = clipped(1 - theta / self.ceiling)
@@ -49,7 +56,8 @@ class ErrorModel:
         variance = linear + quadratic
         if variance < 1e-60:
             return theta
-        third = 1.5 * linear * growth + self.null_skewness * (1 - way * (1 - self.skewness_kept)) * quadratic**1.5
+        skewness = self.null_skewness * (1 - way * (1 - self.skewness_kept))
+        third = _THIRD_CUMULANT * linear * growth + skewness * quadratic**1.5
         return theta + math.sqrt(variance) * _skewed_quantile(z, third / variance**1.5)
 
     def reach(self, z: float, inflation: float = 1.0) -> tuple[float, float]:
@@ -58,7 +66,7 @@ class ErrorModel:
         low = 0.0
         if self.estimate > self.quantile(0, z):
             low = _bisect(lambda theta: self.quantile(theta, z, inflation) > self.estimate, 0.0, centre)
-        # An estimate that is rare even at θ = 0 would rule out every θ. Treat it as merely low, and keep some width.
-        floor = max(self.estimate, 0.8 * self.quantile(0, -1.96))
+        # An estimate that is rare even at θ = 0 would rule out every θ. Treat it as merely low.
+        floor = max(self.estimate, self.rare_share * self.quantile(0, _RARE_Z))
         high = _bisect(lambda theta: self.quantile(theta, -z, inflation) > floor, centre, 1.0)
-        return centre - low, max(high, min(0.1 * z * math.sqrt(self.null_variance), 1.0)) - centre
+        return centre - low, max(high, min(_LEAST_REACH * z * math.sqrt(self.null_variance), 1.0)) - centre

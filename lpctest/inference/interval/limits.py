@@ -10,6 +10,8 @@ from statistics import NormalDist
 
 from lpctest.inference.interval.error_model import ErrorModel, clipped
 
+FALLBACK_RISK = 0.05
+
 
 def _student(df: float, z: float) -> float:
     from scipy.special import stdtrit
@@ -29,7 +31,7 @@ class IntervalModel:
     rows_df: float = math.inf
     imbalance: ErrorModel | None = None  # Σp² − 1/K
     sensitivity: float = 0.0  # how fast LPC falls as the imbalance grows
-    fallback_high: float = 1.0  # the upper limit for a sample that is too small or flat to model
+    fallback_high: float = 1.0  # the upper limit at FALLBACK_RISK, for a sample that is too small or flat to model
 
     def plain_limits(self, level: float) -> tuple[float, float, float]:
         """Low, estimate and high by Theorem 4(1) (Eq. 23)."""
@@ -39,7 +41,7 @@ class IntervalModel:
     def corrected_limits(self, level: float) -> tuple[float, float, float]:
         """Low, estimate and high."""
         if self.rows is None or self.imbalance is None:
-            return 0.0, self.statistic, self.fallback_high
+            return 0.0, self.statistic, 1 - (1 - self.fallback_high) ** math.log(1 - level, FALLBACK_RISK)
         z = max(-NormalDist().inv_cdf((1 - level) / 2), 1e-9)
         down, up = self.rows.reach(z, (_student(self.rows_df, z) / z) ** 2)
         more_even, less_even = (self.sensitivity * reach for reach in self.imbalance.reach(z))

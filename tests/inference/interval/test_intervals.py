@@ -1,4 +1,7 @@
+import warnings
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -8,9 +11,12 @@ import lpctest
 from lpctest.geometry import observe
 from lpctest.geometry.routes import EXACT
 from lpctest.inference.interval.jackknife import jackknife
+from lpctest.inference.interval.tuning import TUNING
 from lpctest.sample import read_sample
 from tests import naive
-from tests.support import X0, Y0, shifted
+from tests.support import ROOT, X0, Y0, shifted
+
+pytestmark = pytest.mark.filterwarnings("ignore:A class has only")
 
 
 def knife(x, y):
@@ -86,3 +92,38 @@ def test_intervals_are_ordered_on_any_small_sample(sample, p):
 def test_refuses_bad_levels(level):
     with pytest.raises((ValueError, TypeError), match="confidence_level"):
         lpctest.confidence_interval(X0, Y0, level)
+
+
+@pytest.mark.parametrize("level", [0.8, 0.95, 0.99])
+def test_constant_x_could_hide_a_share_of_the_smallest_class(level):
+    interval = lpctest.confidence_interval(np.ones(100), np.arange(100) < 30, level)
+    assert (interval.low, interval.estimate) == (0, 0)
+    assert stats.binom(30, interval.high).pmf(0) == pytest.approx(1 - level)
+
+
+def test_three_rows_rule_nothing_out():
+    interval = lpctest.confidence_interval([1, 2, 3], list("aab"), 0.5)
+    assert (interval.low, interval.high) == (0, 1)
+
+
+@pytest.mark.parametrize("level", [0.5, 0.95])
+def test_classes_that_are_too_alike_keep_some_width(rng, level):
+    x = np.tile(rng.normal(size=(50, 20)), (2, 1))
+    interval = lpctest.confidence_interval(np.vstack([x, x[:20]]), np.repeat([0, 1, 0], [50, 50, 20]), level)
+    assert interval.low == 0 and interval.high > 1e-5
+
+
+def test_a_small_class_gives_a_warning(rng):
+    x = rng.normal(size=100)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        lpctest.confidence_interval(x, np.arange(100) < 10)
+        result = lpctest.independence_test(x, np.arange(100) < 9)
+    for interval in (result.confidence_interval, lambda: lpctest.confidence_interval(x, np.arange(100) < 9)):
+        with pytest.warns(UserWarning, match="only 9 rows.*merge"):
+            interval()
+
+
+def test_the_fitted_constants_are_those_of_the_study():
+    fitted = pd.read_csv(ROOT / "docs" / "results" / "tuning.csv").query("chosen")
+    assert dict(zip(fitted.constant, fitted.value, strict=True)) == TUNING._asdict()
