@@ -1,5 +1,6 @@
 """ARCENE and DrivFace, from a folder or from the UCI archives."""
 
+import hashlib
 import io
 import zipfile
 from collections.abc import Iterator
@@ -13,6 +14,10 @@ from paper_checks.findings import Setting
 ADDRESSES = {
     "arcene": "https://archive.ics.uci.edu/static/public/167/arcene.zip",
     "drivface": "https://archive.ics.uci.edu/static/public/378/drivface.zip",
+}
+CHECKSUMS = {  # of the members, which outlast a repacked archive; see `checksum`
+    "arcene": "d1965253955eeff95adf6649536aafeabe5b74611a7ca268a1980a41884867f0",
+    "drivface": "6a7c10db91a9e82c561a4d175017fb145eb0e124f13850b5e41fc678a8b8b2f8",
 }
 _ARCENE_FILES = [f"arcene_{part}.{kind}" for part in ("train", "valid") for kind in ("data", "labels")]
 _NEEDED = {"arcene": _ARCENE_FILES, "drivface": ["DrivImages", "drivPoints.txt"]}
@@ -32,6 +37,12 @@ def _members(archive: zipfile.ZipFile) -> Iterator[tuple[str, bytes]]:
             yield name, archive.read(member)
 
 
+def checksum(members: dict[str, bytes]) -> str:
+    """SHA-256 of the files' sorted digests. Text counts by its words, so that line endings do not matter."""
+    contents = (content if name.endswith(".jpg") else b" ".join(content.split()) for name, content in members.items())
+    return hashlib.sha256(b"".join(sorted(hashlib.sha256(content).digest() for content in contents))).hexdigest()
+
+
 def _is_complete(folder: Path, name: str) -> bool:
     return all((folder / needed).exists() for needed in _NEEDED[name])
 
@@ -43,10 +54,15 @@ def _download(name: str) -> Path:
     if not _is_complete(cache / name, name):
         try:
             archive = pooch.retrieve(ADDRESSES[name], known_hash=None, fname=f"{name}.zip", path=cache)
+            with zipfile.ZipFile(archive) as opened:
+                members = dict(_members(opened))
+            if checksum(members) != CHECKSUMS[name]:
+                raise MissingData(
+                    f"{ADDRESSES[name]} does not hold the files that these checks were written for: their checksum "
+                    "differs. To use it anyway, unpack it by hand and pass --data."
+                )
             # The tables come last, so that an interrupted unpacking does not look complete.
-            for member, content in sorted(
-                _members(zipfile.ZipFile(archive)), key=lambda item: not item[0].endswith(".jpg")
-            ):
+            for member, content in sorted(members.items(), key=lambda item: not item[0].endswith(".jpg")):
                 target = cache / name / ("DrivImages" if member.endswith(".jpg") else "") / member
                 target.parent.mkdir(parents=True, exist_ok=True)
                 target.write_bytes(content)

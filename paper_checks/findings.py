@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 from scipy import stats
 from tqdm import tqdm
 
@@ -26,8 +27,14 @@ class Row:
     claim: str
     paper: str
     ours: str
-    tolerance: str
-    verdict: str  # pass, FAIL, skipped, reported; or agrees or differs, where the paper's recipe is incomplete
+    gap: str = ""  # ours minus the paper's
+    tolerance: str = ""
+    catches: str = ""  # the smallest error in ours that would change the verdict, whichever its sign
+    verdict: str = "reported"  # or pass, FAIL, skipped; or agrees or differs, where the paper's recipe is incomplete
+
+    @property
+    def objects(self) -> bool:
+        return self.verdict in ("FAIL", "differs")
 
 
 @dataclass
@@ -36,12 +43,32 @@ class Findings:
     details: list[str] = field(default_factory=list)  # Markdown
     figures: dict[str, Figure] = field(default_factory=dict)
 
-    def equal(self, claim: str, paper: float, ours: float, tolerance: float = ROUNDING) -> None:
-        self.holds(claim, f"{paper:.6g}", f"{ours:.6g}", f"±{tolerance:.2g}", abs(paper - ours) <= tolerance)
+    def equal(
+        self,
+        claim: str,
+        paper: float,
+        ours: float,
+        tolerance: float = ROUNDING,
+        verdicts: tuple[str, str] = ("pass", "FAIL"),
+    ) -> None:
+        gap = ours - paper
+        verdict = verdicts[0] if abs(gap) <= tolerance else verdicts[1]
+        limits = f"±{tolerance:.2g}", f"{tolerance + abs(gap):.2g}"
+        self.rows.append(Row(claim, f"{paper:.6g}", f"{ours:.6g}", f"{gap:+.2g}", *limits, verdict))
+
+    def equal_throughout(self, claim: str, paper: ArrayLike, ours: ArrayLike) -> None:
+        """Many identities in one row, which shows the worst."""
+        paper, ours = np.ravel(paper), np.ravel(ours)
+        worst = np.argmax(np.abs(ours - paper))
+        self.equal(f"{claim} (the worst of {len(paper)})", paper[worst], ours[worst])
 
     def misses(self, claim: str, printed: float, ours: float, tolerance: float = ROUNDING) -> None:
-        """A misprint is confirmed when the printed form is outside the tolerance."""
-        self.holds(claim, f"{printed:.6g}", f"{ours:.6g}", f"beyond ±{tolerance:.2g}", abs(printed - ours) > tolerance)
+        """Passes when the two differ, as a misprint must."""
+        gap = ours - printed
+        verdict = "pass" if abs(gap) > tolerance else "FAIL"
+        self.rows.append(
+            Row(claim, f"{printed:.6g}", f"{ours:.6g}", f"{gap:+.2g}", f"beyond ±{tolerance:.2g}", "", verdict)
+        )
 
     def mean(self, claim: str, paper: float, samples: Sequence[float] | np.ndarray, bias: float = 0.0) -> None:
         error = stats.t.isf(FALSE_ALARM / 2, len(samples) - 1) * stats.sem(samples)
@@ -51,11 +78,11 @@ class Findings:
         distance = stats.ks_1samp(samples, cdf).statistic
         self.equal(f"{claim} (Kolmogorov distance)", 0, distance, stats.kstwo.isf(FALSE_ALARM, len(samples)))
 
-    def holds(self, claim: str, paper: str, ours: str, tolerance: str, passed: bool) -> None:
-        self.rows.append(Row(claim, paper, ours, tolerance, "pass" if passed else "FAIL"))
+    def holds(self, claim: str, paper: str, ours: str, passed: bool) -> None:
+        self.rows.append(Row(claim, paper, ours, verdict="pass" if passed else "FAIL"))
 
     def report(self, claim: str, paper: str, ours: str) -> None:
-        self.rows.append(Row(claim, paper, ours, "", "reported"))
+        self.rows.append(Row(claim, paper, ours))
 
     def figure(self, name: str, rows: int, columns: int, width: float, height: float, **options: Any) -> Any:
         self.figures[name] = Figure((width, height), layout="constrained")

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import lpctest
-from paper_checks.findings import MEASURES, Findings, Row, Z, markdown_table
+from paper_checks.findings import MEASURES, Findings, Z, markdown_table
 
 
 def feature_ranks(x: np.ndarray, y: np.ndarray) -> list[pd.DataFrame]:
@@ -35,9 +35,8 @@ def compare(found: Findings, paper: pd.DataFrame, runs: np.ndarray, paper_runs: 
         MEASURES, paper.to_numpy(), means, tolerances, runs.std(axis=0, ddof=1), strict=True
     ):
         worst = np.argmax(np.abs(theirs - ours))
-        verdict = "agrees" if abs(theirs - ours)[worst] <= tolerance else "differs"
         claim = f"{measure}, at its largest difference (d = {paper.columns[worst]})"
-        found.rows.append(Row(claim, f"{theirs[worst]:.3f}", f"{ours[worst]:.3f}", f"±{tolerance:.3f}", verdict))
+        found.equal(claim, theirs[worst], round(ours[worst], 4), tolerance, ("agrees", "differs"))
         lines.append([measure, *(f"{a:.3f} ± {s:.3f} ({b:.3f})" for a, s, b in zip(ours, each, theirs, strict=True))])
     found.details.append(
         f"Our mean accuracy ± its standard deviation over {len(runs)} runs (the paper's), by the number of features:"
@@ -46,8 +45,8 @@ def compare(found: Findings, paper: pd.DataFrame, runs: np.ndarray, paper_runs: 
 
 
 def describe_gaps(paper: pd.DataFrame, noise: np.ndarray | float, source: str) -> str:
-    gaps = np.abs(paper.iloc[0] - paper.iloc[1:].max())
+    gaps = paper.iloc[0] - paper.iloc[1:].max()
     return (
-        f"The paper's gaps between LPC and its best rival run from {gaps.min():.3f} to {gaps.max():.3f}. "
-        f"{int(np.sum(gaps < noise))} of the {len(gaps)} are smaller than {source} ({np.mean(noise):.3f})."
+        f"In the paper, LPC's accuracy less its best rival's runs from {gaps.min():+.3f} to {gaps.max():+.3f}. "
+        f"{int(np.sum(np.abs(gaps) < noise))} of the {len(gaps)} gaps are smaller than {source} ({np.mean(noise):.3f})."
     )

@@ -3,17 +3,20 @@
 import numpy as np
 
 import lpctest
+from paper_checks import formulas
 from paper_checks.findings import Findings, Setting
 
 
 def check(setting: Setting) -> Findings:
     found, rng, count = Findings(), setting.rng, setting.size(20_000, 200_000)
     # The sphere's area is 2π·c_p, so an integral over c_p is 2π times a mean over directions.
-    for p in (2, 3, 20):
-        (u, v), directions = rng.normal(size=(2, p)), rng.normal(size=(count, p))
-        angle = np.arccos(u @ v / np.linalg.norm(u) / np.linalg.norm(v))
-        found.mean(f"Lemma 1, p = {p}", np.pi - angle, 2 * np.pi * ((directions @ u <= 0) & (directions @ v <= 0)))
-    found.mean("Lemma 1 with one zero vector", np.pi, 2 * np.pi * (directions @ u <= 0))
+    for p, length in ((2, 1), (3, 1), (20, 1), (20, 0)):
+        (u, v), directions = rng.normal(size=(2, p)) * [[1], [length]], rng.normal(size=(count, p))
+        found.mean(
+            f"Lemma 1, p = {p}" if length else "Lemma 1 with one zero vector",
+            np.pi - formulas.angles(np.array([u, v, np.zeros(p)]))[0, 1, 2],
+            2 * np.pi * ((directions @ u <= 0) & (directions @ v <= 0)),
+        )
     for name, p in (("continuous", 3), ("with repeated rows", 2)):
         y = np.arange(24) % 3
         points = rng.standard_cauchy((24, p)) + y[:, None]

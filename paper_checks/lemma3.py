@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from paper_checks import formulas
 from paper_checks.findings import Findings, Setting
 
 
@@ -9,9 +10,8 @@ def check(setting: Setting) -> Findings:
     found, y = Findings(), setting.rng.integers(3, size=200)
     x = np.round(setting.rng.standard_cauchy(200) + y)  # the lemma holds for any law, so for this tied sample's
     q, at_least = (x[:, None] >= x).mean(axis=1), x[:, None] >= x
-    differences = np.abs(q[:, None] - q)
-    found.equal("Eq. 17, first line", differences.mean(), 2 * at_least.var(axis=0).mean())
+    found.equal("Eq. 17, first line", formulas.mean_difference(q), 2 * at_least.var(axis=0).mean())
     classes = [y == k for k in range(3)]
-    within = sum(k.mean() * differences[np.ix_(k, k)].mean() for k in classes)
+    within = sum(k.mean() * formulas.mean_difference(q[k]) for k in classes)
     found.equal("Eq. 17, second line", within, 2 * sum(k.mean() * at_least[k].var(axis=0).mean() for k in classes))
     return found

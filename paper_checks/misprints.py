@@ -4,7 +4,9 @@ import numpy as np
 from scipy import stats
 
 import lpctest
+from paper_checks import formulas
 from paper_checks.findings import Findings, Setting
+from paper_checks.formulas import Population
 from paper_checks.table2 import draw_study
 from paper_checks.theorem4_normal import simulate, variance_tolerance
 
@@ -31,7 +33,7 @@ def _variances(found: Findings, setting: Setting) -> None:
 def _rank_estimator(found: Findings, rng: np.random.Generator) -> None:
     n, y = 40, np.arange(40) % 3
     x = rng.normal(size=n) + y / 2
-    statistic, printed = lpctest.lpc(x, y), lpctest.rank_lpc(x, y)
+    statistic, printed = Population.of_sample(x, y).lpc, lpctest.rank_lpc(x, y)
     found.misses("Theorem 3(2)'s estimator against Eq. 15, n = 40", printed, statistic)
     mean_ranks = sum(np.mean(stats.rankdata(x)[y == k]) / n for k in range(3))
     found.equal(
@@ -49,24 +51,17 @@ def _rank_estimator(found: Findings, rng: np.random.Generator) -> None:
 def _comparison_measures(found: Findings, rng: np.random.Generator) -> None:
     y = np.arange(90) % 3
     x = rng.normal(size=90) + y + 5
-    means, f = np.array([x[y == k].mean() for k in range(3)]), stats.f_oneway(*(x[y == k] for k in range(3))).statistic
-    found.misses(
-        "Eq. 25 as printed, against ANOVA's R²", np.sum(means**2 / 3 - x.mean() ** 2) / x.var(), 2 * f / (2 * f + 87)
-    )
-    found.equal(
-        "Eq. 25 with μ² subtracted once", (np.sum(means**2 / 3) - x.mean() ** 2) / x.var(), 2 * f / (2 * f + 87)
-    )
-    found.equal("correlation_ratio is that", 2 * f / (2 * f + 87), lpctest.correlation_ratio(x, y))
-
-    def gini(kernel: np.ndarray, unbiased: bool) -> float:
-        d = np.sqrt(2 * kernel[0, 0] - 2 * kernel)
-        within = np.mean([d[np.ix_(y == k, y == k)].sum() / (30 * (30 - unbiased)) for k in range(3)])
-        return 1 - within / (d.sum() / (90 * (90 - unbiased)))
+    f = stats.f_oneway(*(x[y == k] for k in range(3))).statistic
+    anova = 2 * f / (2 * f + 87)
+    found.misses("Eq. 25 as printed, against ANOVA's R²", formulas.correlation_ratio(x, y, as_printed=True), anova)
+    found.equal("Eq. 25 with μ² subtracted once", formulas.correlation_ratio(x, y), anova)
+    found.equal("correlation_ratio is that", anova, lpctest.correlation_ratio(x, y))
 
     squares, ours = (x[:, None] - x) ** 2, lpctest.kernel_gini_correlation(x, y)
-    found.equal("Eq. 2 with the paper's kernel", gini(np.exp(-squares) / 2, False), ours)
-    found.misses("Eq. 2 with the usual kernel, exp(−d²/2σ²)", gini(np.exp(-squares / 2), False), ours)
-    found.misses("Eq. 2 as a U-statistic", gini(np.exp(-squares) / 2, True), ours)
+    papers, usual = np.sqrt(1 - np.exp(-squares)), np.sqrt(2 - 2 * np.exp(-squares / 2))
+    found.equal("Eq. 2 with the paper's kernel", formulas.gini(papers, y), ours)
+    found.misses("Eq. 2 with the usual kernel, exp(−d²/2σ²)", formulas.gini(usual, y), ours)
+    found.misses("Eq. 2 as a U-statistic", formulas.gini(papers, y, unbiased=True), ours)
 
 
 def _example_2(found: Findings, rng: np.random.Generator) -> None:
@@ -75,9 +70,9 @@ def _example_2(found: Findings, rng: np.random.Generator) -> None:
         outcome = f"{lpctest.screen(genotypes, response, method=None).statistic[0]:.3g}"
     except ValueError:
         outcome = "refused"
-    found.holds("Example 2 with Y as the label", "undefined", outcome, "none", outcome == "refused")
+    found.holds("Example 2 with Y as the label", "undefined", outcome, outcome == "refused")
     ours = lpctest.screen_labels(response, genotypes, method=None).statistic[0]
-    found.equal("Example 2 with each SNP as the label", lpctest.lpc(response, genotypes[:, 0]), ours)
+    found.equal("Example 2 with each SNP as the label", Population.of_sample(response, genotypes[:, 0]).lpc, ours)
 
 
 def check(setting: Setting) -> Findings:

@@ -18,6 +18,10 @@ This page is the report of `{{command}}`. [How to run it, and the errata]({{erra
 An identity must hold to rounding. A simulated claim gets the tolerance that a true one would break with probability
 {FALSE_ALARM:g}, plus any known bias of order 1/n. Tables 3 and 4 depend on a forest and on data preparation that the
 paper does not fully give, so their accuracies *agree* or *differ* and do not fail the run.
+
+Each claim is judged against the paper's formulas, written out apart from lpctest, or against its printed figures. The
+**gap** is our value less the paper's. A row **catches** any error in our value, up or down, that is larger than the
+figure in that column. Rows without that figure ask whether two things differ.
 """
 
 
@@ -43,7 +47,9 @@ def write_report(folder: Path, results: dict[ModuleType, Findings], command: str
         title, _, rest = (inspect.getdoc(module) or "").partition(": ")
         parts += [f"## {title}", rest[:1].upper() + rest[1:]]
         parts += [
-            markdown_table(["Claim", "Paper", "Ours", "Tolerance", "Verdict"], map(astuple, found.rows)),
+            markdown_table(
+                ["Claim", "Paper", "Ours", "Gap", "Tolerance", "Catches", "Verdict"], map(astuple, found.rows)
+            ),
             *found.details,
         ]
         for name, figure in found.figures.items():

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import pandas as pd
 
-from paper_checks.findings import FALSE_ALARM, MEASURES, Findings
+from paper_checks.findings import MEASURES, Findings, Z
 
 
 def draw_noise(name: str, shape: int | tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
@@ -27,21 +27,15 @@ class Comparison:
         inside = self.ranks <= self.kept
         return np.concatenate([inside, inside.all(axis=2, keepdims=True)], axis=2).sum(axis=0)
 
-    def add_to(self, found: Findings) -> None:
-        """One row: every proportion must agree with the paper's by Fisher's exact test."""
-        ours, count, theirs = self._hits, len(self.ranks), np.round(self.paper[:, :-2] * self.paper_replicates)
-        tables = [[[a, count - a], [b, self.paper_replicates - b]] for a, b in zip(ours.flat, theirs.flat, strict=True)]
-        smallest, level = min(stats.fisher_exact(table).pvalue for table in tables), FALSE_ALARM / len(tables)
-        paper, mine = (
-            " / ".join(f"{share:.2f}" for share in shares) for shares in (self.paper[:, -3], ours[:, -1] / count)
-        )
-        found.holds(
-            f"{self.name}: P_all, and all {len(tables)} proportions",
-            paper,
-            f"{mine} (least p {smallest:.1g})",
-            f"p ≥ {level:.0e}",
-            smallest >= level,
-        )
+    def mean_hits(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By measure: the paper's share of active features kept, ours, and the variance of their difference."""
+        kept, count = (self.ranks <= self.kept).mean(axis=2), len(self.ranks)
+        paper, ours, features = self.paper[:, :-3].mean(axis=1), kept.mean(axis=0), self.ranks.shape[2]
+        # Few replicates, or shares near 1, can show no spread. The binomial's, with half a miss added, is the floor.
+        trials = features * (count + self.paper_replicates)
+        pooled = (features * (ours * count + paper * self.paper_replicates) + 0.5) / (trials + 1)
+        spread = np.maximum(kept.var(axis=0, ddof=1), pooled * (1 - pooled) / features)
+        return paper, ours, spread * (1 / count + 1 / self.paper_replicates)
 
     def lines(self, rng: np.random.Generator) -> list[list[str]]:
         """For each measure, ours ± its standard error (the paper's)."""
@@ -58,18 +52,34 @@ class Comparison:
             lines.append([self.name, measure, *cells])
         return lines
 
-    def lead_is_noise(self) -> bool:
-        """Whether the paper's gap in P_all between LPC and its best rival is within two paired standard errors."""
+    def lead(self) -> tuple[float, bool]:
+        """The paper's P_all for LPC less its best rival's, and whether that is beyond two paired standard errors."""
         rival = 1 + np.argmax(self.paper[1:, -3])
         wins = (self.ranks.max(axis=2) <= self.kept).astype(float)
         error = np.std(wins[:, 0] - wins[:, rival]) / np.sqrt(self.paper_replicates)
-        return bool(abs(self.paper[0, -3] - self.paper[rival, -3]) <= 2 * error)
+        gap = float(self.paper[0, -3] - self.paper[rival, -3])
+        return gap, bool(abs(gap) > 2 * error)
+
+
+def compare_scores(found: Findings, tables: list[pd.DataFrame], expected: list[list[float]]) -> None:
+    """The first rows of each measure's screen, beside the paper's formulas."""
+    for measure, table, paper in zip(MEASURES, tables, np.transpose(expected), strict=True):
+        found.equal_throughout(
+            f"{measure}: the screen's scores are the formula's", paper, table.statistic[: len(paper)]
+        )
+
+
+def compare_hits(found: Findings, name: str, comparisons: list[Comparison]) -> None:
+    """One of the paper's proportions is too noisy to show much, so each row pools features and settings."""
+    paper, ours, variances = np.mean([comparison.mean_hits() for comparison in comparisons], axis=0)
+    for measure, *shares, variance in zip(MEASURES, paper, ours, variances / len(comparisons), strict=True):
+        found.equal(f"{measure}: share of active features kept, {name}", *shares, Z * np.sqrt(variance))
 
 
 def describe_gaps(comparisons: list[Comparison]) -> str:
-    clear = [comparison.name for comparison in comparisons if not comparison.lead_is_noise()]
+    leads = {comparison.name: comparison.lead() for comparison in comparisons}
+    clear = [f"{gap:+.2f} in {name}" for name, (gap, is_clear) in leads.items() if is_clear]
     return (
-        f"The paper's gap in P_all between LPC and its best rival is within two standard errors in "
-        f"{len(comparisons) - len(clear)} of {len(comparisons)} settings. "
-        f"It is larger in: {'; '.join(clear) or 'none'}."
+        f"In the paper, LPC's P_all less its best rival's is within two standard errors of 0 in "
+        f"{len(leads) - len(clear)} of {len(leads)} settings." + f" It is {'; '.join(clear)}." * bool(clear)
     )

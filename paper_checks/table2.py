@@ -1,12 +1,14 @@
-"""Table 2: finding five active SNPs among 2,000. Each P_all is given as LPC / gCor / gKCor / Pearson."""
+"""Table 2: finding five active SNPs among 2,000."""
 
 import numpy as np
+import pandas as pd
 from scipy.signal import lfilter
 
 import lpctest
+from paper_checks import formulas
 from paper_checks.findings import MEASURES, Findings, Setting, markdown_table
 from paper_checks.published import published
-from paper_checks.selection import Comparison, describe_gaps, draw_noise
+from paper_checks.selection import Comparison, compare_hits, compare_scores, describe_gaps, draw_noise
 
 _ROWS, _SNPS, _REPLICATES = 200, 2000, 100
 _ACTIVE = [0, 1, 9, 19, 99]
@@ -23,12 +25,12 @@ def draw_study(rng: np.random.Generator, noise: str, snps: int) -> tuple[np.ndar
     return z, terms @ beta + draw_noise(noise, _ROWS, rng)
 
 
+def _screens(genotypes: np.ndarray, response: np.ndarray) -> list[pd.DataFrame]:
+    return [lpctest.screen_labels(response, genotypes, measure=measure, method=None) for measure in MEASURES.values()]
+
+
 def _ranks(rng: np.random.Generator, noise: str) -> list[np.ndarray]:
-    genotypes, response = draw_study(rng, noise, _SNPS)
-    return [
-        lpctest.screen_labels(response, genotypes, measure=measure, method=None)["rank"].to_numpy()[_ACTIVE]
-        for measure in MEASURES.values()
-    ]
+    return [table["rank"].to_numpy()[_ACTIVE] for table in _screens(*draw_study(rng, noise, _SNPS))]
 
 
 def check(setting: Setting) -> Findings:
@@ -39,7 +41,9 @@ def check(setting: Setting) -> Findings:
             comparisons.append(
                 Comparison(noise, ranks, paper.iloc[:, 2:].to_numpy(), _REPLICATES, int(_ROWS / np.log(_ROWS)))
             )
-            comparisons[-1].add_to(found)
+    genotypes, response = draw_study(setting.rng, "t(1)", _SNPS)
+    compare_scores(found, _screens(genotypes, response), [formulas.measures(response, snp) for snp in genotypes.T[:2]])
+    compare_hits(found, "any noise", comparisons)
     lines = [line for comparison in comparisons for line in comparison.lines(setting.rng)]
     found.details += [describe_gaps(comparisons), f"From {count} replicates: ours ± its standard error (the paper's)."]
     found.details.append(

@@ -4,12 +4,13 @@ import numpy as np
 from scipy import integrate, stats
 
 import lpctest
+from paper_checks import formulas
 from paper_checks.findings import Findings, Setting
 
 
 def check(setting: Setting) -> Findings:
     found, sigmas, shares = Findings(), np.array([1, 2, 5]), np.array([0.5, 0.3, 0.2])
-    truth = lpctest.gaussian_lpc(sigmas, shares)
+    truth = formulas.gaussian_lpc(sigmas, shares)
 
     def integrand(x: float) -> float:
         cdfs = stats.norm.cdf(x, scale=sigmas)

@@ -11,14 +11,23 @@ from PIL import Image
 import lpctest
 from paper_checks import datasets
 from paper_checks.__main__ import main
+from paper_checks.faults import FAULTS
 from paper_checks.findings import Setting
 
 
-def test_a_wrong_lpc_fails_the_quick_run(monkeypatch, tmp_path):
+def test_a_wrong_lpc_fails_the_run(monkeypatch, tmp_path):
     right = lpctest.lpc
-    monkeypatch.setattr(lpctest, "lpc", lambda *arguments, **options: 1.2 * right(*arguments, **options))
-    assert main(["--quick", "--out", str(tmp_path)]) == 1
-    assert "| FAIL |" in (tmp_path / "report.md").read_text(encoding="utf-8")
+    monkeypatch.setattr(lpctest, "lpc", lambda *arguments: right(*arguments) - 1e-6)
+    assert main(["--quick", "--out", str(tmp_path), "one_dimension"]) == 1
+    assert "| -1e-06 | ±1e-08 | 1e-06 | FAIL |" in (tmp_path / "report.md").read_text(encoding="utf-8")
+
+
+def test_a_row_that_survives_every_fault_fails_the_run(monkeypatch, tmp_path, capsys):
+    arguments = ["--quick", "--faults", "--out", str(tmp_path), "one_dimension"]
+    assert main(arguments) == 0
+    monkeypatch.setitem(FAULTS, "one_dimension", FAULTS["one_dimension"][:1])
+    assert main(arguments) == 1
+    assert "FAIL     Rows that no planted fault breaks" in capsys.readouterr().out
 
 
 def test_missing_data_is_skipped_with_its_remedy(tmp_path, capsys):
@@ -50,6 +59,7 @@ def served(tmp_path, monkeypatch):
         "ADDRESSES",
         {name: f"http://127.0.0.1:{server.server_port}/{name}.zip" for name in datasets.ADDRESSES},
     )
+    monkeypatch.setattr(datasets, "CHECKSUMS", dict(datasets.CHECKSUMS))
     yield folder
     server.shutdown()
     server.server_close()
@@ -59,8 +69,11 @@ DOWNLOADING = Setting(quick=False, data=None, download=True, rng=None)
 
 
 def test_downloads_arcene_once(served):
-    members = {f"ARCENE/arcene_{name}": "1 2 \n3 4 \n" for name in ("train.data", "valid.data", "train.labels")}
-    (served / "arcene.zip").write_bytes(archive(members | {"arcene_valid.labels": "1\n-1\n"}))
+    members = {f"ARCENE/arcene_{name}": b"1 2 \n3 4 \n" for name in ("train.data", "valid.data", "train.labels")}
+    (served / "arcene.zip").write_bytes(archive(members | {"arcene_valid.labels": b"1\r\n-1\r\n"}))
+    with pytest.raises(datasets.MissingData, match="checksum differs"):
+        datasets.locate("arcene", DOWNLOADING)
+    datasets.CHECKSUMS["arcene"] = datasets.checksum(members | {"arcene_valid.labels": b"1\n-1\n"})
     folder = datasets.locate("arcene", DOWNLOADING)
     (served / "arcene.zip").unlink()
     assert datasets.locate("arcene", DOWNLOADING) == folder
@@ -72,9 +85,11 @@ def test_downloads_drivface_from_a_nested_archive(served):
     Image.new("RGB", (64, 48), "white").save(image, "JPEG")
     members = {
         "DrivFace/DrivImages.zip": archive({"../DrivImages/a_f .jpg": image.getvalue()}),
-        "DrivFace/drivPoints.txt": "fileName,label,xF,yF,wF,hF\na_f ,2,5,5,20,30\n",
+        "DrivFace/drivPoints.txt": b"fileName,label,xF,yF,wF,hF\na_f ,2,5,5,20,30\n",
     }
     (served / "drivface.zip").write_bytes(archive(members))
+    contents = {"a.jpg": image.getvalue(), "points": members["DrivFace/drivPoints.txt"]}
+    datasets.CHECKSUMS["drivface"] = datasets.checksum(contents)
     x, y = datasets.load_drivface(datasets.locate("drivface", DOWNLOADING))
     assert np.array_equal(x, np.full((1, 6400), 255)) and y.tolist() == [2]
 
