@@ -126,3 +126,19 @@ def test_landmarks_place_rows_where_the_exact_axes_do(rng, monkeypatch):
 def test_ordination_of_many_rows_and_classes(rng, ax, p):
     lpctest.plot_ordination(*shifted(rng, 2500, p, classes=20), ax=ax)
     assert len(drawn(ax)) == 2500 and len(ax.texts) == len(ax.get_legend().get_texts()) == 20
+
+
+def test_the_legend_is_clear_of_the_observed_line():
+    figure = Figure((5.5, 3.5), layout="constrained")
+    ax = lpctest.plot_null(lpctest.independence_test(range(6), list("aaabbb")), ax=figure.subplots())
+    figure.draw_without_rendering()
+    assert ax.lines[0].get_window_extent().y1 < ax.get_legend().get_window_extent().y0
+
+
+def test_the_colour_bar_stays_beside_its_matrix():
+    figure = Figure((6, 7), layout="constrained")
+    above, below = figure.subplots(2)
+    lpctest.plot_pairwise(lpctest.pairwise_test(range(6), list("aaabbb")), ax=above)
+    lpctest.plot_ecdf(range(6), ["a long name for a class"] * 3 + ["b"] * 3, ax=below)
+    figure.draw_without_rendering()
+    assert 0 < above.images[0].colorbar.ax.get_window_extent().x0 - above.get_window_extent().x1 < 30

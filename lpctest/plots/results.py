@@ -11,6 +11,8 @@ from lpctest.sample.arguments import check_between
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_BELOW_LEGEND = 0.75  # of the axes' height
+
 
 def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes":
     """The statistic's distribution under independence, with the observed value.
@@ -51,12 +53,12 @@ def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes"
     ax.stairs(density, edges, fill=True, color="C0", alpha=0.6, label=f"under independence ({name})")
     label = f"observed: {observed:.3g}"
     if observed < edges[-1] + 3 * np.ptp(edges):
-        ax.axvline(observed, color="C3", linewidth=2, label=label)
+        ax.axvline(observed, ymax=_BELOW_LEGEND, color="C3", linewidth=2, label=label)
     else:
         style = {"arrowstyle": "->", "color": "C3", "linewidth": 2}
         ax.annotate(label, (1, 0.3), (0.9, 0.3), "axes fraction", arrowprops=style, color="C3", ha="right", va="center")
     ax.set(xlabel="LPC", ylabel="density", title=f"Test of independence: p = {format_pvalue(result.log_pvalue)}")
-    ax.set_ylim(0, 1.3 * density.max())
+    ax.set_ylim(0, density.max() / _BELOW_LEGEND)
     ax.locator_params(axis="x", nbins=6)
     ax.legend(loc="upper right", fontsize="small")
     return ax
@@ -111,7 +113,9 @@ def plot_pairwise(table: Any, *, alpha: float = 0.05, ax: "Axes | None" = None) 
         matrix[row, column], colour = pair.statistic, "white" if pair.statistic > 0.6 * largest else "black"
         text = f"{pair.statistic:.{2 if largest > 0.1 else 3}f}" + "*" * bool(pair.adjusted_pvalue <= alpha)
         ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
-    ax.figure.colorbar(ax.imshow(matrix, cmap="Blues", vmin=0, vmax=largest, aspect="auto"), ax=ax, label="LPC")
+    image = ax.imshow(matrix, cmap="Blues", vmin=0, vmax=largest, aspect="auto")
+    # An inset stays beside its axes, where a layout would push the bar past the widest neighbour's legend.
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="LPC")
     ax.set_xticks(range(len(columns)), short_names(columns), rotation=40, ha="right", rotation_mode="anchor", **AS_TEXT)
     ax.set_yticks(range(len(rows)), short_names(rows), **AS_TEXT)
     ax.set_title(f"Pairs of classes (* adjusted p ≤ {alpha:g})")
