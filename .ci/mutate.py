@@ -8,7 +8,9 @@ import argparse
 import ast
 import copy
 import gc
+import inspect
 import os
+import re
 import signal
 import sys
 import time
@@ -21,7 +23,7 @@ import coverage
 import pytest
 from _pytest.runner import runtestprotocol
 
-TESTS = ["tests/inference", "tests/screening", "tests/released", "tests/sample", "tests/estimators/test_vertices.py"]
+TESTS = ["tests/inference", "tests/screening", "tests/released", "tests/sample/test_named.py", "tests/estimators/test_vertices.py"]
 _SWAPS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
 _BOUNDS = {"min", "max", "np.minimum", "np.maximum"}
 
@@ -86,10 +88,10 @@ class Mutation:
         tracer.stop()
         return tracer.get_data()
 
-    def _survives(self, tests: list[pytest.Item], *change: Any) -> bool:
+    def _fate(self, tests: list[pytest.Item], *change: Any) -> str:
         if child := os.fork():
-            return os.waitpid(child, 0)[1] == 0
-        signal.alarm(int(10 * self.seconds) + 10)
+            return {0: "survived", signal.SIGALRM: "hung"}.get(os.waitpid(child, 0)[1], "caught")
+        signal.alarm(int(5 * self.seconds) + 5)
         spent = 0.0
         try:
             _plant(*change)
@@ -112,18 +114,23 @@ class Mutation:
         return sorted(ranks, key=lambda test: ranks[test] * (self.times[test] + 0.02))
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
-        data, tried, survived = self._trace(session.items), 0, 0
+        # Polars hangs in a forked process.
+        tests = [test for test in session.items if not re.search(r"\b(pl|polars)\b", inspect.getsource(test.function))]
+        data, tried, survived = self._trace(tests), 0, 0
         live = [each for each in gc.get_objects() if type(each) is FunctionType]
         gc.freeze()
         for path in self.paths:
             tree, reached = ast.parse(path.read_text(encoding="utf-8")), data.contexts_by_lineno(str(path))
             functions = [function for function in live if function.__code__.co_filename == str(path)]
-            for (line, text), (old, new) in sorted(_mutants(tree).items(), key=lambda item: item[0]):
+            mutants, everything = _mutants(tree), self._ordered(set().union(*reached.values()))
+            if mutants and self._fate(everything, path, tree, *[ast.Constant(0)] * 2, functions) != "survived":
+                pytest.exit(f"The tests of {path.name} fail in a forked process, with nothing changed.", 1)
+            for (line, text), (old, new) in sorted(mutants.items(), key=lambda item: item[0]):
                 if self.only is None or text in self.only:
                     tests, tried = self._ordered(set(reached.get(line, ()))), tried + 1
-                    if self._survives(tests, path, tree, old, new, functions):
-                        survived += 1
-                        print(f"{path.name}:{line} ({len(tests)} tests)  {text}", file=sys.__stderr__, flush=True)
+                    if (fate := self._fate(tests, path, tree, old, new, functions)) != "caught":
+                        survived += fate == "survived"
+                        print(f"{path.name}:{line} {fate} {len(tests)} tests:  {text}", file=sys.__stderr__, flush=True)
         print(f"{survived} of {tried} changes survived.", file=sys.__stderr__)
         return True
 
@@ -136,4 +143,8 @@ if __name__ == "__main__":
     options = parser.parse_args()
     found = [path.resolve() for source in options.sources for path in sorted(source.rglob("*.py")) or [source]]
     plugin = Mutation(found, options.seconds, options.again and options.again.read_text(encoding="utf-8"))
-    sys.exit(pytest.main([*TESTS, "-q", "--capture=sys", "--tb=no", "--assert=plain"], plugins=[plugin]))
+    sys.exit(
+        pytest.main(
+            [*TESTS, "-q", "-p", "no:faulthandler", "--capture=sys", "--tb=no", "--assert=plain"], plugins=[plugin]
+        )
+    )

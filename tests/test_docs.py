@@ -96,3 +96,8 @@ def test_the_names_in_the_guide_exist():
     for path, name in places:
         module = importlib.import_module("lpctest." + path.removesuffix("/__init__").replace("/", "."))
         assert reduce(getattr, name.split(".") if name else [], module).__doc__ or not name
+
+
+def test_the_site_lists_every_page():
+    listed = re.findall(r'"([\w/-]+\.md)"', (ROOT / ".ci" / "zensical.toml").read_text(encoding="utf-8"))
+    assert sorted(ROOT / "docs" / page for page in listed) == sorted((ROOT / "docs").rglob("*.md"))

@@ -136,3 +136,43 @@ def test_no_digit_depends_on_the_threads(rng):
     with lpctest.options(threads=1):
         expected = lpctest.screen(x, y, blocks=blocks, rng=0)
     pd.testing.assert_frame_equal(lpctest.screen(x, y, blocks=blocks, rng=0), expected, check_exact=True)
+
+
+def signs(pairs, against):
+    """Pairs whose second row is the higher in all but so many, and the exact p-value."""
+    y, pair = np.arange(2 * pairs) % 2, np.arange(2 * pairs) // 2
+    return (y ^ (pair < against)) * 1.0, y, pair, stats.binomtest(against, pairs).pvalue
+
+
+@pytest.mark.parametrize("groups", [None, [0]])
+@pytest.mark.parametrize("argument", ["blocks", "strata"])
+class TestAgainstTheSignTest:
+    @pytest.fixture
+    def pvalues(self, groups, argument):
+        def screened(pairs, against, **options):
+            x, y, pair, truth = signs(pairs, against)
+            return lpctest.screen(x, y, groups=groups, rng=0, **{argument: pair}, **options).pvalue[0], truth
+
+        return screened
+
+    def test_few_pairs_are_listed(self, pvalues):
+        ours, truth = pvalues(12, 1)
+        assert ours == pytest.approx(truth)
+
+    def test_a_small_pvalue_gets_more_draws(self, pvalues):
+        ours, truth = pvalues(30, 5)
+        assert truth / 2 < ours < 2.5 * truth
+
+    @pytest.mark.parametrize(("pairs", "against"), [(60, 8), (60, 0), (22, 0)])
+    def test_the_far_tail_is_small_but_not_too_small(self, pvalues, pairs, against):
+        ours, truth = pvalues(pairs, against)
+        assert truth / 2 <= ours < 2e-4
+
+    @pytest.mark.parametrize("n_resamples", [99, 2999])
+    def test_permutations_alone_use_no_law(self, pvalues, n_resamples):
+        assert pvalues(60, 0, method="permutation", n_resamples=n_resamples)[0] == 1 / (n_resamples + 1)
+
+
+def test_draws_that_hardly_met_a_rare_class_give_no_law():
+    x, y, strata = np.arange(600) < 2, np.arange(600) < 3, np.arange(600) // 599
+    assert lpctest.screen(x * 1.0, y, strata=strata, rng=0).pvalue[0] >= 0.9 * 3 * 2 / (599 * 598)
