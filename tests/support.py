@@ -7,6 +7,7 @@ import textwrap
 from pathlib import Path
 
 import numpy as np
+from scipy import stats
 
 ROOT = Path(__file__).parents[1]
 X0 = np.array([1, 2, 3, 4, 5, 6])
@@ -23,6 +24,15 @@ def counts(rng, n, p, shares, effect=2, mean=0.7):
     """Poisson columns of unequal density. Every other one is `effect` times higher in the first class."""
     y = rng.permutation(np.searchsorted(np.cumsum(shares), (np.arange(n) + 0.5) / n))
     return rng.poisson(mean * rng.lognormal(size=p) * effect ** np.outer(y == 0, np.arange(p) % 2)), y
+
+
+def two_by_two(n, size, stored, shared):
+    """A 0/1 column and two classes that share so many rows, with the exact two-sided log p-value."""
+    y = np.arange(n) < size
+    x = ((size - shared <= np.arange(n)) & (np.arange(n) < size - shared + stored)) * 1.0
+    counts = np.arange(min(size, stored) + 1)
+    extreme = np.abs(counts - size * stored / n) >= abs(shared - size * stored / n) - 1e-9
+    return x, y, np.logaddexp.reduce(stats.hypergeom(n, stored, size).logpmf(counts)[extreme])
 
 
 def start_python(code, cwd=ROOT, **environment):

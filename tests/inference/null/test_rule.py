@@ -6,23 +6,14 @@ import pickle
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from scipy import sparse, stats
+from scipy import sparse
 from statsmodels.stats.multitest import multipletests
 
 import lpctest
 from lpctest import independence_test as run_test
 from lpctest.inference.multiplicity import adjusted
 from lpctest.inference.null.pvalues import from_hits_or_law, from_logs
-from tests.support import shifted
-
-
-def two_by_two(n, size, stored, shared):
-    """A 0/1 column and two classes that share so many rows, with the exact two-sided log p-value."""
-    y = np.arange(n) < size
-    x = ((size - shared <= np.arange(n)) & (np.arange(n) < size - shared + stored)) * 1.0
-    counts = np.arange(min(size, stored) + 1)
-    extreme = np.abs(counts - size * stored / n) >= abs(shared - size * stored / n) - 1e-9
-    return x, y, np.logaddexp.reduce(stats.hypergeom(n, stored, size).logpmf(counts)[extreme])
+from tests.support import shifted, two_by_two
 
 
 def every_way(x, y, method):
