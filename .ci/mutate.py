@@ -8,9 +8,7 @@ import argparse
 import ast
 import copy
 import gc
-import inspect
 import os
-import re
 import signal
 import sys
 import time
@@ -23,7 +21,14 @@ import coverage
 import pytest
 from _pytest.runner import runtestprotocol
 
-TESTS = ["tests/inference", "tests/screening", "tests/released", "tests/sample/test_named.py", "tests/estimators/test_vertices.py"]
+TESTS = [
+    "tests/inference",
+    "tests/screening",
+    "tests/released",
+    "tests/sample/test_named.py",
+    "tests/estimators/test_vertices.py",
+    "tests/test_plots.py",
+]
 _SWAPS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
 _BOUNDS = {"min", "max", "np.minimum", "np.maximum"}
 
@@ -82,26 +87,25 @@ class Mutation:
         tracer.start()
         for test in tests:
             tracer.switch_context(test.nodeid)
-            start = time.process_time()
-            if _passes(test):
-                self.times[test] = time.process_time() - start
+            _passes(test)
         tracer.stop()
+        for test in tests:  # a test that cannot run in a forked process, as with Polars, would seem to catch anything
+            start = time.perf_counter()
+            if self._fate([test]) == "survived":
+                self.times[test] = time.perf_counter() - start
+            else:
+                print(f"Left out: {test.nodeid}", file=sys.__stderr__)
         return tracer.get_data()
 
     def _fate(self, tests: list[pytest.Item], *change: Any) -> str:
         if child := os.fork():
             return {0: "survived", signal.SIGALRM: "hung"}.get(os.waitpid(child, 0)[1], "caught")
-        signal.alarm(int(5 * self.seconds) + 5)
-        spent = 0.0
         try:
-            _plant(*change)
-            for test in tests:
-                if spent > self.seconds:
-                    break
-                spent += self.times[test]
-                if not _passes(test):
-                    os._exit(1)
-            os._exit(0)
+            signal.alarm(int(3 * self.seconds) + 3)
+            if change:
+                _plant(*change)
+            deadline = time.perf_counter() + self.seconds
+            os._exit(not all(_passes(test) for test in tests if time.perf_counter() < deadline))
         finally:
             os._exit(1)
 
@@ -114,18 +118,12 @@ class Mutation:
         return sorted(ranks, key=lambda test: ranks[test] * (self.times[test] + 0.02))
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
-        # Polars hangs in a forked process.
-        tests = [test for test in session.items if not re.search(r"\b(pl|polars)\b", inspect.getsource(test.function))]
-        data, tried, survived = self._trace(tests), 0, 0
+        data, tried, survived = self._trace(session.items), 0, 0
         live = [each for each in gc.get_objects() if type(each) is FunctionType]
-        gc.freeze()
         for path in self.paths:
             tree, reached = ast.parse(path.read_text(encoding="utf-8")), data.contexts_by_lineno(str(path))
             functions = [function for function in live if function.__code__.co_filename == str(path)]
-            mutants, everything = _mutants(tree), self._ordered(set().union(*reached.values()))
-            if mutants and self._fate(everything, path, tree, *[ast.Constant(0)] * 2, functions) != "survived":
-                pytest.exit(f"The tests of {path.name} fail in a forked process, with nothing changed.", 1)
-            for (line, text), (old, new) in sorted(mutants.items(), key=lambda item: item[0]):
+            for (line, text), (old, new) in sorted(_mutants(tree).items(), key=lambda item: item[0]):
                 if self.only is None or text in self.only:
                     tests, tried = self._ordered(set(reached.get(line, ()))), tried + 1
                     if (fate := self._fate(tests, path, tree, old, new, functions)) != "caught":

@@ -103,12 +103,25 @@ def test_constant_empty_gappy_and_repeated_columns(measure):
     assert table.statistic["gap"] == pytest.approx(float(naive.MEASURES[measure]([1, 2, 4, 5, 6], list("aabbb"))))
 
 
-def test_a_gap_gives_the_pvalue_of_the_remaining_rows(rng):
-    x, y = shifted(rng, 300, 40, shift=0.2)
-    x[:30, 0] = np.nan
-    table = lpctest.screen(x, y, nan_policy="omit")
-    assert table.pvalue[0] == pytest.approx(lpctest.independence_test(x[30:, 0], y[30:]).pvalue, rel=0.01)
+@pytest.mark.parametrize("gaps", [30, 190])
+def test_a_gap_gives_the_pvalue_of_the_remaining_rows(rng, gaps):
+    x, y = shifted(rng, 300, 40, shift=0.8)
+    x[:gaps, 0] = np.nan
+    table, alone = lpctest.screen(x, y, nan_policy="omit"), lpctest.independence_test(x[gaps:, 0], y[gaps:])
+    assert (table.n_samples[0], table.pvalue[0]) == (300 - gaps, pytest.approx(alone.pvalue, rel=0.01, abs=0))
     assert table.pvalue[1:].tolist() == lpctest.screen(x[:, 1:], y).pvalue.tolist()
+
+
+@pytest.mark.parametrize("function", [lpctest.screen, lpctest.screen_labels])
+@pytest.mark.parametrize("measure", naive.MEASURES)
+def test_gaps_are_refused_and_only_ranks_take_infinities(function, measure):
+    with pytest.raises(ValueError, match="missing"):
+        function([*X0[:5], np.nan], Y0, measure=measure)
+    if measure == "lpc":
+        assert function([*X0[:5], np.inf], Y0).pvalue[0] == pytest.approx(0.1)
+    else:
+        with pytest.raises(ValueError, match="infinite"):
+            function([*X0[:5], np.inf], Y0, measure=measure)
 
 
 @pytest.mark.parametrize("measure", naive.MEASURES)
@@ -200,3 +213,15 @@ def test_screen_labels_pvalues_and_errors(rng):
         lpctest.screen_labels(X0, {"y": Y0, "id": list("abcdef")})
     with pytest.raises(ValueError, match="index"):
         lpctest.screen_labels(pd.Series(X0), pd.DataFrame({"y": Y0})[::-1])
+
+
+def test_screen_labels_drops_a_row_that_x_lacks_from_every_label(rng):
+    x, labels = rng.normal(size=200), rng.integers(3, size=(200, 2))
+    found = lpctest.screen_labels(np.append(np.nan, x[1:]), labels, nan_policy="omit")
+    pd.testing.assert_frame_equal(found, lpctest.screen_labels(x[1:], labels[1:]))
+
+
+@pytest.mark.parametrize("labels", ["site", ["site"], {"site": "site"}])
+def test_screen_labels_takes_its_labels_out_of_x(labels):
+    table = lpctest.screen_labels(pd.DataFrame({"height": X0, "site": [0, 0, 0, 1, 1, 1]}), labels)
+    assert table.statistic.to_dict() == {"site": pytest.approx(lpctest.lpc(X0, Y0))}

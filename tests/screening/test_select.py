@@ -73,6 +73,14 @@ def test_gaps(rng):
         lpctest.select(x, y)
 
 
+def test_a_gap_counts_as_the_middle_value(rng):
+    x, y = copies_and_two_others(rng, 61)
+    x = x[:, 19:22]
+    x[:8] = np.nan
+    filled = np.where(np.isnan(x), np.nanmedian(x, axis=0), x)
+    assert lpctest.select(x, y, 3, nan_policy="omit").weight.tolist() == pytest.approx(naive_select(filled, y, 3)[1])
+
+
 def test_fills_up_with_copies_and_constants_last(rng):
     y = np.arange(50) % 2
     x = pd.DataFrame(

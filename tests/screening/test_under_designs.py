@@ -102,6 +102,54 @@ def test_each_column_loses_only_its_own_gaps(rng, options):
         lpctest.screen(x, y, blocks=blocks, **options)
 
 
+def test_a_column_with_gaps_gets_its_further_draws():
+    x, y, pair, truth = signs(31, 6)
+    x, truth = np.column_stack([np.where(pair == 0, np.nan, x), x]), [signs(30, 5)[3], truth]
+    ratios = lpctest.screen(x, y, strata=pair, nan_policy="omit", rng=0).pvalue / truth
+    assert ratios.between(0.5, 2).all()
+
+
+def test_covariates_match_their_naive_twin(rng):
+    y, age = np.arange(60) % 3, rng.normal(size=60)
+    x, terms = rng.standard_t(3, (60, 4)) + (2 * age + y)[:, None], np.column_stack([np.ones(60), age + y])
+    grams = (naive.angle_gram(naive.huber_residuals(column[:, None], terms)) for column in x.T)
+    table = lpctest.screen(x, y, covariates=age + y, method=None)
+    assert table.statistic.tolist() == pytest.approx([naive.partial_lpc(gram, y, terms) for gram in grams], rel=1e-3)
+    assert table.pvalue.isna().all()
+
+
+@pytest.mark.parametrize("options", [{}, {"groups": [0, 1]}])
+def test_infinities_are_ranked_unless_they_must_be_fitted(rng, options):
+    x, y, blocks = study(rng, p=2)
+    finite = lpctest.screen(np.minimum(x, 1e9), y, strata=blocks, method=None, **options)
+    pd.testing.assert_frame_equal(lpctest.screen(x, y, strata=blocks, method=None, **options), finite)
+    with pytest.raises(ValueError, match="infinite"):
+        lpctest.screen(x, y, covariates=rng.normal(size=90), **options)
+
+
+@pytest.mark.parametrize("function", [lpctest.screen, lpctest.screen_classes])
+@pytest.mark.parametrize(("argument", "measure"), [("strata", "lpc"), ("covariates", "lpc"), ("blocks", "gini")])
+def test_the_limit_law_is_refused_where_it_would_ignore_the_design(rng, function, argument, measure):
+    x, y, blocks = study(rng, p=2)
+    with pytest.raises(ValueError, match=f"ignores {argument}"):
+        function(x[:, 0], y, method="asymptotic", measure=measure, **{argument: blocks})
+
+
+def test_groups_have_no_limit_law_within_blocks(rng):
+    x, y, blocks = study(rng, p=2)
+    with pytest.raises(ValueError, match="ignores blocks"):
+        lpctest.screen(x, y, method="asymptotic", groups=[0, 0], blocks=blocks)
+
+
+@pytest.mark.parametrize("measure", naive.MEASURES)
+def test_strata_leave_each_measure_as_it_is(rng, measure):
+    (x, y), strata = counts(rng, 45, 3, [0.4, 0.3, 0.3], mean=3), np.arange(45) % 2
+    twin, options = naive.MEASURES[measure], {"strata": strata, "measure": measure, "method": None}
+    expected = [[float(twin(column, labels)) for column in x.T] for labels in (y, y == 0)]
+    assert lpctest.screen(x, y, **options).statistic.tolist() == pytest.approx(expected[0])
+    assert lpctest.screen_classes(x, y, **options).statistic[0].tolist() == pytest.approx(expected[1])
+
+
 def test_groups_are_adjusted_as_vectors(rng):
     (x, y), blocks = counts(rng, 60, 4, [0.5, 0.5], mean=3), rng.integers(3, size=60)
     table = lpctest.screen(x, y, blocks=blocks, groups=[0, 0, 1, 1], rng=0)
@@ -124,11 +172,14 @@ def test_classes_get_their_own_screen_and_an_auc_within_blocks(rng, reference):
     assert table.loc[0].auc.to_numpy() == pytest.approx(wins / pairs)
 
 
-def test_a_class_alone_in_its_batch_gets_no_pvalues(rng):
-    x, y, _ = study(rng)
+@pytest.mark.parametrize("measure", ["lpc", "gini"])
+def test_a_class_alone_in_its_batch_gets_no_pvalues(rng, measure):
+    x, y, _ = study(rng, p=4)
     with pytest.warns(UserWarning, match="cannot compare 2 with"):
-        table = lpctest.screen_classes(x, y, blocks=y == 2)
-    assert table.loc[2].pvalue.isna().all() and table.loc[[0, 1]].pvalue.notna().all()
+        table = lpctest.screen_classes(x[:, 2:], y, blocks=y == 2, measure=measure, n_resamples=99)
+    assert table.loc[2].iloc[:, :2].isna().all(axis=None) and table.loc[[0, 1]].pvalue.notna().all()
+    with pytest.raises(ValueError, match="blocks"):
+        lpctest.screen_classes(x[:, 2:], y, blocks=y == 2, measure=measure, reference=2)
 
 
 def test_no_digit_depends_on_the_threads(rng):

@@ -1,5 +1,6 @@
 """Each condition that keeps "auto" from a smooth law, met alone."""
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import stats
@@ -52,6 +53,13 @@ def test_the_f_law_serves_normal_data_and_long_columns(n, law):
     y = np.arange(n) % 2 == 0
     ours, by_f = anova(law.ppf((np.arange(n) + 0.5) / n) + 0.1 * y, y)
     assert ours == pytest.approx(by_f, rel=1e-9)
+
+
+def test_the_f_law_goes_on_past_underflow(rng):
+    y = np.arange(4000) % 4
+    found = lpctest.screen(rng.normal(size=4000) + y, y, measure="correlation_ratio").iloc[0]
+    truth = mpmath.log(mpmath.betainc(1998, 1.5, 0, 1 - found.statistic, regularized=True))
+    assert found.pvalue == 0 and found.log_pvalue == pytest.approx(float(truth), abs=0.01)
 
 
 def test_the_f_law_is_refused_for_an_outlier_in_a_rare_class(rng):

@@ -8,6 +8,8 @@ import pytest
 import lpctest
 from lpctest import independence_test as run_test
 from lpctest.geometry import exact_geometry
+from lpctest.inference.null.permutation import null_statistics, null_until_hits, sequential_hits
+from lpctest.inference.null.relabellings import plan_relabellings
 from lpctest.inference.null.smooth_law import null_law
 from lpctest.inference.null.tail_law import tempered_log_tail_of, tempered_log_tail_of_draws
 from lpctest.sample import read_sample
@@ -43,6 +45,26 @@ def test_no_pvalue_is_below_one_relabelling(way, n, size):
 def test_a_small_pvalue_is_drawn_until_it_is_right(way):
     x, y, truth = two_by_two(60, 30, 30, 22)
     assert math.exp(truth) / 2 < way(x, y, n_resamples=49_999, rng=0) < 2 * math.exp(truth)
+
+
+def test_permutations_alone_list_no_tables():
+    x, y, _ = two_by_two(90, 30, 30, 12)
+    assert [run_test(x, y, method=method, rng=0).method for method in ("auto", "permutation")] == [
+        "exact",
+        "permutation",
+    ]
+
+
+@pytest.mark.parametrize("share", [0.9, 0.3, 0.04, 0.002])
+def test_draws_stop_at_the_very_hit(rng, share):
+    sample = read_sample(*shifted(rng, 40, 2))
+    geometry, relabellings = exact_geometry(sample.points), plan_relabellings(sample.design, 3000, 1)
+    null = null_statistics(geometry, relabellings)
+    statistic = np.quantile(null, 1 - share)
+    hits = np.flatnonzero(null >= statistic)[:40]
+    draws = hits[-1] + 1 if len(hits) == 40 else 3000
+    assert len(null_until_hits(geometry, relabellings, statistic, 40)) == draws
+    assert np.ravel(sequential_hits(geometry, relabellings, np.array([statistic]), 40)).tolist() == [len(hits), draws]
 
 
 def test_a_design_does_not_hide_a_rare_coincidence():
