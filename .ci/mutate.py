@@ -2,6 +2,7 @@
 
 The tests run once, to learn which lines each reaches and to load the kernels. Each change is then made in a forked
 copy of that process, which runs the quickest tests of its line. Tools that restart Python for each change take days.
+A survivor may only have outlasted the time, so try those that matter `--again` with more seconds.
 """
 
 import argparse
@@ -20,11 +21,13 @@ from typing import Any
 import coverage
 import pytest
 from _pytest.runner import runtestprotocol
+from _pytest.warnings import catch_warnings_for_item
 
 TESTS = [
     "tests/inference",
     "tests/screening",
     "tests/released",
+    "tests/sample/test_inputs.py",
     "tests/sample/test_named.py",
     "tests/estimators/test_vertices.py",
     "tests/test_plots.py",
@@ -72,7 +75,8 @@ def _plant(path: Path, tree: ast.Module, old: ast.expr, new: ast.expr, functions
 
 
 def _passes(test: pytest.Item) -> bool:
-    return not any(report.failed for report in runtestprotocol(test, log=False))
+    with catch_warnings_for_item(test.config, test.ihook, "runtest", test):
+        return not any(report.failed for report in runtestprotocol(test, log=False))
 
 
 class Mutation:

@@ -22,7 +22,7 @@ def test_strata_warn_if_they_drown_any_pair(rng):
     x, strata = rng.normal(size=120), np.arange(120) // 60
     lpctest.pairwise_test(x, LABELS, strata=strata, rng=0)
     with pytest.warns(UserWarning, match="drown"):
-        lpctest.pairwise_test(x + 9 * strata * (LABELS != 2), LABELS, strata=strata, rng=0)
+        lpctest.pairwise_test(np.where(LABELS < 2, x + 3 * strata, 100 * x), LABELS, strata=strata, rng=0)
 
 
 @pytest.mark.parametrize(("classes", "options"), [(8, {"adjust": None}), (2, {}), (3, {})])

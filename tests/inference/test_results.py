@@ -52,3 +52,9 @@ def test_the_null_density_of_tables_and_of_a_constant():
     x, y, _ = two_by_two(90, 30, 30, 12)
     assert lpctest.independence_test(x, y).null_density()[2] == "all relabellings"
     assert lpctest.independence_test(np.ones(90), y).null_density()[2] == "every relabelling is alike"
+
+
+def test_the_summary_says_how_many_relabellings_were_tried():
+    x, y, _ = two_by_two(90, 30, 30, 12)
+    assert "(exact)" in str(lpctest.independence_test(x, y))
+    assert "(exact, all 20 relabellings)" in str(lpctest.independence_test(range(6), list("aaabbb")))

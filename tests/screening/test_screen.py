@@ -112,6 +112,42 @@ def test_a_gap_gives_the_pvalue_of_the_remaining_rows(rng, gaps):
     assert table.pvalue[1:].tolist() == lpctest.screen(x[:, 1:], y).pvalue.tolist()
 
 
+def test_a_row_without_a_label_is_left_out_of_every_column(rng):
+    x, y = shifted(rng, 120, 40)
+    found = lpctest.screen(x, np.append(np.nan, y[1:]), nan_policy="omit")
+    pd.testing.assert_frame_equal(found, lpctest.screen(x[1:], y[1:]))
+
+
+def test_without_pvalues_unequal_columns_still_rank_by_evidence(rng):
+    x, y = shifted(rng, 400, 30, classes=3, shift=rng.random(30))
+    x[np.arange(400)[:, None] >= rng.integers(100, 400, 30)], x[:, 0] = np.nan, 7
+    rough, tested = (lpctest.screen(x, y, method=method, nan_policy="omit", rng=0) for method in (None, "auto"))
+    assert rough["rank"].corr(tested["rank"]) > 0.99 and rough.pvalue.isna().all()
+
+
+@pytest.mark.parametrize("measure", ["lpc", "gini", "correlation_ratio"])
+@pytest.mark.parametrize("convert", [np.asarray, sparse.csc_array])
+def test_large_integers_keep_their_digits_and_their_zeros(rng, measure, convert):
+    steps, y = rng.integers(1, 50, 40), np.arange(40) % 2
+    x = np.column_stack([2**60 + steps, (2**60 + steps) * (steps > 20) * (-1) ** steps])
+    twins = steps, (2.0**40 + steps) * (steps > 20) * (-1) ** steps
+    table = lpctest.screen(convert(x), y, measure=measure, method=None)
+    assert table.statistic.tolist() == pytest.approx([float(naive.MEASURES[measure](twin, y)) for twin in twins])
+
+
+def test_an_empty_column_among_untied_ones(rng):
+    x, y = shifted(rng, 120, 3)
+    x[:, 1] = np.nan
+    table = lpctest.screen(x, y, nan_policy="omit")
+    assert table.n_samples.tolist() == [120, 0, 120] and table.pvalue.isna().tolist() == [False, True, False]
+
+
+def test_an_infinity_leaves_tied_columns_their_own_pvalues(rng):
+    x, y = rng.poisson(0.1, (200, 4)) * 1.0, np.arange(200) < 20
+    x[0, 0] = np.inf
+    pd.testing.assert_frame_equal(lpctest.screen(x, y, rng=0), lpctest.screen(np.minimum(x, 99), y, rng=0))
+
+
 @pytest.mark.parametrize("function", [lpctest.screen, lpctest.screen_labels])
 @pytest.mark.parametrize("measure", naive.MEASURES)
 def test_gaps_are_refused_and_only_ranks_take_infinities(function, measure):

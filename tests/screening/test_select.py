@@ -99,6 +99,10 @@ def test_the_selector_keeps_the_same_features(rng):
     assert selector.get_support().sum() == 4 and sorted(selector.ranking_) == list(range(1, 73))
     with pytest.raises(ValueError, match="Leave out groups"):
         lpctest.LPCSelector(redundancy=True, groups=range(72)).fit(x, y)
+    with pytest.raises(ValueError, match="and measure"):
+        lpctest.LPCSelector(redundancy=True, measure="gini").fit(x, y)
+    with pytest.raises(TypeError, match="k must"):
+        lpctest.LPCSelector("best").fit(x, y)
 
 
 @parametrize_with_checks([lpctest.LPCSelector(2, redundancy=True)])

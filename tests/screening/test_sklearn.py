@@ -46,3 +46,11 @@ def test_follows_scikit_learns_conventions(estimator, check):
 def test_all_features_may_be_kept(rng):
     x = rng.normal(size=(12, 30))
     assert lpctest.LPCSelector(k="all").fit_transform(x, np.arange(12) % 2).shape == x.shape
+
+
+def test_the_selector_sees_the_numbers_and_labels_as_given():
+    x, y = pd.DataFrame({"time": 2**60 + np.arange(6), "size": 0.5}), list("aaabbb")
+    selector = lpctest.LPCSelector(1).fit(x, y)
+    assert selector.scores_[0] == pytest.approx(lpctest.lpc(range(6), y)) and selector.pvalues_ is None
+    with pytest.raises(ValueError, match="missing"):
+        selector.fit(x, [np.nan, *y[1:]])

@@ -7,7 +7,7 @@ from scipy import sparse, stats
 
 import lpctest
 from tests import naive
-from tests.support import counts
+from tests.support import counts, two_by_two
 
 
 def ranks_within(column, blocks):
@@ -102,10 +102,10 @@ def test_each_column_loses_only_its_own_gaps(rng, options):
         lpctest.screen(x, y, blocks=blocks, **options)
 
 
-def test_a_column_with_gaps_gets_its_further_draws():
-    x, y, pair, truth = signs(31, 6)
-    x, truth = np.column_stack([np.where(pair == 0, np.nan, x), x]), [signs(30, 5)[3], truth]
-    ratios = lpctest.screen(x, y, strata=pair, nan_policy="omit", rng=0).pvalue / truth
+def test_columns_with_gaps_get_further_draws_of_their_own():
+    x, y, pair, _ = signs(36, 8)
+    x = np.column_stack([np.where(pair < lost, np.nan, x) for lost in (1, 2)])
+    ratios = lpctest.screen(x, y, strata=pair, nan_policy="omit", rng=0).pvalue / [signs(35, 7)[3], signs(34, 6)[3]]
     assert ratios.between(0.5, 2).all()
 
 
@@ -120,7 +120,8 @@ def test_covariates_match_their_naive_twin(rng):
 
 @pytest.mark.parametrize("options", [{}, {"groups": [0, 1]}])
 def test_infinities_are_ranked_unless_they_must_be_fitted(rng, options):
-    x, y, blocks = study(rng, p=2)
+    (x, y, blocks), options = study(rng, p=2), options | {"nan_policy": "omit"}
+    x[5, 1] = np.nan
     finite = lpctest.screen(np.minimum(x, 1e9), y, strata=blocks, method=None, **options)
     pd.testing.assert_frame_equal(lpctest.screen(x, y, strata=blocks, method=None, **options), finite)
     with pytest.raises(ValueError, match="infinite"):
@@ -150,6 +151,14 @@ def test_strata_leave_each_measure_as_it_is(rng, measure):
     assert lpctest.screen_classes(x, y, **options).statistic[0].tolist() == pytest.approx(expected[1])
 
 
+@pytest.mark.parametrize("measure", naive.MEASURES)
+def test_every_measure_respects_the_design(measure):
+    batches = np.arange(80) // 40
+    y, x = (np.arange(80) % 5 == 0) ^ batches, 9.0 * batches + np.arange(80) // 5 % 2  # alike within each batch
+    assert lpctest.screen(x, y, measure=measure, rng=0).pvalue[0] < 1e-3
+    assert lpctest.screen(x, y, measure=measure, blocks=batches, rng=0).pvalue[0] == 1
+
+
 def test_groups_are_adjusted_as_vectors(rng):
     (x, y), blocks = counts(rng, 60, 4, [0.5, 0.5], mean=3), rng.integers(3, size=60)
     table = lpctest.screen(x, y, blocks=blocks, groups=[0, 0, 1, 1], rng=0)
@@ -175,11 +184,11 @@ def test_classes_get_their_own_screen_and_an_auc_within_blocks(rng, reference):
 @pytest.mark.parametrize("measure", ["lpc", "gini"])
 def test_a_class_alone_in_its_batch_gets_no_pvalues(rng, measure):
     x, y, _ = study(rng, p=4)
-    with pytest.warns(UserWarning, match="cannot compare 2 with"):
-        table = lpctest.screen_classes(x[:, 2:], y, blocks=y == 2, measure=measure, n_resamples=99)
-    assert table.loc[2].iloc[:, :2].isna().all(axis=None) and table.loc[[0, 1]].pvalue.notna().all()
+    with pytest.warns(UserWarning, match="cannot compare 0 with"):
+        table = lpctest.screen_classes(x[:, 2:], y, blocks=y == 0, measure=measure, n_resamples=99)
+    assert table.loc[0].iloc[:, :2].isna().all(axis=None) and table.loc[[1, 2]].pvalue.notna().all()
     with pytest.raises(ValueError, match="blocks"):
-        lpctest.screen_classes(x[:, 2:], y, blocks=y == 2, measure=measure, reference=2)
+        lpctest.screen_classes(x[:, 2:], y, blocks=y == 0, measure=measure, reference=0)
 
 
 def test_no_digit_depends_on_the_threads(rng):
@@ -227,3 +236,33 @@ class TestAgainstTheSignTest:
 def test_draws_that_hardly_met_a_rare_class_give_no_law():
     x, y, strata = np.arange(600) < 2, np.arange(600) < 3, np.arange(600) // 599
     assert lpctest.screen(x * 1.0, y, strata=strata, rng=0).pvalue[0] >= 0.9 * 3 * 2 / (599 * 598)
+
+
+@pytest.mark.parametrize("rows_per_cluster", [1, 12])
+@pytest.mark.parametrize(("size", "stored", "shared"), [(60, 8, 8), (60, 12, 10), (30, 30, 16), (150, 20, 20)])
+def test_the_tail_of_a_sparse_column_is_above_the_hypergeometric(rows_per_cluster, size, stored, shared):
+    (x, y, truth), units = two_by_two(600, size, stored, shared), np.repeat(np.arange(600), rows_per_cluster)
+    design = {"clusters": units} if rows_per_cluster > 1 else {"strata": units == 599}
+    assert truth - 0.1 < lpctest.screen(x[units], y[units], rng=0, **design).log_pvalue[0] < np.log(2e-4)
+
+
+@pytest.mark.parametrize("groups", [None, [0, 1]])
+def test_a_column_of_few_rows_does_not_lead(rng, groups):
+    y, pairs = np.arange(60) % 2, np.arange(60) // 2
+    x = np.column_stack([np.where(pairs < 2, y, np.nan), rng.normal(size=60) + y])
+    table = lpctest.screen(x, y, blocks=pairs, groups=groups, nan_policy="omit", rng=0)
+    assert table.statistic[0] > table.statistic[1] and table["rank"].tolist() == [2, 1]
+
+
+def test_large_integers_keep_their_digits_under_covariates(rng):
+    x, y, age = rng.integers(50, size=(60, 2)), np.arange(60) % 2, rng.normal(size=60)
+    small, large = (lpctest.screen(x + offset, y, covariates=age, method=None).statistic for offset in (0, 2**60))
+    assert large.tolist() == pytest.approx(small.tolist())
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_strata_that_are_also_blocks_drown_nothing(rng):
+    y, batches = np.arange(60) % 2, np.arange(60) // 20
+    x = rng.normal(size=60) + 9 * batches + 2 * y
+    assert lpctest.screen(x, y, strata=batches, blocks=batches, rng=0).pvalue[0] < 1e-3
+    assert lpctest.independence_test(x, y, strata=batches, blocks=batches, rng=0).pvalue < 1e-3

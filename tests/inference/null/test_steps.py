@@ -118,6 +118,12 @@ def test_the_limit_law_when_asked_for_where_there_is_none():
         run_test([1, 2, 3], list("aab"), method="asymptotic")
 
 
+def test_no_limit_law_from_a_subsample_that_missed_the_only_odd_row():
+    x, y = np.outer(np.arange(100_000) == 7, [1, 2]), np.arange(100_000) % 2
+    with pytest.raises(ValueError, match="too nearly constant"):
+        run_test(x, y, method="asymptotic", n_projections=16, rng=0)
+
+
 @pytest.mark.parametrize("strata", [None, np.arange(600) % 2], ids=["free", "strata"])
 class TestApproximateDraws:
     @pytest.fixture
