@@ -54,39 +54,29 @@ def _fill_ratios(name: str, rows: list[list[str]]) -> None:
     fill(_PAGE, name, markdown_table(["Job", "lpctest", "Compared with", "Ratio"], rows))
 
 
-def _summary(r: Results) -> None:
-    lpc, big, scipy = r["lpc[1000-2]"], r["lpc[2000-2]"], r["start[scipy]"]
-    tall, many = r["screen[2000x5000-ours]"], "many_embeddings[approximate]"
-    rows = [
-        _ratio("`lpc`, against careful NumPy", lpc, r["numpy_baseline"]),
-        _ratio("`lpc` with one row scaled by 1e17, against none", r["awkward[outlier]"], lpc),
-        _ratio("Two threads at n = 2,000, against one", big, r["lpc[2000-1]"]),
-        _ratio(
-            "Peak memory of an exact test at n = 3,000, against one n × n matrix", r.extra("memory"), 8 * 3000**2, _size
-        ),
-        _ratio(
-            "`approximate=True` on 30,000 × 768 float32, against half of x·xᵀ by BLAS",
-            r[many],
-            r["many_embeddings[products]"],
-        ),
-        _ratio("Its peak memory, against the input", r.extra(many), 4 * 30_000 * 768, _size),
-        _ratio("128 projections of 1,000,000 × 8, against 100,000 × 8", r["rows[1000000-8]"], r["rows[100000-8]"]),
-        _ratio("Screening 2,000 rows, against 200 (5,000 columns)", tall, r["scaling[200x5000]"]),
-        _ratio("Screening 20,000 rows, against 2,000", r["scaling[20000x5000]"], tall),
-        _ratio("Screening 50,000 columns, against 5,000 (2,000 rows)", r["scaling[2000x50000]"], tall),
-        _ratio("Extra memory to screen float32, against the input", r.extra("float32_memory"), 2e8, _size),
-        _ratio(
-            "`select` of 50 among 1,000 × 20,000, against mRMR (ten times its time for 5)",
-            r["select[1000]"],
-            10 * r["mrmr"],
-        ),
-        _ratio("The same with 10,000 rows, against 1,000", r["select[10000]"], r["select[1000]"]),
-        _ratio("Its extra memory at 1,000 rows, against the input", r.extra("select[1000]"), 8e7, _size),
-        _ratio("`import lpctest`, against `import scipy.stats`", r["start[import]"], scipy),
-        _ratio("A new process tests 150 × 4, warm cache, against the same", r["start[warm]"], scipy),
-        _ratio("The same with a cold cache", r["start[cold]"], scipy),
-    ]
-    _fill_ratios("summary", rows)
+def _selection(r: Results) -> None:
+    ours, title = r["select[1000]"], "`select` of 50 among 1,000 × 20,000, against mRMR (ten times its time for 5)"
+    rows = [_ratio(title, ours, 10 * r["mrmr"]), _ratio("With 10,000 rows, against 1,000", r["select[10000]"], ours)]
+    _fill_ratios("selection", rows)
+
+
+def _memory(r: Results) -> None:
+    cases = {
+        "An exact test of 3,000 × 10": (r.extra("memory"), 8 * 3000 * 10),
+        "A screen of a float32 array": (r.extra("float32_memory"), 2e8),
+        "`select` among 1,000 × 20,000": (r.extra("select[1000]"), 8e7),
+    }
+    rows = [[name, _size(given), _size(peak)] for name, (peak, given) in cases.items()]
+    fill(_PAGE, "memory", markdown_table(["Job", "Input", "Peak beyond it"], rows))
+
+
+def _startup(r: Results) -> None:
+    cases = {
+        "import": "`import lpctest`, against `import scipy.stats`",
+        "warm": "A new process tests 150 × 4, against the same",
+        "cold": "The very first time, while it compiles",
+    }
+    _fill_ratios("startup", [_ratio(title, r[f"start[{case}]"], r["start[scipy]"]) for case, title in cases.items()])
 
 
 def _counts(r: Results) -> None:
@@ -130,6 +120,7 @@ def _kernel(r: Results) -> None:
     cases = {
         "`lpc`": "lpc[1000-2]",
         "`lpc`, Numba held to AVX2": "avx2",
+        "`lpc`, one row scaled by 1e17": "awkward[outlier]",
         "`lpc`, each row repeated 20 times": "awkward[repeated]",
         "`lpc`, all rows on one line (every angle from coordinates)": "awkward[collinear]",
     }
@@ -138,7 +129,9 @@ def _kernel(r: Results) -> None:
         for what, name in cases.items()
         if name in r.cases
     ]
-    fill(_PAGE, "kernel", markdown_table(["n = 1,000", "Time", "Per angle", "Faster than NumPy"], rows))
+    table = markdown_table(["n = 1,000", "Time", "Per angle", "Faster than NumPy"], rows)
+    threads = r["lpc[2000-1]"] / r["lpc[2000-2]"]
+    fill(_PAGE, "kernel", f"{table}\n\nAt n = 2,000, two threads are {threads:.2g} times as fast as one.")
 
 
 def _race(r: Results) -> None:
@@ -174,6 +167,12 @@ def _screening(r: Results) -> None:
         "screening",
         markdown_table(["Data", "`lpc_classif`", "`f_classif`", "`kruskal`", "`mutual_info_classif`"], rows),
     )
+    tall = r["screen[2000x5000-ours]"]
+    longer, wider = r["scaling[20000x5000]"] / tall, r["scaling[2000x50000]"] / tall
+    growth = (
+        f"Ten times the rows of 2,000 × 5,000 take {longer:.2g} times as long, and ten times the columns {wider:.2g}."
+    )
+    fill(_PAGE, "screening_growth", growth)
 
 
 def _large(r: Results) -> None:
@@ -182,6 +181,9 @@ def _large(r: Results) -> None:
         for p in (1, 8)
         for n in (100_000, 1_000_000)
     ]
+    many = "many_embeddings[approximate]"
+    products = f"{r[many] / r['many_embeddings[products]']:.2g}× half of x·xᵀ by BLAS"
+    rows.append(["30,000 × 768 float32, `approximate=True`", f"{_time(r[many])} ({products})", _size(r.extra(many))])
     exact, memory = r["race[3000x10-exact]"], r.extra("memory")
     rows += [
         [f"{n:,} × 10, exact", f"{_time(exact * (n / 3000) ** 3)} ‡", f"{_size(memory * (n / 3000) ** 2)} ‡"]
@@ -237,5 +239,5 @@ def write_page(saved: dict[str, Any]) -> None:
         f"{psutil.virtual_memory().total / 2**30:.0f} GiB"
     )
     fill(_PAGE, "hardware", f"{hardware}; {platform.system()}, Python {platform.python_version()}, {packages}.")
-    for section in (_summary, _race, _kernel, _screening, _counts, _designs, _large, _cluster):
+    for section in (_race, _kernel, _screening, _counts, _selection, _designs, _large, _memory, _startup, _cluster):
         section(r)

@@ -12,7 +12,7 @@ from benchmarks.calibration.common import arcene
 from benchmarks.peers import kruskal, two_classes
 
 CASES = ("200x20000", "2000x5000", "ARCENE", "sparse")
-SCALING = ("200x5000", "20000x5000", "2000x50000")
+SCALING = ("20000x5000", "2000x50000")
 pytestmark = pytest.mark.filterwarnings("ignore:Features", "ignore:invalid value", "ignore:Clustering metrics")
 
 
@@ -54,7 +54,7 @@ def test_screen(measure, benchmark, request, case, name):
 @pytest.mark.parametrize("case", SCALING)
 def test_scaling(measure, case):
     x, y = load(case, None)
-    assert len(measure(partial(lpctest.lpc_classif, x, y), 20 if case == SCALING[0] else 5)[1]) == x.shape[1]
+    assert len(measure(partial(lpctest.lpc_classif, x, y), 5)[1]) == x.shape[1]
 
 
 def test_float32_memory(measure):

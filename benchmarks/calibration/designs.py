@@ -165,7 +165,7 @@ def report(results: dict[str, pd.DataFrame]) -> None:
         + [span(part[part.data == data]["size"]) for data in NOISES]
         for design, part in results["designs_size"].groupby("design", sort=False)
     ]
-    fill("calibration.md", "designs_size", markdown_table(["Design", "Cells", "Mean size", *NOISES], rows))
+    fill("calibration.md", "designs_size", markdown_table(["Design", "Settings", "Mean size", *NOISES], rows))
     power = results["designs_power"]
     rows = [
         [data, p, *(f"{row.lpc:.2f}, {row.permanova:.2f}" for row in part.itertuples())]
@@ -176,7 +176,7 @@ def report(results: dict[str, pd.DataFrame]) -> None:
         [design, data, len(part), span(part["5%"]), span(part["0.1%"], 4), span(part["0.01%"], 5)]
         for (design, data), part in results["designs_screen"].groupby(["design", "data"], sort=False)
     ]
-    header = ["Design", "Data", "Cells", "p ≤ 0.05", "p ≤ 0.001", "p ≤ 0.0001"]
+    header = ["Design", "Data", "Settings", "p ≤ 0.05", "p ≤ 0.001", "p ≤ 0.0001"]
     fill("calibration.md", "designs_screen", markdown_table(header, rows))
     header = ["Effect of z on x", "Rows", "`covariates=z`", "z, z² and z³", "Blocks of five neighbours in z"]
     rows = [
