@@ -15,7 +15,7 @@ from benchmarks.pages import fill, markdown_table
 from lpctest.inference.null.line_batch import LineBatch
 from lpctest.kernels.classes import THE_REST
 from lpctest.kernels.measures import Measure
-from lpctest.screening.features import read_features
+from lpctest.sample import read_study
 from lpctest.screening.scanning import Comparisons, scan
 
 Rows = list[dict[str, Any]]
@@ -70,7 +70,7 @@ def size_cell(rng: np.random.Generator, data: str, function: str, shuffles: int,
 
 
 def _long_permutations(x: Any, y: np.ndarray, function: str, rng: np.random.Generator) -> np.ndarray:
-    table, labels = read_features(sparse.csc_array(x), y, None, "raise")
+    table, labels, _ = read_study(sparse.csc_array(x), y, None, "raise", {})
     # Against the rest, every column gets its levels, even an untied one.
     tests = scan(table, Comparisons(labels, THE_REST), range(x.shape[1]), Measure.LPC).tests
     if function == "screen":
