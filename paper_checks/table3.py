@@ -25,11 +25,13 @@ def check(setting: Setting) -> Findings:
     runs = np.array([scores for scores, _ in splits])
     compare(found, paper, runs, paper_runs=1)  # the paper's ten forests share one split
     found.details.append(describe_gaps(paper, runs[:, 0].std(axis=0, ddof=1), "the standard deviation between splits"))
-    axes = found.figure("drivface_scores", 2, 4, 9, 4.8, subplot_kw={"xticks": [], "yticks": []})
+    axes = found.figure("drivface_scores", 2, 4, 9, 5.6, subplot_kw={"xticks": [], "yticks": []})
     for (above, below), measure, table in zip(axes.T, MEASURES, splits[0][1], strict=True):
-        above.imshow(table.statistic.to_numpy().reshape(80, 80))
+        scores = above.imshow(table.statistic.to_numpy().reshape(80, 80))
+        above.figure.colorbar(scores, ax=above, location="bottom", pad=0.02)
         above.set_title(measure)
         below.imshow(table["rank"].to_numpy().reshape(80, 80) <= 500, cmap="Greys")
     axes[0, 0].set_ylabel("score of each pixel")
-    axes[1, 0].set_ylabel("the top 500")
+    axes[1, 0].set_ylabel("the top 500, in black")
+    axes[0, 0].figure.suptitle("How strongly each pixel of a face depends on the direction of gaze")
     return found

@@ -54,15 +54,14 @@ def check(setting: Setting) -> Findings:
         curve = [formulas.gaussian_lpc(ratio**steps, shares) for ratio in ratios]
         ours = [lpctest.gaussian_lpc(ratio**steps, shares) for ratio in ratios]
         found.equal_throughout(f"(6) gaussian_lpc is the closed form, {name}", curve, ours)
-        ax.plot(ratios, curve, color=f"C{colour}", label=name)
+        ax.plot(ratios, curve, "--" if p == 50 else "-", color=f"C{colour}", label=name)  # it lies on the first
         for ratio in (1.5, 4, 20):
             rows, truth = n * (50 if p == 1 else 1), formulas.gaussian_lpc(ratio**steps, shares)
             estimates = [_estimate(ratio**steps, shares, rows, p, rng) for _ in range(repeats)]
             # The corrected estimate keeps a bias of the order of K·LPC/n.
             found.mean(f"(6) Scales 1 to {ratio}, {name}", truth, estimates, bias=len(shares) * truth / rows)
             ax.errorbar(ratio, np.mean(estimates), 2 * stats.sem(estimates), fmt="o", color=f"C{colour}", markersize=4)
-    ax.set(
-        xscale="log", xlabel="largest σ over smallest", ylabel="LPC", title="The closed form (lines) and mean estimates"
-    )
+    ax.set(xscale="log", xlabel="the classes' largest σ over their smallest", ylabel="LPC")
+    ax.set_title("Gaussian classes: the closed form (lines) and mean estimates (dots)")
     ax.legend(fontsize="small")
     return found

@@ -49,6 +49,6 @@ def check(setting: Setting) -> Findings:
                 Z * slope_error,
             )
             ax.loglog(sizes, errors, "o-", label=f"{name}, p = {p}")
-    ax.set(xlabel="n", ylabel="root mean squared error")
+    ax.set(xlabel="rows, n", ylabel="root mean squared error", title="The sample LPC's error falls like 1/√n")
     ax.legend()
     return found
