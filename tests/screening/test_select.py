@@ -59,7 +59,9 @@ def test_sparse_input_and_anndata(rng):
     x, y = counts(rng, 80, 30, [0.5, 0.5])
     expected, obs = lpctest.select(x, y, 5), pd.DataFrame({"type": y}, np.arange(80).astype(str))
     pd.testing.assert_frame_equal(lpctest.select(sparse.csr_array(x), y, 5), expected)
-    cells = anndata.AnnData(obs=obs, layers={"counts": sparse.csr_matrix(x)})
+    cells = anndata.AnnData(
+        obs=obs, var=pd.DataFrame(index=np.arange(30).astype(str)), layers={"counts": sparse.csr_matrix(x)}
+    )
     pd.testing.assert_frame_equal(lpctest.select(cells, "type", 5, layer="counts"), expected.rename(index=str))
 
 
