@@ -72,7 +72,8 @@ def render_test(
         title, rows = result.summary()
         first = {name: rows.pop(name) for name in list(rows)[:2]}
         if interval:
-            first = _beside_interval(*first.values(), interval)
+            statistic, pvalue = first.values()
+            first = _beside_interval(statistic, pvalue, interval)
         return format_summary(
             title, first | rows | {"label": printable(label), "columns": printable(listing(columns, 20))}
         )
