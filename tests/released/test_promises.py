@@ -1,4 +1,7 @@
-"""What the first release offered still works. It made interface.json and format_1/, which must never be rewritten."""
+"""What each release offered still works. Each made its own folder here, which must never be rewritten.
+
+Format 1 is from commit af52ed2, and format 2 from commit a3b98e7.
+"""
 
 import argparse
 import copy
@@ -19,11 +22,22 @@ from lpctest.cli.parser import build_parser
 from tests.support import X0, Y0, run_python
 
 HERE = Path(__file__).parent
-INTERFACE = json.loads((HERE / "interface.json").read_text())
-EXPECTED = json.loads((HERE / "format_1" / "expected.json").read_text())
+FORMATS = ["format_1", "format_2"]
+INTERFACES = {form: json.loads((HERE / form / "interface.json").read_text()) for form in FORMATS}
+EXPECTED = {form: json.loads((HERE / form / "expected.json").read_text()) for form in FORMATS}
+STORED = [(form, name) for form in FORMATS for name in EXPECTED[form]]
+RESULTS = [(form, name) for form, name in STORED if isinstance(EXPECTED[form][name], dict)]
 
 
-@pytest.mark.parametrize(("name", "released"), INTERFACE["signatures"].items())
+def pinned(part):
+    return [
+        pytest.param(name, released, id=f"{form}-{name}")
+        for form in FORMATS
+        for name, released in INTERFACES[form][part].items()
+    ]
+
+
+@pytest.mark.parametrize(("name", "released"), pinned("signatures"))
 def test_signatures_only_gain_optional_keywords(name, released):
     parameters = inspect.signature(reduce(getattr, name.split("."), lpctest)).parameters.values()
     now = {f"{p.name}, {p.kind.name.lower()}" + f", {p.default!r}" * (p.default is not p.empty): p for p in parameters}
@@ -31,12 +45,12 @@ def test_signatures_only_gain_optional_keywords(name, released):
     assert all(p.kind is p.KEYWORD_ONLY and p.default is not p.empty for text, p in now.items() if text not in released)
 
 
-@pytest.mark.parametrize(("name", "released"), INTERFACE["columns"].items())
+@pytest.mark.parametrize(("name", "released"), pinned("columns"))
 def test_new_columns_go_last(name, released):
     assert list(getattr(lpctest, name)(X0, Y0).columns)[: len(released)] == released
 
 
-@pytest.mark.parametrize(("command", "released"), INTERFACE["flags"].items())
+@pytest.mark.parametrize(("command", "released"), pinned("flags"))
 def test_flags_and_their_defaults(command, released):
     [commands] = [action for action in build_parser()._actions if isinstance(action, argparse._SubParsersAction)]
     actions = commands.choices[command]._actions
@@ -45,7 +59,7 @@ def test_flags_and_their_defaults(command, released):
     )
 
 
-@pytest.mark.parametrize(("command", "released"), INTERFACE["fields"].items())
+@pytest.mark.parametrize(("command", "released"), pinned("fields"))
 def test_json_and_csv_fields(command, released, tmp_path, capsys):
     (tmp_path / "data.csv").write_text("g,v\n" + "".join(f"{g},{v}\n" for g, v in zip(Y0, X0, strict=True)))
 
@@ -59,10 +73,10 @@ def test_json_and_csv_fields(command, released, tmp_path, capsys):
     assert set(released.get("interval", [])) <= set(record.get("confidence_interval", []))
 
 
-@pytest.fixture(params=["format 1", "stored again", "copied"])
+@pytest.fixture(params=["as released", "stored again", "copied"])
 def load(request):
-    def load(name):
-        loaded = pickle.loads((HERE / "format_1" / f"{name}.pickle").read_bytes())
+    def load(form, name):
+        loaded = pickle.loads((HERE / form / f"{name}.pickle").read_bytes())
         if request.param == "stored again":
             return pickle.loads(pickle.dumps(loaded))
         return copy.deepcopy(loaded) if request.param == "copied" else loaded
@@ -70,34 +84,38 @@ def load(request):
     return load
 
 
-@pytest.mark.parametrize("name", ["asymptotic", "permutation", "strata", "constant"])
-def test_stored_results_work_in_full(load, name):
-    result, expected = load(name), EXPECTED[name]
+@pytest.mark.parametrize(("form", "name"), RESULTS)
+def test_stored_results_work_in_full(load, form, name):
+    result, expected = load(form, name), EXPECTED[form][name]
     assert str(result) == expected["text"]
+    assert expected.get("fields", {}).items() <= result.to_dict().items()
     density, edges, _ = lpctest.plot_null(result, ax=Figure().subplots()).patches[0].get_data()
     assert density @ (edges[1:] - edges[:-1]) == pytest.approx(1, abs=0.01)
     if expected["interval"]:
         assert dataclasses.astuple(result.confidence_interval(0.9)) == pytest.approx(expected["interval"], rel=1e-9)
     else:
-        with pytest.raises(ValueError, match="strata"):
+        with pytest.raises(ValueError, match="strata|clusters|blocks"):
             result.confidence_interval()
 
 
-def test_other_stored_objects_work_in_full(load):
-    assert list(dataclasses.astuple(load("interval"))) == EXPECTED["interval"]
-    assert load("weighted_chi2").sf(9) == pytest.approx(EXPECTED["weighted_chi2"], rel=1e-9)
-    assert load("selector").transform([[1, 2, 3]]).tolist() == EXPECTED["selector"]
+@pytest.mark.parametrize("form", FORMATS)
+def test_other_stored_objects_work_in_full(load, form):
+    expected = EXPECTED[form]
+    assert list(dataclasses.astuple(load(form, "interval"))) == expected["interval"]
+    assert load(form, "weighted_chi2").sf(9) == pytest.approx(expected["weighted_chi2"], rel=1e-9)
+    assert load(form, "selector").transform([[1, 2, 3]]).tolist() == expected["selector"]
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_new_pickles_name_no_inner_module(load, name):
-    texts = {value for _, value, _ in pickletools.genops(pickle.dumps(load(name))) if isinstance(value, str)}
+@pytest.mark.parametrize(("form", "name"), STORED)
+def test_new_pickles_name_no_inner_module(load, form, name):
+    texts = {value for _, value, _ in pickletools.genops(pickle.dumps(load(form, name))) if isinstance(value, str)}
     assert {text for text in texts if text.startswith("lpctest")} == {"lpctest"}
 
 
+@pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("name", ["asymptotic", "weighted_chi2"])
-def test_format_1_opens_before_lpctest_is_imported(name):
-    path = str(HERE / "format_1" / f"{name}.pickle")
+def test_pickles_open_before_lpctest_is_imported(form, name):
+    path = str(HERE / form / f"{name}.pickle")
     assert run_python(f"import pickle; print(type(pickle.load(open({path!r}, 'rb'))).__module__)").startswith("lpctest")
 
 
