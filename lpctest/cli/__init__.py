@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from lpctest.cli.messages import note, with_flags
-from lpctest.cli.parser import build_parser
+from lpctest.cli.parser import parse_arguments
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -14,7 +14,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             # A terminal shows what its own encoding can; a file or a pipe must keep every name whole.
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
-    options = build_parser().parse_args(arguments)
+    options = parse_arguments(arguments)
     try:
         from lpctest.cli.commands import run
 

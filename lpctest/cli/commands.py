@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 import lpctest
-from lpctest.cli.dataset import Dataset, load_dataset
+from lpctest.cli.dataset import Dataset
 from lpctest.cli.figures import prepare_plot, save_plot
+from lpctest.cli.labels import spelling_of
+from lpctest.cli.loading import load_dataset
 from lpctest.cli.messages import note, with_flags
 from lpctest.cli.render import render_table, render_test
 from lpctest.cli.scaling import point_out_swamping, rescaled
@@ -31,6 +33,10 @@ def _given(options: Namespace, *names: str) -> dict[str, Any]:
     """The library's arguments. Those not given keep the library's defaults."""
     values = {name: getattr(options, name) for name in names}
     return {name: None if value == "none" else value for name, value in values.items() if value is not None}
+
+
+def _reference(data: Dataset, options: Namespace) -> str | None:
+    return options.reference and spelling_of(options.reference, list(data.y.cat.categories))
 
 
 def _test_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
@@ -56,7 +62,11 @@ def _test(data: Dataset, options: Namespace) -> Outcome:
 
 def _pairwise(data: Dataset, options: Namespace) -> Outcome:
     table = lpctest.pairwise_test(
-        data.x, data.y, **_test_arguments(data, options), **_given(options, "adjust"), reference=options.reference
+        data.x,
+        data.y,
+        **_test_arguments(data, options),
+        **_given(options, "adjust"),
+        reference=_reference(data, options),
     )
     return render_table(table, options.format), lambda: lpctest.plot_pairwise(table)
 
@@ -85,7 +95,7 @@ def _screen(data: Dataset, options: Namespace) -> Outcome:
 def _screen_classes(data: Dataset, options: Namespace) -> Outcome:
     top = None if options.top is None else check_count("top", options.top)
     table = shown = lpctest.screen_classes(
-        data.x, data.y, reference=options.reference, **_screen_arguments(data, options)
+        data.x, data.y, reference=_reference(data, options), **_screen_arguments(data, options)
     )
     if top or options.format == "text":
         shown = table.iloc[np.lexsort((table["rank"], table.index.codes[0]))].query(f"rank <= {top or 5}")

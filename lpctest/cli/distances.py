@@ -2,70 +2,95 @@
 
 from argparse import Namespace
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import lpctest
-from lpctest.arrays import Ints
+from lpctest.arrays import Flags, Ints
 from lpctest.cli.features import read_numbers_of
-from lpctest.cli.readers.grid import Matrix
+from lpctest.cli.messages import quoted
+from lpctest.cli.readers.grid import Matrix, Role
+from lpctest.cli.readers.identifiers import loosely
 from lpctest.cli.readers.layout import with_header
-from lpctest.cli.readers.numerals import looks_numeric
-from lpctest.cli.readers.table import FileTable
+from lpctest.cli.readers.numerals import is_zero, looks_numeric
+from lpctest.cli.readers.table import FileTable, as_text
+from lpctest.estimators.embedding import check_room, embed_rounded
 
-
-def _is_zero(cell: Any) -> bool:
-    return looks_numeric(cell) and not str(cell).strip("0.,eE+-")
+_EPSILON = float(np.finfo(np.float32).eps)  # text does not say in which type its numbers were made
 
 
 def _has_numbers_for_names(table: FileTable) -> bool:
     """IDs that are numbers make a header look like data. R writes one without a name in the corner."""
-    first, ids = [str(cell) for cell in table.cells[0]], table.texts(0)[1:]
-    return not table.has_header and (first == [*ids, ""] or (first[1:] == ids and not _is_zero(first[0])))
+    first, ids = [as_text(cell) for cell in table.cells[0]], sorted(table.texts(0)[1:])
+    has_corner = sorted(first[1:]) == ids and not is_zero(first[0])
+    return not table.has_header and (has_corner or sorted(first) == ["", *ids])
+
+
+def _columns_by_id(table: FileTable, column: int) -> list[int] | None:
+    """Where the header has each of this column's IDs, as it stands or in its loose spelling."""
+    for spelling in (str, loosely):
+        places = {spelling(name): place for place, name in enumerate(table.names) if place != column}
+        found = [places.get(spelling(name), -1) for name in table.texts(column)]
+        if -1 not in found and len(set(found)) == len(found):
+            return found
+    return None
+
+
+def _refuse_other_ids(table: FileTable, ids: list[str], names: list[str]) -> None:
+    """A header that has some of the rows' IDs in other places cannot be paired with them by position."""
+    known = set(ids)
+    if any(name in known and name != own for name, own in zip(names, ids, strict=True)) and known - set(names):
+        raise ValueError(
+            f"The rows of {table.path} have IDs that its header lacks: {quoted(sorted(known - set(names)), 6)}. "
+            "Give its rows and its columns the same IDs."
+        )
 
 
 def _distance_columns(table: FileTable, options: Namespace) -> tuple[list[int], list[str]]:
     """In the order of the rows, and with the rows' IDs."""
-    n, ids, places = len(table.rows), table.texts(0), {name: column for column, name in enumerate(table.names)}
-    if table.has_header and len(set(ids)) == n and all(places.get(name) for name in ids):
-        return [places[name] for name in ids], ids
-    diagonal_is_shifted = len(table.names) > n and all(map(_is_zero, np.diag(table.cells[:, 1:])))
-    first = int(bool(table.row_names) or not looks_numeric(table.cells[0, 0]) or diagonal_is_shifted)
+    n, ids = len(table.rows), table.texts(0)
+    for column in [0, len(table.names) - 1] if table.has_header else []:
+        if found := _columns_by_id(table, column):
+            return found, table.texts(column)
+    diagonal_is_shifted = len(table.names) > n and all(map(is_zero, np.diag(table.cells[:, 1:])))
+    first = int(bool(table.roles[0] & Role.INDEX) or not looks_numeric(table.cells[0, 0]) or diagonal_is_shifted)
     left_over = table.cells[0, first + n :]
     if len(table.names) < first + n or (options.labels and any(map(looks_numeric, left_over))):
         raise ValueError(
             f"{table.path} has {n:,} rows, but not as many columns of distances. It must be a square matrix."
         )
+    if first and table.has_header and not diagonal_is_shifted:
+        _refuse_other_ids(table, ids, table.names[1 : 1 + n])
     return list(range(first, first + n)), ids if first else table.names[:n]
 
 
 def as_distances(table: FileTable, options: Namespace) -> FileTable:
     """A table of the samples' IDs and any other columns, with the distances beside it."""
-    if any(
-        [options.columns, options.exclude, options.scale, options.transpose, options.classes_in_columns, table.matrix]
-    ):
+    picks = [options.columns, options.exclude, options.classes_in_columns, options.complete_features, options.assay]
+    if any([*picks, options.scale, options.transpose, table.matrix]):
         raise ValueError(
             "--distances takes a whole square table. Leave out any flag that picks, scales or turns columns."
         )
     table = with_header(table) if _has_numbers_for_names(table) else table
     columns, ids = _distance_columns(table, options)
-    others = np.setdiff1d(np.arange(len(table.names)), columns)
-    first = np.array(ids, object)[:, None] if table.has_header and 0 in columns else np.empty((len(ids), 0), object)
-    return replace(
-        table,
-        names=["id"] * first.shape[1] + [table.names[column] for column in others],
-        cells=np.hstack([first, table.cells[:, others]]),
-        raw_cells=np.hstack([first, table.raw_cells[:, others]]),
-        matrix=Matrix(read_numbers_of(table, columns, options).to_numpy(), ids),
-    )
+    others = table.with_columns(sorted(set(range(len(table.names))) - set(columns)))
+    if table.has_header and 0 in columns and table.texts(-1) != ids:
+        others = others.with_index("id", ids, Role.UNKNOWN)
+    return replace(others, matrix=Matrix(read_numbers_of(table, columns, options).to_numpy(), ids))
 
 
-def coordinates_of(table: FileTable, all_rows: Ints) -> pd.DataFrame:
-    """Of the samples that are left in the table, out of those that the file has."""
+def coordinates_of(table: FileTable, all_rows: Ints, is_labelled: Flags) -> pd.DataFrame:
+    """Of the samples that are left in the table, out of those that the file has.
+
+    A sample that has no label may lack distances too. It then gets the origin, and is left out with its gap.
+    """
     assert table.matrix is not None
+    check_room(len(table.rows))
     kept = np.searchsorted(all_rows, table.rows)
-    ids = [table.matrix.names[place] for place in kept]
-    coordinates = lpctest.embed(pd.DataFrame(table.matrix.values[:, kept], ids, ids))
-    return coordinates.reset_index(drop=True).rename(columns=lambda axis: f"axis {axis + 1}")
+    distances = table.matrix.values[:, kept]
+    gaps = pd.isna(distances)
+    is_used = is_labelled | ~(gaps.any(axis=0) | gaps.any(axis=1))
+    ids = [table.matrix.names[place] for place in kept[is_used]]
+    coordinates = embed_rounded(pd.DataFrame(distances[np.ix_(is_used, is_used)], ids, ids), _EPSILON)
+    coordinates = coordinates.set_axis(np.flatnonzero(is_used)).reindex(range(len(kept)), fill_value=0.0)
+    return coordinates.rename(columns=lambda axis: f"axis {axis + 1}")

@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -10,21 +11,16 @@ import pandas as pd
 from scipy import sparse
 
 from lpctest.arrays import Array
-from lpctest.cli.messages import counted, note, quoted
+from lpctest.cli.messages import counted, note, quoted, split_names
 from lpctest.cli.parser import SCREENS
-from lpctest.cli.readers.grid import Matrix
+from lpctest.cli.readers.grid import Matrix, Role
 from lpctest.cli.readers.identifiers import is_id_name
 from lpctest.cli.readers.numerals import choose_decimal_mark, is_decorated_number, parse_column, parse_columns
 from lpctest.cli.readers.table import FileTable
 from lpctest.extras import require
-from lpctest.runtime.memory import require_memory
+from lpctest.limits.memory import require_memory
 
 _MAY_NUMBER_ROWS = re.compile(r"(.*[ _.])?(id|index|number|no\.?|row)", re.I)
-
-
-def split_names(wanted: list[str], known: list[str]) -> list[str]:
-    """Commas separate names, unless one has them."""
-    return [part for name in wanted for part in ([name] if name in known else name.split(","))]
 
 
 def _named(table: FileTable, wanted: list[str]) -> list[int]:
@@ -39,6 +35,15 @@ def _holds_numeric_ids(table: FileTable, column: int) -> bool:
     return not len(texts) and len(set(values)) > 2 and all(abs(value) < np.inf and value % 1 == 0 for value in values)
 
 
+def _reason_to_leave_out(table: FileTable, column: int) -> str | None:
+    role = table.roles[column]
+    if role & Role.ANNOTATION:
+        return "annotation"
+    if role & Role.INDEX or _holds_numeric_ids(table, column):
+        return "IDs or row numbers"
+    return "categories" if role & Role.CATEGORY else None
+
+
 def _candidates(table: FileTable, options: Namespace, taken: list[int], ids: list[int]) -> list[int]:
     excluded = {*_named(table, options.exclude or []), *taken}
     if options.columns:
@@ -49,13 +54,17 @@ def _candidates(table: FileTable, options: Namespace, taken: list[int], ids: lis
                 "Remove it there."
             )
         return [column for column in columns if column not in excluded]
-    columns = sorted(set(range(len(table.names))) - excluded - {*ids, *table.annotations})
-    if unused := [column for column in columns if column in table.row_names or _holds_numeric_ids(table, column)]:
-        note(
-            f"Left out {quoted([table.names[column] for column in unused])}, for holding IDs or row numbers. "
-            "To use such a column, list it in --columns."
-        )
-    return [column for column in columns if column not in unused]
+    reasons: dict[str, list[str]] = defaultdict(list)
+    columns = []
+    for column in sorted(set(range(len(table.names))) - excluded - set(ids)):
+        if reason := _reason_to_leave_out(table, column):
+            reasons[reason].append(table.names[column])
+        else:
+            columns.append(column)
+    for reason, names in reasons.items():
+        if names := [name for name in names if not (table.is_turned and name == table.names[0])]:
+            note(f"Left out {quoted(names)}, for holding {reason}. To use such a column, list it in --columns.")
+    return columns
 
 
 def _refuse_stray_text(table: FileTable, name: str, cells: Array, texts: Array, numbers: int, is_asked: bool) -> None:
@@ -122,7 +131,9 @@ def _from_matrix(table: FileTable, matrix: Matrix, options: Namespace) -> Any:
     """A sparse matrix stays so where the command can use that."""
     values, names = matrix.values, matrix.names
     if options.columns or options.exclude:
-        columns = _candidates(replace(table, names=names, row_names=(), is_turned=True), options, [], [])
+        columns = _candidates(
+            replace(table, names=names, roles=(Role.UNKNOWN,) * len(names), is_turned=True), options, [], []
+        )
         values, names = values[:, columns], [names[column] for column in columns]
     if sparse.issparse(values):
         if options.command in SCREENS and not (

@@ -3,6 +3,7 @@
 import unicodedata
 from argparse import Namespace
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,14 @@ def _point_out_lookalikes(name: str, spellings: set[str]) -> None:
             f"In {name!r}, labels that differ only in case, spacing or form are separate classes: {listing(apart, 4)}. "
             "If they are one, correct the file."
         )
+
+
+def spelling_of(wanted: str, labels: Sequence[str]) -> str:
+    """The label that a flag means: this very text or else, for a number, its one other spelling, such as 1.0 for 1."""
+    wanted = as_text(wanted)
+    numbers = parse_column(np.array([wanted, *labels], object), ".")[0]
+    equal = [label for label, number in zip(labels, numbers[1:], strict=True) if number == numbers[0]]
+    return equal[0] if wanted not in labels and len(equal) == 1 else wanted
 
 
 def read_labels(table: FileTable, column: int, options: Namespace, gap_words: set[str]) -> pd.Series:
@@ -50,13 +59,13 @@ def read_labels(table: FileTable, column: int, options: Namespace, gap_words: se
     )
 
 
-def check_is_categorical(y: pd.Series, hint: str) -> None:
+def check_is_categorical(y: pd.Series, is_declared: bool, hint: str) -> None:
     """`hint` says what else the table's layout might be."""
     title, labels = f"the label column {y.name!r}", encode_labels(y)
     if not labels.classes:
         raise ValueError(f"Every cell of {title} is missing. Choose another with --label.")
     numbers, texts = parse_column(np.array(labels.classes, object), ".")
-    if not len(texts) and len(set(numbers)) == len(numbers):
+    if not is_declared and not len(texts) and len(set(numbers)) == len(numbers):
         labels = encode_labels(y.cat.rename_categories(numbers))
     try:
         check_classes(labels, title)

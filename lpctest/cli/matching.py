@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from lpctest.cli.readers.identifiers import is_counter, is_id_name, loosely
+from lpctest.cli.readers.grid import Role
+from lpctest.cli.readers.identifiers import is_counter, is_id_name, loosely, names_samples
 from lpctest.cli.readers.numerals import is_gap_text, looks_numeric
 from lpctest.cli.readers.table import FileTable, as_text
 
@@ -29,6 +30,8 @@ class Key:
     def title(self) -> str:
         if self.name is None:
             return f"the header of {self.table.path}"
+        if self.column is not None and self.table.roles[self.column] & Role.UNNUMBERED:
+            return f"the index of {self.table.path}"
         is_named = self.table.has_header and self.name != f"column {(self.column or 0) + 1}"
         return f"column {repr(self.name) if is_named else (self.column or 0) + 1} of {self.table.path}"
 
@@ -77,7 +80,17 @@ class Match:
             return self.shared == sizes[1] == (sizes[0] if self.data.column is not None else _numbers(self.data))
         if self.data.is_declared and self.sheet.is_declared:
             return self.shared > 0
-        return self.shared > max(1, min(sizes) / 2)
+        return self.covers_a_side
+
+    @property
+    def covers_a_side(self) -> bool:
+        """Whether most of one file's IDs are in the other."""
+        return self.shared > max(1, min(len(self.data.distinct), len(self.sheet.distinct)) / 2)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the two have the same IDs. A header also names the column of features."""
+        return self.shared == len(self.sheet.distinct) >= len(self.data.distinct) - (self.data.column is None)
 
     @property
     def merit(self) -> tuple[bool, int, bool, int, bool]:
@@ -110,8 +123,8 @@ def column_keys(table: FileTable, other: FileTable, label: int | None = None) ->
     """The columns that may hold IDs. Numbers need a name to qualify: an ID's, or one that `other` has too."""
     shared = set(other.names) if table.has_header and other.has_header else set()
     for column, name in enumerate(table.names):
-        is_row_name = column in table.row_names
-        is_named = is_row_name or is_id_name(name) or (table.is_turned and column in table.annotations[:1])
+        is_row_name = bool(table.roles[column] & Role.INDEX)
+        is_named = is_row_name or is_id_name(name)
         is_text = _holds_text(table, column)
         if column == label or not (is_named or is_text or name in shared):
             continue
@@ -121,17 +134,49 @@ def column_keys(table: FileTable, other: FileTable, label: int | None = None) ->
             yield key
 
 
-def best_match(data: list[Key], sheet: list[Key]) -> Match | None:
-    matches = [Match(left, right, is_loose) for left in data for right in sheet for is_loose in (False, True)]
-    best = max((match for match in matches if match.is_credible), key=lambda match: match.merit, default=None)
-    if best is None:
-        return None
-    for rival in matches:
-        is_same_way = (rival.data.column is None) == (best.data.column is None)
-        if rival.merit == best.merit and is_same_way and rival.is_credible and rival.pairs != best.pairs:
+def _refuse_two_columns(best: Match, rivals: list[Match]) -> None:
+    for rival in rivals:
+        if rival.merit == best.merit and rival.is_credible and rival.pairs != best.pairs:
             one, other = (best.data, rival.data) if best.data is not rival.data else (best.sheet, rival.sheet)
             raise ValueError(
                 f"The IDs could be in {one.title} or in {other.title}, which pair the samples differently. "
                 "Say which with --id."
             )
+
+
+def _best(matches: list[Match]) -> Match | None:
+    best = max((match for match in matches if match.is_credible), key=lambda match: match.merit, default=None)
+    if best:
+        _refuse_two_columns(best, matches)
     return best
+
+
+def _is_symmetric(table: FileTable) -> bool:
+    body = table.cells[:, 1:]
+    return body.shape == body.T.shape and table.texts(0) == table.names[1:] and bool((body == body.T).all())
+
+
+def _rows_or_columns(by_rows: Match, by_header: list[Match]) -> Match:
+    """Numbers match by chance, so a sheet can fit both a column of the data and its header."""
+    rival = max(by_header, key=lambda match: match.shared, default=None)
+    if rival is None or not rival.covers_a_side:
+        return by_rows
+    if not by_rows.covers_a_side and rival.is_credible:
+        return rival
+    is_clear = by_rows.is_complete and not rival.is_complete
+    if is_clear or names_samples(by_rows.data.name or "") or _is_symmetric(by_rows.data.table):
+        return by_rows
+    raise ValueError(
+        f"The IDs in {by_rows.sheet.title} fit both {by_rows.data.title} and its header. Pass --no-transpose if its "
+        "rows are the samples, or --transpose if its columns are."
+    )
+
+
+def all_matches(data: list[Key], sheet: list[Key]) -> list[Match]:
+    return [Match(left, right, is_loose) for left in data for right in sheet for is_loose in (False, True)]
+
+
+def best_match(data: list[Key], sheet: list[Key]) -> Match | None:
+    by_header = all_matches([key for key in data if key.column is None], sheet)
+    by_rows = _best(all_matches([key for key in data if key.column is not None], sheet))
+    return _best(by_header) if by_rows is None else _rows_or_columns(by_rows, by_header)

@@ -38,6 +38,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def split_names(wanted: list[str], known: list[str]) -> list[str]:
+    """Commas separate names, unless one has them."""
+    return [part for name in wanted for part in ([name] if name in known else name.split(","))]
+
+
 def unknown_name(kind: str, wanted: str, names: Sequence[str]) -> ValueError:
     by_case = {name.casefold(): name for name in names}
     near = [name for name in by_case if wanted.casefold() in name] + difflib.get_close_matches(

@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lpctest.cli.assays import with_one_assay
 from lpctest.cli.matching import Key, Match, best_match, column_keys, given_key, header_key
 from lpctest.cli.messages import counted, note, quoted
-from lpctest.cli.readers.identifiers import is_id_name
+from lpctest.cli.readers.grid import Role
+from lpctest.cli.readers.identifiers import is_id_name, names_features
 from lpctest.cli.readers.layout import with_header
 from lpctest.cli.readers.numerals import looks_numeric
-from lpctest.cli.readers.table import FileTable, as_text
+from lpctest.cli.readers.table import UNNAMED_INDEX, FileTable, as_text
 from lpctest.cli.readers.turning import turned
+from lpctest.cli.where import Condition, read_conditions, rows_that_meet
 
 _BY_POSITION = "or pass --by-position if the two files have the same samples in the same order"
 
@@ -25,6 +28,7 @@ class Paired:
     sheet: FileTable
     data_id: int | None = None
     sheet_id: int | None = None
+    met: tuple[Condition, ...] = ()  # those of --where that every row meets already
 
 
 def must_turn(table: FileTable, options: Namespace) -> bool:
@@ -52,6 +56,12 @@ def _given_ids(data: FileTable, sheet: FileTable, names: list[str]) -> tuple[int
     return in_data, in_labels
 
 
+def _numbers_features(key: Key, sheet: FileTable) -> bool:
+    """Whether this is a column such as "#OTU ID", whose numbers would match those of samples by chance."""
+    name = key.name or ""
+    return names_features(name) and not sheet.named(name) and all(map(looks_numeric, key.distinct))
+
+
 def _keys(data: FileTable, sheet: FileTable, options: Namespace) -> tuple[list[Key], list[Key]]:
     in_data, in_sheet = _given_ids(data, sheet, options.id)
     own = list(column_keys(data, sheet)) if in_data is None else [given_key(data, in_data)]
@@ -61,7 +71,10 @@ def _keys(data: FileTable, sheet: FileTable, options: Namespace) -> tuple[list[K
     if must_turn(data, options):
         own = [replace(header_key(data), is_declared=data.has_header, is_counter=False)] * (options.header is not False)
     elif options.transpose is None and may_have_header:
-        own.append(header_key(data))
+        features = [key for key in own if in_data is None and _numbers_features(key, sheet)]
+        own = [key for key in own if key not in features]
+        header = replace(header_key(data), is_declared=any(key.column == 0 for key in features))
+        own.append(replace(header, is_counter=False) if names_features(header.values[0]) else header)
     if in_sheet is not None:
         return own, [given_key(sheet, in_sheet)]
     label = len(sheet.names) - 1 if options.label is None else sheet.find_one(options.label)
@@ -76,22 +89,33 @@ def _refuse_repeats(key: Key) -> None:
         )
 
 
-def _by_id(match: Match) -> Paired:
-    sides = (match.data, list(match.pairs)), (match.sheet, list(match.pairs.values()))
-    for key, _ in sides:
+def _by_id(match: Match, options: Namespace) -> Paired:
+    keys, tables = (match.data, match.sheet), (match.data.table, match.sheet.table)
+    conditions = read_conditions(options.where, [*tables[0].names, *tables[1].names])
+    # Rows outside the part of the study need no partner, and their IDs may repeat.
+    conditions = [own for own in conditions if sum(bool(table.named(own.name)) for table in tables) == 1]
+    wanted = [rows_that_meet(conditions, table) for table in tables]
+    narrowed = [
+        replace(key, values=list(np.where(rows, np.array(key.values, object), "")))
+        for key, rows in zip(keys, wanted, strict=True)
+    ]
+    for key in narrowed:
         _refuse_repeats(key)
-    note(f"Joined {counted(len(match.pairs), 'sample')} by ID: {match.data.title} with {match.sheet.title}.")
-    if match.is_loose:
-        spellings = [(match.data.values[place], match.sheet.values[row]) for place, row in match.pairs.items()]
-        own, other = next(pair for pair in spellings if pair[0] != pair[1])
-        note(f"Some IDs are spelled differently in the two files: {own!r} was taken for {other!r}, and so on.")
-    for key, used in sides:
-        if alone := [key.values[row] for row in np.setdiff1d(np.arange(len(key.values)), used)]:
+    pairs = replace(match, data=narrowed[0], sheet=narrowed[1]).pairs
+    if not pairs:
+        raise ValueError("No sample of both files meets --where. Leave out a condition, or list more values.")
+    note(f"Joined {counted(len(pairs), 'sample')} by ID: {match.data.title} with {match.sheet.title}.")
+    spellings = [(match.data.values[place], match.sheet.values[row]) for place, row in pairs.items()]
+    if example := next((pair for pair in spellings if pair[0] != pair[1]), None):
+        note("Some IDs are spelled differently in the two files: {!r} was taken for {!r}, and so on.".format(*example))
+    for key, rows, own, others in zip(keys, wanted, match.compared, match.compared[::-1], strict=True):
+        if alone := [key.values[row] for row in np.flatnonzero(rows) if own.values[row] not in others.distinct]:
             note(f"Left out {counted(len(alone), 'ID')} that only {key.table.path} has: {quoted(alone, 20)}.")
     data, sheet = (
-        key.table if used == list(range(len(key.values))) else key.table.take(np.array(used)) for key, used in sides
+        table if used == list(range(len(table.rows))) else table.take(np.array(used))
+        for table, used in zip(tables, (list(pairs), list(pairs.values())), strict=True)
     )
-    return Paired(data, sheet, match.data.column, match.sheet.column)
+    return Paired(data, sheet, match.data.column, match.sheet.column, tuple(conditions))
 
 
 def _starts_with_a_name(sheet: FileTable) -> bool:
@@ -128,7 +152,7 @@ def _by_position(data: FileTable, sheet: FileTable, options: Namespace) -> Paire
     if differing := [
         name
         for name in common
-        if data.names.index(name) not in data.row_names
+        if not data.roles[data.names.index(name)] & Role.INDEX
         and data.texts(data.names.index(name)) != sheet.texts(sheet.names.index(name))
     ]:
         note(
@@ -153,19 +177,40 @@ def _refuse_unrelated(data: list[Key], sheet: list[Key], is_asked: bool) -> None
         )
 
 
-def pair(data: FileTable, sheet: FileTable, options: Namespace) -> Paired:
-    if options.by_position and options.id:
-        raise ValueError("--by-position ignores IDs, so it cannot go with --id. Leave one out.")
-    sheet = _with_any_header(sheet, data)
-    keys = ([], []) if options.by_position else _keys(data, sheet, options)
-    match = best_match(*keys)
+def _row_numbers(table: FileTable) -> list[Key]:
+    """Those that its format implies, as a column of their own."""
+    if not table.numbers_its_rows:
+        return []
+    numbers = list(map(str, range(len(table.rows))))
+    return [Key(table.with_index(UNNAMED_INDEX, numbers), 0, numbers, is_declared=True, is_counter=True)]
+
+
+def _find_match(data: FileTable, sheet: FileTable, options: Namespace) -> Match | None:
+    """By the IDs as they stand; failing that, as parts of the header's names, or as the rows' implied numbers."""
+    own, other = _keys(data, sheet, options)
+    match = None if options.assay else best_match(own, other)
+    may_have_assays = data.has_header and not data.matrix and options.transpose is not False
+    if match is None and may_have_assays and (one_assay := with_one_assay(data, other, options.assay)):
+        match = best_match(*_keys(one_assay, sheet, options))
+    if match is None and not must_turn(data, options):
+        match = best_match(_row_numbers(data), other) or best_match(own, _row_numbers(sheet))
     if match is None:
-        _refuse_unrelated(*keys, is_asked=bool(options.id))
-    elif match.data.column is None:
-        headed = data if data.has_header else with_header(data)
+        _refuse_unrelated(own, other, is_asked=bool(options.id))
+    return match
+
+
+def pair(data: FileTable, sheet: FileTable, options: Namespace) -> Paired:
+    if options.by_position and (options.id or options.assay):
+        raise ValueError("--by-position ignores IDs, so it cannot go with --id or --assay. Leave one out.")
+    if options.assay and (data.matrix or not data.has_header or options.transpose is False):
+        raise ValueError("--assay is for a table whose header names the samples. For an .h5ad file, use --layer.")
+    sheet = _with_any_header(sheet, data)
+    match = None if options.by_position else _find_match(data, sheet, options)
+    if match and match.data.column is None:
+        headed = match.data.table if data.has_header else with_header(data)
         samples = Match(header_key(headed), match.sheet, match.is_loose).pairs
-        return _by_id(Match(given_key(turned(headed, samples), 0), match.sheet, match.is_loose))
+        return _by_id(Match(given_key(turned(headed, samples), 0), match.sheet, match.is_loose), options)
     # Subjects or sites that repeat alike in both files are no IDs, but they bear the order out.
-    elif match.data.is_mostly_distinct or match.data.values != match.sheet.values:
-        return _by_id(match)
+    if match and (match.data.is_mostly_distinct or match.data.values != match.sheet.values):
+        return _by_id(match, options)
     return _by_position(turned(data) if must_turn(data, options) else data, sheet, options)

@@ -1,12 +1,15 @@
 """The commands and their flags."""
 
 import argparse
+import os
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from lpctest import __version__
 from lpctest.cli.messages import note
 
 SCREENS = ("screen", "screen-classes", "select")  # those that take one column at a time
+DESIGN_FLAGS = ("strata", "clusters", "blocks", "covariates")
 _WITHOUT_TESTS = ("select", "ordination")
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
 _EXAMPLES = {
@@ -18,6 +21,8 @@ _EXAMPLES = {
     "pairwise": ["lpctest pairwise penguins.csv --label species --exclude year --plot pairs.png"],
     "screen": [
         "lpctest screen counts.tsv --labels samples.csv --label condition",
+        "lpctest screen proteins.tsv --labels samples.csv --label condition --assay Intensity",
+        "lpctest screen cells.h5ad --label condition --where type=B --clusters donor",
         "lpctest screen genes.csv.gz --label tumour --format csv > scores.csv",
     ],
     "screen-classes": [
@@ -49,6 +54,7 @@ def _page(description: str, examples: list[str]) -> dict[str, Any]:
 def _add_data(parser: argparse.ArgumentParser, command: str) -> None:
     parser.add_argument(
         "file",
+        nargs="?",  # see `parse_arguments`
         metavar="FILE",
         help="text, a workbook, Parquet, .h5ad, Stata or ARFF, compressed or not; - for standard input",
     )
@@ -66,8 +72,19 @@ def _add_data(parser: argparse.ArgumentParser, command: str) -> None:
     add("--classes-in-columns", action="store_true", help="each column holds the values of one class")
     add("--columns", **_NAMES, help="use only these columns (default: every numeric one)")
     add("--exclude", **_NAMES, help="leave out these columns")
+    add("--categorical", **_NAMES, default=[], help="these hold categories, even if they are written as numbers")
+    add("--assay", metavar="NAME", help="which of each sample's columns to use, such as Intensity")
+    add(
+        "--where",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN=VALUE",
+        default=[],
+        help="use only the rows that meet each condition, such as type=B, type=B,T or type!=B",
+    )
+    add("--complete-features", action="store_true", help="leave out the features that have gaps, and keep the rows")
     if command not in SCREENS:
-        add("--distances", action="store_true", help="FILE is a square matrix of distances between the samples")
+        add("--distances", action="store_true", help="FILE holds distances between the samples: a square, or PHYLIP")
     add("--scale", action="store_true", help="divide each column by a robust measure of its spread")
     add(
         "--nan-policy",
@@ -92,11 +109,13 @@ def _add_data(parser: argparse.ArgumentParser, command: str) -> None:
 
 
 def _add_design(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the study's design (columns of either file)").add_argument
+    add = parser.add_argument_group(
+        "the study's design (columns of either file; all but covariates are crossed)"
+    ).add_argument
     add("--blocks", **_NAMES, help="batches, sites or matched sets: remove their differences, and permute within them")
     add("--covariates", **_NAMES, help="adjust for these: numbers linearly, and text as categories")
-    add("--clusters", metavar="COLUMN", help="permute these subjects whole, for repeated measures")
-    add("--strata", metavar="COLUMN", help="permute within these, but leave their differences in")
+    add("--clusters", **_NAMES, help="permute these subjects whole, for repeated measures")
+    add("--strata", **_NAMES, help="permute within these, but leave their differences in")
 
 
 def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
@@ -172,9 +191,7 @@ def build_parser() -> argparse.ArgumentParser:
         if command != "demo":
             subparser.usage = "%(prog)s FILE --label COLUMN [options]"
             # Every command has these settings, though not every one has a flag for them.
-            subparser.set_defaults(
-                **dict.fromkeys(["plot", "seed", "strata", "clusters", "blocks", "covariates"]), distances=False
-            )
+            subparser.set_defaults(**dict.fromkeys(["plot", "seed", *DESIGN_FLAGS]), distances=False)
             _add_data(subparser, command)
             if command == "select":
                 subparser.add_argument("--k", "-k", "--top", type=int, help="how many to choose (default: n / log n)")
@@ -183,3 +200,17 @@ def build_parser() -> argparse.ArgumentParser:
                 _add_method(subparser, command)
             _add_output(subparser, command)
     return parser
+
+
+def parse_arguments(arguments: Sequence[str] | None) -> argparse.Namespace:
+    """A flag that takes several names swallows a FILE that follows it, as in `--clusters subject data.csv`."""
+    parser = build_parser()
+    options = parser.parse_args(arguments)
+    if options.command != "demo" and options.file is None:
+        lists = [getattr(options, name) or [] for name in ("where", "categorical", *DESIGN_FLAGS)]
+        holders = [names for names in lists if len(names) > 1 and (names[-1] == "-" or os.path.exists(names[-1]))]
+        if len(holders) != 1:
+            parser.prog += f" {options.command}"
+            parser.error("the following arguments are required: FILE")
+        options.file = holders[0].pop()
+    return options

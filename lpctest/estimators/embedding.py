@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Floats
+from lpctest.limits.memory import require_memory
 from lpctest.messages import warn
-from lpctest.runtime.memory import require_memory
-from lpctest.sample.distances import read_distances
+from lpctest.sample.distances import count_rows, epsilon_of, read_distances
 from lpctest.sample.points import unit_scale
 
 _WORTH_TELLING = 1e-6  # a share of the eigenvalues that rounding does not explain
+_MATRICES_HELD = 7  # at once: the distances, their squares, and LAPACK's input, output and workspace
 _WIDE_RANGE = 30  # the largest distance over the median, past which centring at the mean costs digits
 
 
@@ -73,10 +74,19 @@ def embed(distances: Any) -> Any:
     >>> round(lpctest.lpc(lpctest.embed([[abs(a - b) for a in x] for b in x]), list("aaabbb")), 4)
     0.5429
     """
+    return embed_rounded(distances, epsilon_of(distances))
+
+
+def check_room(n_rows: int) -> None:
+    require_memory(8 * _MATRICES_HELD * n_rows**2, f"Embedding {n_rows:,} rows", "Use fewer rows.")
+
+
+def embed_rounded(distances: Any, epsilon: float) -> Any:
+    """`embed`, for distances that were made in a type with this spacing near one."""
     from scipy.sparse.csgraph import connected_components
 
-    matrix, names = read_distances(distances)
-    require_memory(5 * matrix.nbytes, f"Embedding {len(matrix):,} rows", "Use fewer rows.")
+    check_room(count_rows(distances))
+    matrix, names = read_distances(distances, epsilon)
     groups = connected_components(matrix == 0, directed=False)[1]
     _, firsts, counts = np.unique(groups, return_index=True, return_counts=True)
     scale, coordinates = unit_scale(matrix.max()), np.zeros((1, 1))
@@ -85,7 +95,7 @@ def embed(distances: Any) -> Any:
         coordinates, dropped = _around_the_mean(matrix, counts.astype(np.float64))
         if dropped <= _WORTH_TELLING and matrix.max() > _WIDE_RANGE * np.median(matrix):
             coordinates, dropped = _around_a_central_row(matrix)
-        if dropped > _WORTH_TELLING:
+        if dropped > max(_WORTH_TELLING, np.sqrt(len(matrix)) * epsilon):
             warn(
                 f"The distances are not Euclidean. Their negative eigenvalues, {100 * dropped:.2g}% of all the "
                 "eigenvalues by size, were dropped. Tests stay valid, and describe the nearest Euclidean distances."

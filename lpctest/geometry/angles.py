@@ -15,10 +15,10 @@ from lpctest.kernels.angles import TileSums
 from lpctest.kernels.line import RowSums
 from lpctest.kernels.matrices import place_tiles, sums_with_classmates, unpack_tiles
 from lpctest.kernels.simd.lanes import LANES
+from lpctest.limits.memory import aligned_zeros, require_memory
 from lpctest.messages import Argument, Message, Setting, warn
 from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
-from lpctest.runtime.memory import aligned_zeros, require_memory
 from lpctest.runtime.options import current
 from lpctest.runtime.threads import thread_count
 from lpctest.sample import Labels, Points

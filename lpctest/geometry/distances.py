@@ -9,10 +9,10 @@ from lpctest.geometry.matrix import CentredGram
 from lpctest.geometry.squares import padded
 from lpctest.kernels.distances import fill_matrix, sum_pairs
 from lpctest.kernels.measures import Measure
+from lpctest.limits.memory import aligned_zeros, require_memory
 from lpctest.messages import Message, Setting
 from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
-from lpctest.runtime.memory import aligned_zeros, require_memory
 from lpctest.sample import Labels, Points
 from lpctest.sample.points import frozen
 

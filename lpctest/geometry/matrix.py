@@ -19,9 +19,9 @@ from lpctest.geometry.base import (
 from lpctest.kernels import forms, matrices
 from lpctest.kernels.simd.lanes import LANES
 from lpctest.kernels.spectrum import lanczos_step
+from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
-from lpctest.runtime.memory import aligned_zeros
 from lpctest.runtime.threads import stop_if_cancelled
 
 _ROUGH_FROM = 256  # distinct rows at which single precision starts to pay

@@ -11,9 +11,10 @@ from lpctest.arrays import Codes, Floats
 from lpctest.geometry.base import Geometry, Moments, Spectrum
 from lpctest.kernels.contrasts import Contrasts, fill_contrasts
 from lpctest.kernels.simd.lanes import LANES
+from lpctest.limits.memory import aligned_zeros, require_memory
 from lpctest.runtime import costs
 from lpctest.runtime.blocks import split
-from lpctest.runtime.memory import aligned_zeros
+from lpctest.runtime.threads import thread_count
 
 _NOTHING_LEFT = 1e-9
 
@@ -45,11 +46,13 @@ class PartialGeometry(Geometry):
 
     def __init__(self, whole: Geometry, contrasts: Contrasts) -> None:
         self.whole, self.contrasts = whole, contrasts
+        needed = 2 * LANES * contrasts.by_row.nbytes * thread_count()
+        require_memory(needed, f"Permuting {len(contrasts.by_row):,} contrasts", "Use fewer classes, rows or threads.")
 
     @cached_property
     def _factor(self) -> float:
         """One over ⟨G, I − P⟩."""
-        explained = share_of_groups(self.whole, self.contrasts.blocks, len(self.contrasts.block_sizes))
+        explained = share_of_groups(self.whole, self.contrasts.groups, len(self.contrasts.group_sizes))
         if len(self.contrasts.basis):
             explained += float(self.whole.forms(as_panels(self.contrasts.basis)).sum())
         return 1 / (1 - explained) if 1 - explained > _NOTHING_LEFT else 0.0

@@ -18,21 +18,24 @@ from lpctest.geometry.statistic import AngleSums, equation_15
 from lpctest.kernels.line import RowSums, add_row_sums, add_within_distances
 from lpctest.kernels.matrices import add_line_distances
 from lpctest.kernels.rows import project
+from lpctest.limits.memory import aligned_zeros, require_memory
+from lpctest.messages import Argument, Message
 from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
-from lpctest.runtime.memory import aligned_zeros
 from lpctest.runtime.threads import stop_if_cancelled
 from lpctest.sample import Labels, Points
 from lpctest.sample.points import frozen, unit_scale
 
 SPECTRUM_ROWS = 2048  # the null law comes from the matrix of this many rows
 _DIRECTIONS_PER_PASS = 4
+_FEWER = Message("Lower ", Argument("n_projections"), ".")
 
 
 class Projector:
     """Rows and fixed directions."""
 
     def __init__(self, points: Points, n_directions: int, rng: np.random.Generator) -> None:
+        require_memory(16 * n_directions * points.n_columns, f"Drawing {n_directions:,} directions", _FEWER)
         frames = draw_frames(n_directions, points.n_columns, rng)
         self.points, self.directions = Points(frozen(points.values), points.residuals), np.vstack(frames)
         self.frames = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
@@ -169,7 +172,9 @@ class Projections(Geometry):
 def observe_projections(
     points: Points, labels: Labels, n_directions: int, rng: np.random.Generator
 ) -> tuple[CentredGram | Projections, Observation]:
-    n, projector = len(points), Projector(points, n_directions, rng)
+    n = len(points)
+    require_memory(24 * n_directions * min(n, SPECTRUM_ROWS), f"Ranking along {n_directions:,} directions", _FEWER)
+    projector = Projector(points, n_directions, rng)
     sampled = np.arange(n) if n <= SPECTRUM_ROWS else np.sort(rng.choice(n, SPECTRUM_ROWS, replace=False))
     found = _scan_all(projector, _Request(labels, sampled))
     groups, firsts = points.keep(sampled).distinct()

@@ -49,7 +49,7 @@ def robust_residuals(points: Points, terms: Terms) -> Points:
     """In the units of x. Least squares would spread one outlier over its whole block."""
     values, scale = points.centred()
     by_column = np.empty(values.shape[::-1])
-    huber_residuals(np.ascontiguousarray(values.T), terms.blocks, len(terms.block_sizes), terms.basis, by_column)
+    huber_residuals(np.ascontiguousarray(values.T), terms.groups, len(terms.group_sizes), terms.basis, by_column)
     residuals = np.ascontiguousarray(by_column.T)
     errors = _errors(_largest(residuals), _largest(values), _largest(points.values) * scale)
     if np.isinf(errors[0]):
@@ -66,6 +66,6 @@ def column_residuals(points: Points, terms: Terms) -> tuple[Floats, Floats]:
     )
     scales = 2.0 ** -np.clip(np.frexp(_largest(values))[1], -1020, 1020)[:, None]
     values, residuals = np.ascontiguousarray(values * scales), np.empty(values.shape)
-    huber_residuals_of_each(values, terms.blocks, len(terms.block_sizes), terms.basis, residuals)
+    huber_residuals_of_each(values, terms.groups, len(terms.group_sizes), terms.basis, residuals)
     margins = 2 * np.median(_errors(np.abs(residuals), np.abs(values), np.abs(given) * scales), axis=1)
     return np.where(np.abs(residuals) > margins[:, None], residuals, 0.0), margins

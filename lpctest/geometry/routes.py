@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from lpctest import limits
 from lpctest.messages import Argument, Message
 from lpctest.runtime import costs
 from lpctest.runtime.options import current
@@ -63,6 +64,6 @@ def read_sampling(n_projections: int | None, n_vertices: int | None = None, appr
                 " are two ways to approximate. Pass one of them.",
             )
         )
-    given = {"n_projections": n_projections, "n_vertices": n_vertices}
-    directions, vertices = (None if count is None else check_count(name, count) for name, count in given.items())
+    directions = None if n_projections is None else check_count("n_projections", n_projections, limits.PROJECTIONS)
+    vertices = None if n_vertices is None else check_count("n_vertices", n_vertices)
     return Sampling(directions, vertices, bool(approximate))

@@ -5,9 +5,9 @@ import numpy as np
 from lpctest.arrays import Array, Floats, Ints
 from lpctest.kernels.simd.lanes import LANES
 from lpctest.kernels.squares import Packed, fill_squares, pack
+from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
-from lpctest.runtime.memory import aligned_zeros
 from lpctest.sample.points import unit_scale
 
 SIDE = 128

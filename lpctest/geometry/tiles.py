@@ -12,9 +12,9 @@ from lpctest.kernels import angles
 from lpctest.kernels.angles import Layout, TileSums
 from lpctest.kernels.simd.lanes import LANES
 from lpctest.kernels.squares import Packed
+from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
-from lpctest.runtime.memory import aligned_zeros
 from lpctest.runtime.threads import stop_if_cancelled
 from lpctest.sample.points import frozen
 

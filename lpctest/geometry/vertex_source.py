@@ -13,9 +13,9 @@ from lpctest.geometry.squares import SIDE, in_whole_panels, packed_rows, padded,
 from lpctest.kernels import vertices as kernels
 from lpctest.kernels.squares import Packed
 from lpctest.kernels.vertices import Classes, PairSums, Rays
+from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
-from lpctest.runtime.memory import aligned_zeros
 from lpctest.runtime.threads import stop_if_cancelled
 from lpctest.sample.points import Points, frozen
 

@@ -16,8 +16,8 @@ from lpctest.geometry.squares import padded
 from lpctest.geometry.vertex_source import VertexSource, angle_matrix_of, new_source, row_offsets, sum_pairs
 from lpctest.kernels.line import RowSums
 from lpctest.kernels.vertices import PairSums, add_block_forms, add_within_sums
+from lpctest.limits.memory import require_memory
 from lpctest.runtime import costs
-from lpctest.runtime.memory import require_memory
 from lpctest.sample import Labels, Points
 
 _MOST_HELD = 5000  # distinct rows whose matrix is kept for permutations; with more, each batch of them takes a pass

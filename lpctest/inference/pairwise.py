@@ -1,10 +1,12 @@
 """Which classes differ."""
 
+import math
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lpctest import limits
 from lpctest.arrays import Floats, Seed
 from lpctest.geometry.routes import read_sampling
 from lpctest.inference.independence import is_drowned, run_test
@@ -12,7 +14,7 @@ from lpctest.inference.multiplicity import adjusted, check_adjustment
 from lpctest.inference.null.pvalues import unknown_pvalues
 from lpctest.inference.null.rule import read_rule
 from lpctest.inference.strata import point_out_drowning
-from lpctest.messages import Message, Setting, text_of, warn
+from lpctest.messages import Keyword, Message, Setting, text_of, warn
 from lpctest.sample import read_sample
 from lpctest.sample.arguments import check_flag, make_generator
 from lpctest.sample.design import NotComparable
@@ -116,8 +118,11 @@ def pairwise_test(
     )
     rule.check_design(sample.design)
     codes, classes = sample.labels.codes, sample.labels.classes
-    pairs = list(combinations(range(len(classes)), 2))
-    if reference is not None:
+    if reference is None:
+        remedy = Message("Compare each with one class, by ", Keyword("reference"), ", or merge some classes.")
+        limits.PAIRS.check(math.comb(len(classes), 2), f"{len(classes):,} classes make", remedy)
+        pairs = list(combinations(range(len(classes)), 2))
+    else:
         first = find_class(sample.labels, reference, "reference")
         pairs = [(first, other) for other in range(len(classes)) if other != first]
     rule, statistics, pvalues = rule.shared_by(len(pairs)), np.full(len(pairs), np.nan), unknown_pvalues(len(pairs))

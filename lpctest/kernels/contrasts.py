@@ -20,27 +20,27 @@ class Contrasts(NamedTuple):
     by_kind: Floats  # by [contrast, kind]
     by_row: Floats  # by [contrast, row]
     is_rigid: bool  # whether those are already Q, under every relabelling
-    blocks: Codes
-    block_sizes: Floats
-    basis: Floats  # of the covariates within the blocks, by [vector, row]
+    groups: Codes  # whose means are removed
+    group_sizes: Floats
+    basis: Floats  # of the other terms within the groups, by [vector, row]
 
 
 @kernel
 def _remove_terms(contrasts: Contrasts, panel: Floats, means: Floats) -> None:
-    blocks, sizes, basis = contrasts.blocks, contrasts.block_sizes, contrasts.basis
-    for block in range(len(sizes)):
-        store(means, block * LANES, broadcast(0.0))
-    for i in range(len(blocks)):
-        store(means, blocks[i] * LANES, load(means, blocks[i] * LANES) + load(panel, i * LANES))
-    for block in range(len(sizes)):
-        store(means, block * LANES, load(means, block * LANES) * (1 / sizes[block]))
-    for i in range(len(blocks)):
-        store(panel, i * LANES, load(panel, i * LANES) - load(means, blocks[i] * LANES))
+    groups, sizes, basis = contrasts.groups, contrasts.group_sizes, contrasts.basis
+    for group in range(len(sizes)):
+        store(means, group * LANES, broadcast(0.0))
+    for i in range(len(groups)):
+        store(means, groups[i] * LANES, load(means, groups[i] * LANES) + load(panel, i * LANES))
+    for group in range(len(sizes)):
+        store(means, group * LANES, load(means, group * LANES) * (1 / sizes[group]))
+    for i in range(len(groups)):
+        store(panel, i * LANES, load(panel, i * LANES) - load(means, groups[i] * LANES))
     for vector in range(len(basis)):
         overlap = broadcast(0.0)
-        for i in range(len(blocks)):
+        for i in range(len(groups)):
             overlap = fma(load(panel, i * LANES), basis[vector, i], overlap)
-        for i in range(len(blocks)):
+        for i in range(len(groups)):
             store(panel, i * LANES, fnma(overlap, basis[vector, i], load(panel, i * LANES)))
 
 
@@ -62,7 +62,7 @@ def _orthonormalise(panels: Floats, number: int) -> None:
 def fill_contrasts(contrasts: Contrasts, labellings: Codes, panels: Floats) -> None:
     """Write Q for each relabelling, by [group of 16, contrast, row, lane]. Spare lanes repeat the last one."""
     n = labellings.shape[1]
-    means, kinds = np.empty(len(contrasts.block_sizes) * LANES), np.empty((n, LANES), np.uint32)
+    means, kinds = np.empty(len(contrasts.group_sizes) * LANES), np.empty((n, LANES), np.uint32)
     for group in range(len(panels)):
         for lane in range(LANES):
             labels = labellings[min(group * LANES + lane, len(labellings) - 1)]

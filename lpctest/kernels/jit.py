@@ -3,6 +3,7 @@
 import sys
 import zlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -19,6 +20,7 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 
 # Numba's cache misses edits to callees in other files, so cached names carry a checksum of them all.
 _CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
+_VARIANT = f"_{_CHECKSUM:08x}" + "_checked" * bool(numba.config.BOUNDSCHECK)  # nor does it tell checked code apart
 
 
 class _Announcer(event.Listener):
@@ -46,17 +48,28 @@ def _refuse_to_interpret(*_: Any) -> None:
     )
 
 
+def _if_possible(use_cache: Callable[..., Any], *arguments: Any) -> Any:
+    """A cache can go out of reach after the import, as with `os.setuid` or a full disk. The kernel still compiles."""
+    try:
+        return use_cache(*arguments)
+    except OSError:
+        return None
+
+
 def _compile_lazily(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_to_interpret)
-    function.__qualname__ += f"_{_CHECKSUM:08x}"
+    function.__qualname__ += _VARIANT
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     if function.__name__.startswith("_"):  # only kernels call it, and its callers' cache holds its code
         return cast(Function, numba.njit(no_cpython_wrapper=True, **options)(function))
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder is writable
         return cast(Function, numba.njit(**options)(function))
+    for step in ("load_overload", "save_overload"):
+        setattr(dispatcher._cache, step, partial(_if_possible, getattr(dispatcher._cache, step)))
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:

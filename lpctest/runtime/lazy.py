@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from lpctest.limits.memory import available_bytes
 from lpctest.runtime.blocks import split_by_cost
-from lpctest.runtime.memory import available_bytes
 from lpctest.runtime.options import current
 from lpctest.sample.numbers import Table, is_a, read_numbers
 

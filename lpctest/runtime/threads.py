@@ -4,19 +4,20 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 
-from lpctest.runtime import cgroups
+from lpctest.limits import cgroups
 from lpctest.runtime.options import Settings, current, using
 
 _FORKED_WITHOUT_EXEC = 0x40  # among the flags in Linux's /proc/self/stat
+_SET_BY_DASK = "MALLOC_TRIM_THRESHOLD_"  # together with the counts of threads
 
 
 def _numba_layer() -> str | None:
@@ -27,12 +28,19 @@ def _numba_layer() -> str | None:
         return None
 
 
+def _environment() -> Mapping[str, str]:
+    """The user's own variables. A local Dask cluster overwrites some here, for its workers' sake."""
+    if "distributed" in sys.modules and _SET_BY_DASK in os.environ:
+        import psutil
+
+        with suppress(psutil.Error):  # after os.setuid, for one
+            return dict(psutil.Process().environ())  # as the process was started
+    return os.environ
+
+
 @cache
 def _count_in(variable: str) -> int | None:
-    """As the process was started. A local Dask cluster later sets these variables here, for its workers' sake."""
-    import psutil
-
-    text = psutil.Process().environ().get(variable, "").partition(",")[0].strip()
+    text = _environment().get(variable, "").partition(",")[0].strip()
     return int(text) or None if text.isdecimal() else None
 
 

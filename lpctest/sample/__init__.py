@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lpctest import limits
 from lpctest.arrays import Array, Flags, Ints
 from lpctest.messages import Message, Setting
 from lpctest.sample.arguments import check_choice
@@ -32,7 +33,6 @@ __all__ = [
     "refuse_infinities",
 ]
 
-_LARGEST_EXPANSION = 2**28  # cells of a sparse x that may be written out
 _OMIT = Message("Fill them in, or pass ", Setting("nan_policy", "omit"), " to leave those rows out.")
 
 
@@ -179,11 +179,11 @@ def refuse_infinities(counts: Ints, name_of: Callable[[int], str]) -> None:
 def complete_rows(table: Table, columns: Any, wanted: Flags, nan_policy: str, *, ranked: bool) -> tuple[Points, Flags]:
     """The wanted rows of some columns that have no gap, and which rows those are."""
     numbers: Array = np.arange(table.shape[1])[columns]
-    sparse = table.cells.is_sparse if isinstance(table.cells, Backed) else is_sparse(table.cells)
-    if sparse and table.shape[0] * len(numbers) > _LARGEST_EXPANSION:
-        raise ValueError(
-            f"Treating {len(numbers):,} sparse columns as one vector would write out {table.shape[0] * len(numbers):,} "
-            "values. Use screen to score them one by one, reduce them first, or pass x.toarray()."
+    if table.cells.is_sparse if isinstance(table.cells, Backed) else is_sparse(table.cells):
+        limits.SPARSE_CELLS_WRITTEN_OUT.check(
+            table.shape[0] * len(numbers),
+            f"Treating {len(numbers):,} sparse columns as one vector would write out",
+            "Use screen to score them one by one, reduce them first, or pass x.toarray().",
         )
     points = Points(*table.in_memory().parts(columns))
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Floats, Seed
+from lpctest.limits import Limit
 from lpctest.messages import Argument, Message
 
 
@@ -24,12 +25,15 @@ def unknown_name(argument: str, name: Any, where: str, names: Collection[Any]) -
     return ValueError(Message(Argument(argument), f" is {name!r}, which is not among {where}. {advice}"))
 
 
-def check_count(name: str, value: Any) -> int:
+def check_count(name: str, value: Any, limit: Limit | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(Message(Argument(name), f" must be a positive integer, not {value!r}."))
     if not (isinstance(value, Integral) or float(value).is_integer()) or value < 1:
         raise ValueError(Message(Argument(name), f" must be a positive integer, not {value!r}."))
-    return int(value)  # type: ignore[call-overload]
+    count: int = int(value)  # type: ignore[call-overload]
+    if limit:
+        limit.check(count, Message(Argument(name), " asks for"), "Ask for fewer, or leave it at its default.")
+    return count
 
 
 def check_flag(name: str, value: Any) -> None:
@@ -66,7 +70,7 @@ def read_vector(name: str, value: Any) -> Floats:
         vector = np.atleast_1d(np.asarray(value)).astype(np.float64, casting="same_kind")
     except (TypeError, ValueError):
         raise TypeError(Message(Argument(name), f" must be a list of real numbers, not {value!r:.80}.")) from None
-    if vector.ndim != 1 or not vector.size or not np.isfinite(vector).all():
+    if vector.ndim != 1 or not vector.size or not np.isfinite(vector).all() or np.ma.is_masked(value):
         raise ValueError(
             Message(Argument(name), f" must be a flat, non-empty list of finite numbers, not {value!r:.80}.")
         )

@@ -11,6 +11,9 @@ from lpctest.sample.labels import Labels, encode_labels, split_label_columns
 from lpctest.sample.named import are_column_names
 from lpctest.sample.numbers import is_a, read_numbers
 
+_CATEGORICAL_TYPES = ("categor", "enum", "dictionary")  # as pandas, Polars and Arrow name them
+_MOST_CODES = 24  # more whole values than this are likelier a count or an age than the numbers of batches
+
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
@@ -64,14 +67,15 @@ def _numbers(column: Any, title: str) -> Floats:
     if np.isinf(values).any():
         raise ValueError(f"{title} has infinite values. Replace them with finite ones, or drop those rows.")
     known = np.sort(values[~np.isnan(values)])
-    centred = values / 2 - known[len(known) // 2] / 2 if len(known) else values
-    return np.asarray(centred if residuals is None else centred + residuals / 2)[:, 0]
+    shrink = 0.5 if len(known) and max(-known[0], known[-1]) > 1e307 else 1.0  # so that no difference overflows
+    centred = values * shrink - known[len(known) // 2] * shrink if len(known) else values
+    return np.asarray(centred if residuals is None else centred + residuals * shrink)[:, 0]
 
 
 def read_covariate(column: Any, title: str) -> Floats | Labels:
     """Numbers stay numbers unless their type is categorical. Anything else is a category."""
     labels = encode_labels(column, title)
-    if str(getattr(column, "dtype", "")).lower().startswith(("categor", "enum")):
+    if str(getattr(column, "dtype", getattr(column, "type", ""))).lower().startswith(_CATEGORICAL_TYPES):
         return labels
     is_number = [
         isinstance(label, Number | np.bool_) and not isinstance(label, np.timedelta64) for label in labels.classes
@@ -84,6 +88,14 @@ def read_covariate(column: Any, title: str) -> Floats | Labels:
             "for a gap, or make every value text to have categories."
         )
     return labels
+
+
+def may_be_codes(values: Floats) -> bool:
+    """Whether a numeric covariate has so few whole values, each repeated, that they may only number its categories."""
+    known = values[~np.isnan(values)]
+    distinct = np.unique(known)
+    # A straight line fits two categories exactly.
+    return 2 < len(distinct) <= min(_MOST_CODES, len(known) / 2) and bool(np.all(distinct == np.round(distinct)))
 
 
 def crossed(parts: list[Labels]) -> Labels:

@@ -9,6 +9,7 @@ import numpy as np
 
 from lpctest.arrays import Codes, Flags, Floats, Ints
 from lpctest.kernels.contrasts import Contrasts
+from lpctest.sample.covariates import may_be_codes
 from lpctest.sample.labels import Labels
 from lpctest.sample.neighbours import neighbourhoods
 from lpctest.sample.terms import Terms, read_terms
@@ -61,13 +62,18 @@ class Design:
         return self.unit_kinds if self.unit_of_row is None else self.unit_kinds[self.unit_of_row]
 
     @cached_property
+    def projection(self) -> Terms:
+        """The terms or, with none, the mean."""
+        return self.terms or Terms.of_blocks(np.zeros(len(self.labels.codes), np.int32))
+
+    @cached_property
     def contrasts(self) -> Contrasts:
         if self.residual_kinds is not None:
             return self.residual_kinds
-        terms = self.terms or Terms.of_blocks(np.zeros(len(self.labels.codes), np.int32))
+        terms = self.projection
         scores = terms.class_scores(self.labels)
         by_row = np.array([terms.residuals(score) - score for score in scores[:, self.labels.codes]])
-        return Contrasts(scores, by_row, "clusters" not in self.columns, terms.blocks, terms.block_sizes, terms.basis)
+        return Contrasts(scores, by_row, "clusters" not in self.columns, terms.groups, terms.group_sizes, terms.basis)
 
     @cached_property
     def log_relabellings(self) -> float:
@@ -81,7 +87,10 @@ class Design:
         blocks, covariates = self.columns.get("blocks"), self.columns.get("covariates")
         names = [] if blocks is None else [f"{blocks.name} ({len(blocks.classes):,} levels)"]
         for name, column in zip(covariates.names, covariates.columns, strict=True) if covariates else ():
-            names.append(f"{name} ({len(column.classes):,} levels)" if isinstance(column, Labels) else name)
+            if isinstance(column, Labels):
+                names.append(f"{name} ({len(column.classes):,} levels)")
+            else:
+                names.append(f"{name} (as a number)" if may_be_codes(column) else name)
         return tuple(names)
 
 
@@ -132,7 +141,7 @@ def _check_estimable(labels: Labels, terms: Terms, columns: DesignColumns) -> Fl
             f"The {what} determine the label in full, so its effect cannot be told from theirs. Adjust for fewer or "
             "coarser terms or, for repeated measures of subjects that each have one label, pass those as clusters."
         )
-    if len(terms.basis) and len(labels.codes) <= terms.rank + len(scores):
+    if terms.has_covariates and len(labels.codes) <= terms.rank + len(scores):
         raise NotComparable(
             f"The {what} and the classes use up all {len(labels.codes):,} rows, and leave none to measure chance by. "
             "Adjust for fewer terms."
@@ -153,7 +162,7 @@ def _residual_kinds(labels: Labels, terms: Terms, scores: Floats, units: Ints) -
     _, firsts, numbers = np.unique(np.round(means.T * root, 9), axis=0, return_index=True, return_inverse=True)
     by_kind, kinds = np.ascontiguousarray(means[:, firsts]), numbers.ravel().astype(np.int32)
     staying = np.ascontiguousarray(residuals - by_kind[:, kinds[units]])
-    return kinds, Contrasts(by_kind, staying, False, terms.blocks, terms.block_sizes, terms.basis), fitted.T * root
+    return kinds, Contrasts(by_kind, staying, False, terms.groups, terms.group_sizes, terms.basis), fitted.T * root
 
 
 def read_design(labels: Labels, columns: DesignColumns) -> Design:
@@ -171,7 +180,7 @@ def read_design(labels: Labels, columns: DesignColumns) -> Design:
         blocks, clashes = (terms.blocks, np.empty(0)) if clusters is None else _by_cluster(terms.blocks, clusters)
         if not len(clashes):
             strata = np.unique(strata * np.int64(n) + blocks, return_inverse=True)[1].astype(np.int32)
-        moves_residuals = len(terms.basis) > 0 or len(clashes) > 0
+        moves_residuals = terms.has_covariates or len(clashes) > 0
     if design.is_free:
         return design
     counts, totals = _cells(kinds, strata)

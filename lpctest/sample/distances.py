@@ -10,12 +10,41 @@ from lpctest.arrays import Flags, Floats
 from lpctest.messages import Embedding, Message, warn
 from lpctest.sample.numbers import Table, is_a, is_sparse, read_numbers
 
-_ROUNDING = 1e-6  # of a typical distance; single precision leaves less
+_ROUNDING = 1e-6  # of a typical distance: what six printed digits leave
+_LAST_PLACES = 32  # that a long sum of products may lose, in its own type
+_MOST_ROUNDING = 0.02  # of a typical distance, whatever the type
 _FEWEST_ROWS = 4  # with fewer, data can look like distances by chance
 
 
+def epsilon_of(distances: Any) -> float:
+    """The spacing near one of the coarsest floating-point type that these numbers have."""
+    types = getattr(distances, "dtypes", [getattr(getattr(distances, "data", None), "dtype", None)])
+    names = {str(kind).lower() for kind in [*(types if np.iterable(types) else []), getattr(distances, "dtype", None)]}
+    return float(np.finfo(next((name for name in ("float16", "float32") if name in names), "float64")).eps)
+
+
+def _slacks(typical: float, epsilon: float) -> tuple[float, float]:
+    """How far rounding can move a distance; and one that should be zero, whose error a square root magnifies.
+
+    Distances such as 1 − cosine come from numbers near one, however small they are themselves.
+    """
+    errors = _LAST_PLACES * epsilon, math.sqrt(_LAST_PLACES * epsilon)
+    slack, at_zero = (max(_ROUNDING * typical, min(own * max(typical, 1), _MOST_ROUNDING * typical)) for own in errors)
+    return slack, at_zero
+
+
+def count_rows(distances: Any) -> int:
+    """Of a square or condensed matrix, without copying it."""
+    shape = getattr(distances, "shape", None)
+    if shape is None and isinstance(distances, list | tuple) and distances:
+        shape = (len(distances), *np.shape(distances[0]))
+    if not shape:
+        return 0
+    return int(min(shape[:2])) if len(shape) > 1 else (1 + math.isqrt(1 + 8 * int(shape[0]))) // 2
+
+
 def _square(condensed: Floats) -> Floats:
-    n = (1 + math.isqrt(1 + 8 * len(condensed))) // 2
+    n = count_rows(condensed)
     if n * (n - 1) // 2 != len(condensed):
         raise ValueError(
             f"A condensed matrix has n(n − 1)/2 entries, and {len(condensed):,} is no such number. Pass the result of "
@@ -39,8 +68,8 @@ def _names(distances: Any) -> tuple[Any, Any]:
     return distances, None
 
 
-def read_distances(distances: Any) -> tuple[Floats, Any]:
-    """A new symmetric matrix, and its rows' names or None."""
+def read_distances(distances: Any, epsilon: float) -> tuple[Floats, Any]:
+    """A new symmetric matrix, and its rows' names or None. `epsilon` is that of the type that they were made in."""
     distances, names = _names(distances)
     if is_sparse(distances):
         raise TypeError("A sparse matrix leaves distances out, and embed needs them all. Pass a dense one.")
@@ -67,15 +96,15 @@ def read_distances(distances: Any) -> tuple[Floats, Any]:
         ~np.isfinite(matrix),
         lambda *at: f"{entry(*at)}, which is missing or infinite. Fill in both triangles, or drop that sample.",
     )
-    slack = _ROUNDING * (np.median(matrix[matrix > 0]) if (matrix > 0).any() else 0.0)
+    slack, at_zero = _slacks(float(np.median(matrix[matrix > 0])) if (matrix > 0).any() else 0.0, epsilon)
     refuse(matrix < -slack, lambda *at: f"{entry(*at)}, but none can be negative. Correct it.")
     refuse(
-        np.diag(np.diag(matrix) > slack),
+        np.diag(np.diag(matrix) > at_zero),
         lambda *at: (
             f"{entry(*at)}, but the diagonal must be 0. If these are similarities, turn them into distances first."
         ),
     )
-    uneven = np.abs(matrix - matrix.T) > slack + _ROUNDING * matrix
+    uneven = np.abs(matrix - matrix.T) > slack + max(_ROUNDING, epsilon) * matrix
     refuse(
         uneven,
         lambda row, column: f"{entry(row, column)}, but that {entry(column, row)}. The matrix must be symmetric.",
@@ -90,8 +119,8 @@ def point_out_distances(table: Table) -> None:
     if not isinstance(cells, np.ndarray) or cells.shape != (n, n) or n < _FEWEST_ROWS or cells.dtype.kind == "b":
         return
     corner = np.asarray(cells[:200, :200], np.float64)
-    slack = _ROUNDING * np.abs(corner).max()
-    is_hollow = np.isfinite(slack) and np.all(np.abs(np.diag(corner)) <= slack) and corner.min() >= -slack
+    slack, at_zero = _slacks(np.abs(corner).max(), epsilon_of(cells))
+    is_hollow = np.isfinite(slack) and np.all(np.abs(np.diag(corner)) <= at_zero) and corner.min() >= -slack
     if is_hollow and np.mean(corner > 0) > 0.4 and np.all(np.abs(corner - corner.T) <= slack):
         warn(
             Message(

@@ -144,7 +144,7 @@ def check_classes(labels: Labels, name: str = "y") -> None:
     sizes = labels.sizes
     n, n_classes = int(sizes.sum()), len(sizes)
     if n_classes == 0:
-        raise ValueError("No rows are left once those with missing values are omitted. Drop the empty columns.")
+        raise ValueError("No rows are left once those with missing values are omitted. Drop the columns with gaps.")
     if n_classes == 1:
         raise ValueError(f"{name} has only one class, {labels.classes[0]!r}. Pass rows from at least two classes.")
     alone = int(np.sum(sizes == 1))
@@ -204,7 +204,7 @@ def split_label_columns(labels: Any, argument: str = "labels") -> tuple[list[Any
     elif is_a(labels, "polars", "DataFrame"):
         columns, names = labels.get_columns(), labels.columns
     elif is_a(labels, "pyarrow", "Table", "RecordBatch") or is_arrow(labels):
-        columns, names = [labels] if is_arrow(labels) else labels.columns, None
+        columns, names = ([labels], None) if is_arrow(labels) else (labels.columns, labels.column_names)
     elif isinstance(labels, dict):
         columns, names = list(labels.values()), list(labels)
     else:

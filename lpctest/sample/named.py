@@ -4,7 +4,8 @@ from numbers import Integral
 from typing import Any
 
 from lpctest.sample.arguments import unknown_name
-from lpctest.sample.numbers import is_a
+from lpctest.sample.numbers import is_a, is_sparse, read_numbers
+from lpctest.sample.sparse import check_structure
 
 
 def is_annotated(x: Any) -> bool:
@@ -58,13 +59,30 @@ def look_up(x: Any, columns: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     return x.drop(used) if is_a(x, "polars", "DataFrame") else x.drop(columns=used), columns
 
 
+def _stored_matrix(x: Any, layer: str | None) -> Any:
+    return x.X if layer is None else x.layers[layer]
+
+
+def _own_columns(raw: Any, matrix: Any) -> Any:
+    """A selection of a backed `.raw` has the chosen names, but anndata gives it all the file's columns."""
+    in_file = raw._adata.raw.var_names
+    if raw.var_names.equals(in_file) and matrix.shape == raw.shape:
+        return matrix
+    if not in_file.is_unique or len(in_file) != matrix.shape[1] or not raw.var_names.isin(in_file).all():
+        raise ValueError(
+            "x is a selection of a backed .raw, and its names do not show which of the file's columns it means. "
+            "Read the file without backed=, and select from that."
+        )
+    return read_numbers(matrix).in_memory().cells[:, in_file.get_indexer(raw.var_names)]
+
+
 def matrix_of(x: Any, layer: str | None) -> Any:
     """An AnnData's X, or one of its layers."""
     layers = [name for name in getattr(x, "layers", ()) if name is not None]
-    if layer is not None:
-        if layer not in layers:
-            raise unknown_name("layer", layer, "x.layers", layers)
-        return x.layers[layer]
-    if (matrix := x.X) is None:
+    if layer is not None and layer not in layers:
+        raise unknown_name("layer", layer, "x.layers", layers)
+    if getattr(x, "is_view", False) and is_sparse(whole := _stored_matrix(x._adata_ref, layer)):
+        check_structure(whole)  # before a part of it is cut out
+    if (matrix := _stored_matrix(x, layer)) is None:
         raise ValueError(f"x has no X. Pass layer= with one of its layers, which are {layers}.")
-    return matrix
+    return _own_columns(x, matrix) if is_a(x, "anndata", "Raw") and x._adata.isbacked else matrix

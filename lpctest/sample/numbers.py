@@ -13,10 +13,13 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Array, Floats
+from lpctest.limits.memory import require_memory
 from lpctest.sample.backed import Backed
+from lpctest.sample.sparse import check_structure, checked
 
 Parts = tuple[Floats, Floats | None]
 _LARGEST_EXACT = 2**53
+_BYTES_PER_COLUMN = 16  # of a sparse matrix, however empty: its pointer, and a copy
 
 
 def is_a(value: Any, module: str, *names: str) -> bool:
@@ -174,7 +177,8 @@ def arrow_series(array: Any) -> Any:
 def _from_arrow(x: Any) -> Table:
     columns = [x] if is_arrow(x) else x.columns
     _check_shape((len(x), len(columns)), x)
-    return _join([_split_series(arrow_series(own), f"column {number}") for number, own in enumerate(columns)], None)
+    parts = [_split_series(arrow_series(own), f"column {number}") for number, own in enumerate(columns)]
+    return _join(parts, None if is_arrow(x) else x.column_names)
 
 
 def _check_shape(shape: tuple[int, ...], x: Any) -> None:
@@ -210,7 +214,11 @@ def _from_frame(frame: Any) -> Table:
 def _from_sparse(x: Any) -> Any:
     _check_shape(x.shape, x)
     _check_dtype(x.dtype, "it")
+    check_structure(x)
+    require_memory(_BYTES_PER_COLUMN * x.shape[-1], f"Indexing {x.shape[-1]:,} sparse columns", "Drop the empty ones.")
     cells = (x.reshape((-1, 1)) if x.ndim == 1 else x).tocsc()
+    # SciPy remembers that the indices were in order, even after they are edited. A new view of them looks again.
+    cells = type(cells)((cells.data, cells.indices, cells.indptr), cells.shape, copy=False)
     if not cells.has_canonical_format:
         cells = cells.copy()
         cells.sum_duplicates()
@@ -245,17 +253,20 @@ def read_numbers(x: Any) -> Table:
     if is_a(x, "h5py", "Dataset") or is_a(x, "zarr", "Array") or is_a(x, "anndata.abc", "CSRDataset", "CSCDataset"):
         _check_shape(x.shape, x)
         if x.dtype.kind in "biuf" and len(x.shape) == 2:
-            return Table(Backed(x))
+            return Table(Backed.of(x))
     if is_a(x, "dask.array", "Array"):
         cells = x.compute_chunk_sizes() if np.isnan(x.shape).any() else x
+        if is_sparse(cells._meta):
+            cells = cells.map_blocks(checked, meta=cells._meta)
     elif isinstance(x, np.ndarray):
-        cells = np.ma.array(np.asarray(x.data), mask=x.mask) if isinstance(x, np.ma.MaskedArray) else np.asarray(x)
+        cells = np.ma.array(np.asarray(x), mask=np.ma.getmask(x)) if np.ma.is_masked(x) else np.asarray(x)
     else:
         cells = _from_sequence(x)
     _check_shape(cells.shape, x)
     if cells.ndim == 1:
         cells = cells[:, None]
+    names = x.indexes.get(x.dims[1]) if is_a(x, "xarray", "DataArray") and x.ndim == 2 else None
     if cells.dtype.kind == "O":
-        return _join([_split_objects(column, f"column {number}") for number, column in enumerate(cells.T)], None)
+        return _join([_split_objects(column, f"column {number}") for number, column in enumerate(cells.T)], names)
     _check_dtype(cells.dtype, "it")
-    return Table(cells)
+    return Table(cells, None, names)

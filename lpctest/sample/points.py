@@ -10,7 +10,7 @@ from lpctest.kernels.rows import group_equal_rows
 
 def frozen(values: Array) -> Floats:
     """A read-only C-contiguous view: it protects the caller's data, and each kernel compiles for one layout."""
-    view = np.require(values, np.float64, ["C", "A"]).view()
+    view = np.require(values, np.float64, ["C", "A", "E"]).view()
     view.flags.writeable = False
     return view
 

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lpctest import limits
 from lpctest.arrays import Floats, Seed
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.kernels.classes import THE_REST
 from lpctest.kernels.measures import Measure
+from lpctest.limits.memory import require_memory
 from lpctest.messages import warn
 from lpctest.runtime.lazy import settled
 from lpctest.sample import Labels
@@ -25,6 +27,9 @@ from lpctest.screening.scores import Scores, new_scores, table_columns
 if TYPE_CHECKING:
     import pandas as pd
 
+_BYTES_PER_TEST = 200  # its row of the table, and the copies on the way there
+_BYTES_PER_ROW_OF_A_DESIGN = 50  # each class has its own
+
 
 def _two_sides(labels: Labels, code: int, against: int) -> Labels:
     others = labels.codes >= 0 if against == THE_REST else labels.codes == against
@@ -40,6 +45,15 @@ def _check_comparable(sides: list[Comparison], classes: list[Any]) -> None:
             f"The design cannot compare {', '.join(lost)} with the other side: on those rows it determines the label. "
             "Such a class gets no p-values. To compare it, use coarser blocks or strata, or fewer covariates."
         )
+
+
+def _check_size(n_classes: int, shape: tuple[int, int], plan: Plan, has_design: bool) -> None:
+    subject = f"{n_classes:,} classes by {shape[1]:,} columns"
+    remedy = "Merge some classes, or screen fewer columns at a time."
+    if plan.rule:
+        limits.CLASS_TESTS.check(n_classes * shape[1], f"{subject} make", remedy)
+    needed = _BYTES_PER_TEST * shape[1] + _BYTES_PER_ROW_OF_A_DESIGN * shape[0] * has_design
+    require_memory(n_classes * needed, f"A table of {subject}", remedy)
 
 
 def _score_classes(
@@ -134,6 +148,7 @@ def screen_classes(
     labels = whole.labels
     against = THE_REST if reference is None else find_class(labels, reference, "reference")
     codes = [code for code in range(len(labels.classes)) if code != against]
+    _check_size(len(codes), table.shape, plan, bool(whole.columns))
     scores, aucs = _score_classes(table, whole, codes, against, plan)
     parts = [table_columns(family, adjust) for family in scores]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} | {"auc": aucs.ravel()}

@@ -61,11 +61,11 @@ def _places(rows: Flags) -> Codes:
 
 
 def _has_covariates(design: Design) -> bool:
-    return len(design.contrasts.basis) > 0
+    return design.projection.has_covariates
 
 
 def _rank(table: Table, columns: range, rows: Flags, design: Design) -> RankedColumns:
-    blocks = design.contrasts.blocks, design.contrasts.block_sizes
+    blocks = design.projection.blocks, design.projection.block_sizes
     if design.terms is None or not _has_covariates(design):
         entries = entries_of(table, columns, Measure.LPC, strided=False)
         return RankedColumns.of(entries, np.zeros(len(columns)), _places(rows), *blocks)
@@ -92,7 +92,7 @@ def _test(
     plan = task.plan
     contrasts = np.ascontiguousarray(contrast_panels(design.contrasts, design.observed[None])[0, :, :, 0])
     areas, traces, n = columns.areas(contrasts), columns.traces, len(design.labels.codes)
-    left = traces - columns.areas(design.contrasts.basis)
+    left = traces - sum(map(columns.areas, design.projection.beyond_blocks()))
     informs = left > _ROUNDING * traces
     scores = new_scores(np.clip(areas / np.where(informs, left, 1), 0, 1), n, len(contrasts) + 1)
     scores.mark_uninformative(~informs, plan)
@@ -168,7 +168,7 @@ def _score_block(table: Table, task: _Task, columns: range, first_column: int) -
 def _score_in_memory(task: _Task, table: Table, first_column: int, title: str | None) -> list[_Scored]:
     (n, p), designs = table.shape, [own.design for own in task.comparisons if own.design]
     stays_sparse = is_sparse(table.cells) and not any(map(_has_covariates, designs))
-    n_blocks = max(len(design.contrasts.block_sizes) for design in designs)
+    n_blocks = max(len(design.projection.block_sizes) for design in designs)
     work = (np.diff(table.cells.indptr) if stays_sparse else np.full(p, n)) + 2 * n_blocks + 64
     blocks = split_by_cost(work, min(max(_CELLS, _COLUMNS_PER_DRAW * n), _MOST_CELLS, work.sum() / 4))
     seconds = costs.CELL_UNDER_DESIGN * work.sum() * len(designs)

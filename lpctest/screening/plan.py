@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from lpctest import limits
 from lpctest.arrays import Seed
 from lpctest.estimators.measures import check_sigma2, read_measure
 from lpctest.inference.null.relabellings import draw_seed
@@ -28,6 +29,6 @@ class Plan:
 def make_plan(measure: str, sigma2: float, method: str | None, n_resamples: int, nan_policy: str, rng: Seed) -> Plan:
     check_choice("method", method, (*METHODS, None))
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
-    count = check_count("n_resamples", n_resamples)
+    count = check_count("n_resamples", n_resamples, limits.RESAMPLES)
     rule = None if method is None else Rule(method, count)
     return Plan(read_measure(measure), check_sigma2(sigma2), rule, nan_policy, draw_seed(make_generator(rng)))

@@ -11,10 +11,10 @@ import numpy as np
 from lpctest.arrays import Codes, Flags, Floats, Ints
 from lpctest.geometry.line import rank_line
 from lpctest.kernels.rank_products import rank_products
+from lpctest.limits.memory import require_memory
 from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job, split
 from lpctest.runtime.lazy import is_lazy
-from lpctest.runtime.memory import require_memory
 from lpctest.sample import Labels, Points
 from lpctest.sample.numbers import Table
 

@@ -9,6 +9,8 @@ from lpctest.extras import require
 from lpctest.sample import check_aligned, read_table
 from lpctest.sample.arguments import check_flag
 from lpctest.sample.named import is_annotated
+from lpctest.sample.numbers import is_sparse
+from lpctest.sample.sparse import check_structure
 from lpctest.screening.features import score_features
 from lpctest.screening.plan import MOST_RESAMPLES, make_plan
 from lpctest.screening.scores import ranking
@@ -20,6 +22,15 @@ require("sklearn", "sklearn", "LPCSelector")
 from sklearn.base import BaseEstimator  # noqa: E402
 from sklearn.feature_selection import SelectorMixin  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+
+def _for_scikit_learn(x: Any) -> Any:
+    """It knows no AnnData, and trusts a sparse matrix's indices."""
+    if is_annotated(x):
+        return read_table(x, None, {})[0].in_memory().cells
+    if is_sparse(x):
+        check_structure(x)
+    return x
 
 
 class LPCSelector(Stored, SelectorMixin, BaseEstimator):
@@ -90,14 +101,17 @@ class LPCSelector(Stored, SelectorMixin, BaseEstimator):
         check_flag("redundancy", self.redundancy)
         if self.redundancy and (self.groups is not None or self.measure != "lpc"):
             raise ValueError("redundancy=True compares single columns by their ranks. Leave out groups and measure.")
-        if is_annotated(X):
-            table, given = read_table(X, None, {"y": y})
-            X, y = table.in_memory().cells, given["y"]
+        names = X.var_names if is_annotated(X) else None
+        if names is not None:
+            y = read_table(X, None, {"y": y})[1]["y"]
+        X = _for_scikit_learn(X)
         check_aligned(x=X, y=y)
         finite = "allow-nan" if self.nan_policy == "omit" else True
         checked, labels = validate_data(
             self, X, y, accept_sparse=["csc", "csr"], ensure_min_samples=2, ensure_all_finite=finite
         )
+        if names is not None:
+            self.feature_names_in_ = np.array(names, object)
         # scikit-learn's copy rounds large integers beside floats, and turns a missing label into text.
         numbers, labels = X if hasattr(X, "columns") else checked, y if isinstance(y, list) else labels
         if self.redundancy:
@@ -115,7 +129,14 @@ class LPCSelector(Stored, SelectorMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         """The kept columns of X, or of an AnnData's X."""
-        return super().transform(read_table(X, None, {})[0].in_memory().cells if is_annotated(X) else X)
+        if not (is_annotated(X) and hasattr(self, "feature_names_in_")):
+            return super().transform(_for_scikit_learn(X))
+        if not np.array_equal(X.var_names, self.feature_names_in_):
+            raise ValueError(
+                "The var_names of X are not those that the selector was fitted on, in that order. "
+                "Pass X[:, selector.feature_names_in_]."
+            )
+        return _for_scikit_learn(X)[:, self.get_support(indices=True)]
 
     def _get_support_mask(self) -> Flags:
         check_is_fitted(self)

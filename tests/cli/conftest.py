@@ -21,3 +21,14 @@ def run(tmp_path, capsys):
         )
 
     return run
+
+
+@pytest.fixture
+def joined(run, tmp_path):
+    """The same, with a sample sheet."""
+
+    def joined(data, sheet, *flags, **options):
+        (tmp_path / "sheet").write_bytes(sheet.encode() if isinstance(sheet, str) else sheet)
+        return run(data, "--labels", tmp_path / "sheet", *flags, **options)
+
+    return joined

@@ -25,15 +25,6 @@ def matrix(ids=IDS, corner=("gene",), before=(), after=(), last=(), mark="\t"):
     return lines([*corner, *ids, *last], *rows, mark=mark)
 
 
-@pytest.fixture
-def joined(run, tmp_path):
-    def joined(data, sheet, *flags, **options):
-        (tmp_path / "sheet").write_text(sheet)
-        return run(data, "--labels", tmp_path / "sheet", *flags, **options)
-
-    return joined
-
-
 NUMBERS = [str(number) for number in range(101, 109)]
 PAIRS = {
     "same name": (by_rows(), sheet_of()),

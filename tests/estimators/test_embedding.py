@@ -82,3 +82,23 @@ def test_distances_passed_as_data_get_a_warning(rng, function, recwarn):
     assert not recwarn
     with pytest.warns(UserWarning, match=r"looks like a matrix of distances.*lpctest\.embed"):
         function(squareform(pdist(x)), y)
+
+
+@pytest.mark.filterwarnings("ignore:The distances are not Euclidean")
+@pytest.mark.parametrize("wrap", [np.asarray, pd.DataFrame])
+@pytest.mark.parametrize("distance", [lambda cosine: 1 - cosine, lambda cosine: np.sqrt(np.abs(2 - 2 * cosine))])
+def test_rounding_is_judged_by_the_type(rng, wrap, distance):
+    units = (1 + 0.07 * rng.normal(size=(40, 768))).astype(np.float32)
+    units /= np.linalg.norm(units, axis=1, keepdims=True)
+    singles = distance(units @ units.T)
+    assert len(lpctest.embed(wrap(singles))) == 40
+    with pytest.raises(ValueError, match="negative|diagonal"):
+        lpctest.embed(wrap(singles.astype(np.float64)))
+    singles[0, 1] = singles[1, 0] = -1e-4
+    with pytest.raises(ValueError, match="none can be negative"):
+        lpctest.embed(wrap(singles))
+
+
+@pytest.mark.filterwarnings("error")
+def test_single_precision_does_not_pass_for_non_euclidean(rng):
+    assert lpctest.embed(pdist(rng.normal(size=(900, 2))).astype(np.float16)).shape[0] == 900

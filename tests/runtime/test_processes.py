@@ -1,5 +1,6 @@
 """Behaviour that only a process of its own can show."""
 
+import os
 import shutil
 import signal
 import sys
@@ -92,7 +93,7 @@ def test_the_start_method_stays_free():
     [
         ("import numba; numba.set_num_threads(1)", {"NUMBA_NUM_THREADS": "2"}),
         ("import numpy, threadpoolctl; threadpoolctl.threadpool_limits(1)", {"NUMBA_NUM_THREADS": "2"}),
-        ("from lpctest.runtime import cgroups; cgroups.most_cores = lambda: 1", {}),
+        ("from lpctest.limits import cgroups; cgroups.most_cores = lambda: 1", {}),
         ("", {"OMP_NUM_THREADS": "1"}),
     ],
 )
@@ -176,7 +177,7 @@ def test_a_memory_cap_gives_an_error_and_not_a_crash():
     "call",
     [
         "lpctest.lpc(rng.normal(size=(n, 3)), np.arange(n) % 2)",
-        "lpctest.screen(np.tile(y, (n // 100, 1)).T, y, method='permutation', n_resamples=n**3)",
+        "lpctest.screen(np.tile(y, (n // 100, 1)).T, y, method='permutation', n_resamples=n**2)",
     ],
     ids=["angles", "screening"],
 )
@@ -198,3 +199,33 @@ def test_ctrl_c_stops_work_that_would_take_minutes(call):
         assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
     finally:
         process.kill()
+
+
+def test_a_masked_array_as_the_first_screen():
+    code = """
+        import numpy as np, lpctest
+        x, y = np.random.default_rng(0).normal(size=(200, 40)), np.arange(200) % 2
+        print(*(lpctest.screen(own, y).pvalue.sum() for own in (np.ma.array(x), np.ma.array(x, mask=False), x)))
+    """
+    assert len(set(run_python(code).split())) == 1
+
+
+def test_a_limit_that_the_program_sets_before_importing():
+    code = (
+        "import os; os.environ['OMP_NUM_THREADS'] = '1'\nimport lpctest.runtime.threads as t; print(t.thread_count())"
+    )
+    assert run_python(code, OMP_NUM_THREADS="") == "1"
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid") or os.geteuid() != 0, reason="only root can become another user")
+def test_calls_work_after_giving_up_root():
+    # Where Python itself is root's alone, it has to be loaded first.
+    code = """
+        import os, distributed, numba, psutil, lpctest
+        from lpctest.runtime import threads
+        lpctest.correlation_ratio, lpctest.lpc([1, 2, 3, 4], [0, 0, 1, 1]), numba.njit(lambda: 0)()
+        threads._count_in.cache_clear(), threads._cores.cache_clear()
+        os.setuid(65534)
+        print(threads.thread_count() > 0, round(lpctest.correlation_ratio([1, 2, 3, 4], [0, 0, 1, 1]), 9))
+    """
+    assert run_python(code, MALLOC_TRIM_THRESHOLD_="65536") == "True 0.8"

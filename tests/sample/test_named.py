@@ -102,3 +102,25 @@ def test_bad_names(study):
 def test_anndata_is_never_imported():
     code = "import sys, lpctest; lpctest.screen_classes([1, 2, 3, 4], [0, 0, 1, 1]); print('anndata' in sys.modules)"
     assert run_python(code) == "False"
+
+
+@pytest.mark.parametrize("convert", [np.asarray, sparse.csr_matrix])
+@pytest.mark.parametrize("genes", [["e", "b"], list("gfedcba")])
+def test_a_selection_of_a_backed_raw(study, convert, genes, tmp_path):
+    (x, obs), data = study, annotated(study, convert)
+    data.raw = data.copy()
+    data[:, :3].copy().write_h5ad(tmp_path / "cells.h5ad")
+    chosen = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r").raw[:, genes]
+    pd.testing.assert_frame_equal(lpctest.screen(chosen, "type", rng=0), lpctest.screen(x[genes], obs.type, rng=0))
+    assert lpctest.lpc(chosen, "type") == pytest.approx(lpctest.lpc(x[genes], obs.type))
+
+
+def test_the_selector_keeps_an_anndatas_names(study):
+    (x, obs), data = study, annotated(study, sparse.csr_matrix)
+    selector = lpctest.LPCSelector(2).fit(data, "type")
+    assert list(selector.get_feature_names_out()) == list(
+        lpctest.LPCSelector(2).fit(x, obs.type).get_feature_names_out()
+    )
+    assert np.array_equal(selector.transform(data).toarray(), x[selector.get_feature_names_out()])
+    with pytest.raises(ValueError, match="not those that the selector was fitted on"):
+        selector.transform(data[:, ::-1])

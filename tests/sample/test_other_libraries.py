@@ -73,3 +73,19 @@ def test_subjects_numbered_within_sites_get_advice_that_works():
         lpctest.independence_test(y, y, strata=strata, clusters=clusters)
     joined = list(zip(strata, clusters, strict=True))
     assert lpctest.independence_test(y, y, strata=strata, clusters=joined).pvalue == pytest.approx(2 / 36)
+
+
+def test_arrow_and_xarray_keep_their_names():
+    frame = pd.DataFrame({"up": X0, "flat": 1})
+    for x in (pa.table(frame), xr.DataArray(frame)):
+        assert list(lpctest.screen(x, Y0).index) == ["up", "flat"]
+    assert list(lpctest.screen_labels(X0, pa.table({"g": Y0})).index) == ["g"]
+
+
+def test_an_arrow_dictionary_is_a_category(rng):
+    x, y, batch = rng.normal(size=30), np.arange(30) % 2, pa.array(np.arange(30) % 3).dictionary_encode()
+    expected = lpctest.lpc(x, y, covariates=pd.Categorical(np.arange(30) % 3))
+    for covariates in (batch, pa.table({"batch": batch}), pd.Series(pd.arrays.ArrowExtensionArray(batch))):
+        assert lpctest.lpc(x, y, covariates=covariates) == expected
+    result = lpctest.independence_test(x, y, covariates=pd.Series(np.arange(30) % 3, name="batch"), n_resamples=9)
+    assert result.adjusted_for == ("batch (as a number)",)

@@ -9,6 +9,7 @@ from lpctest.cli.readers.foreign import refuse_foreign_format
 from lpctest.cli.readers.grid import Grid
 from lpctest.cli.readers.h5ad import h5ad_grid, is_hdf5
 from lpctest.cli.readers.parquet import is_parquet, parquet_grid
+from lpctest.cli.readers.phylip import phylip_grid
 from lpctest.cli.readers.stata import is_stata, stata_grid
 from lpctest.cli.readers.text import text_grid
 from lpctest.cli.readers.workbook import is_workbook, workbook_grid
@@ -25,6 +26,8 @@ class Source:
     delimiter: str | None = None
     holds_labels: bool = False  # so that it may be one column, of text with spaces
     label: str | None = None  # a column that it should have
+    holds_distances: bool = False
+    skip_rows: int | None = None
 
 
 def read_grid(source: Source) -> Grid:
@@ -48,6 +51,9 @@ def read_grid(source: Source) -> Grid:
     text = decode(path, content, source.encoding)
     if is_arff(text):
         return arff_grid(path, text)
+    may_be_phylip = not source.holds_labels and source.skip_rows is None
+    if may_be_phylip and (grid := phylip_grid(path, text, source.holds_distances)):
+        return grid
     return text_grid(path, text, source.delimiter, not source.holds_labels or _may_have_columns(text, source.label))
 
 

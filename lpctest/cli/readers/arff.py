@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from lpctest.cli.readers.content import check_cells
-from lpctest.cli.readers.grid import Grid
+from lpctest.cli.readers.grid import Grid, Role
 
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _VALUE = re.compile(rf"{_QUOTED}|%.*|[^\s,{{}}%]+")
 _ATTRIBUTE = re.compile(rf"^[ \t]*@attribute\s+({_QUOTED}|[^\s{{]+)[ \t]*(.*)", re.I | re.M)
+_NUMERIC = re.compile("numeric|real|integer", re.I)
 
 
 def is_arff(text: str) -> bool:
@@ -31,7 +32,7 @@ def _from_sparse(values: list[str], absent: list[str]) -> list[str]:
     row = absent.copy()
     try:
         for column, value in zip(values[::2], values[1::2], strict=True):
-            row[int(column)] = value
+            row[int(column) if column.isdecimal() else len(row)] = value
     except (ValueError, IndexError):
         return []
     return row
@@ -54,4 +55,5 @@ def arff_grid(path: str, text: str) -> Grid:
                     f"Line {number} of {path} does not give one value for each of the {len(attributes)} attributes. "
                     "Write ? for a missing value, quote any that has a space, and remove any weights of rows."
                 )
-    return Grid(np.array(rows, object), has_header=True)
+    roles = {column: Role.CATEGORY for column, (_, kind) in enumerate(attributes) if not _NUMERIC.match(kind)}
+    return Grid(np.array(rows, object), has_header=True, roles=roles)

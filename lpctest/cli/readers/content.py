@@ -1,17 +1,21 @@
 """From a path to bytes or text, within the size limits."""
 
 import codecs
+import io
 import re
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 from lpctest.cli.messages import note
-from lpctest.runtime.memory import require_memory
+from lpctest.cli.readers.foreign import refuse_folder
+from lpctest.limits.memory import require_memory
 
 MOST_BYTES = 2**30
 MOST_CELLS = 250_000_000
+CHUNK_BYTES = 2**22  # between checks of the size
 _BYTES_PER_CELL = 90  # of memory, once it is a Python object
 _COPIES_OF_TEXT = 8  # the bytes, the text, and the parser's buffer of four bytes a letter
 _REMEDY = "Keep fewer rows or columns, or load the data in Python, where lpctest takes memory maps and sparse matrices."
@@ -37,9 +41,13 @@ def check_cells(path: str, rows: int, columns: int, bytes_per_cell: int = _BYTES
     require_memory(rows * columns * bytes_per_cell, f"Reading the {rows:,} × {columns:,} cells of {path}", _REMEDY)
 
 
-def chunks_within_limits(path: str, stream: IO[bytes]) -> Iterator[bytes]:
+def chunks_of(stream: IO[bytes] | io.BufferedIOBase) -> Iterator[bytes]:
+    return iter(partial(stream.read, CHUNK_BYTES), b"")
+
+
+def within_limits(path: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
     size = 0
-    while chunk := stream.read(2**22):
+    for chunk in chunks:
         size += len(chunk)
         check_bytes(path, size, copies=2)
         yield chunk
@@ -49,10 +57,12 @@ def read_bytes(path: str) -> bytes:
     """The content of a file or of standard input."""
     try:
         if path == "-":
-            return b"".join(chunks_within_limits("Standard input", sys.stdin.buffer))
+            return b"".join(within_limits("Standard input", chunks_of(sys.stdin.buffer)))
+        if Path(path).is_dir():
+            refuse_folder(path)
         check_bytes(path, Path(path).stat().st_size, copies=2)
         with open(path, "rb") as stream:
-            return b"".join(chunks_within_limits(path, stream))
+            return b"".join(within_limits(path, chunks_of(stream)))
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 

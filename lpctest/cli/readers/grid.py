@@ -1,16 +1,26 @@
-"""What every format is read into. Text is left as text, and a blank cell is the empty string."""
+"""What every format is read into: its cells, and what it declares of them. A gap is the empty string."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import Flag, auto
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lpctest.arrays import Array
-from lpctest.cli.readers.content import check_cells
+
+
+class Role(Flag):
+    """What is known of a column, so that it need not be guessed."""
+
+    UNKNOWN = 0
+    INDEX = auto()  # it names or numbers the rows
+    CATEGORY = auto()  # even if its cells are numbers
+    ANNOTATION = auto()  # no measurement
+    UNNUMBERED = auto()  # an index that programs do not show as a column, so that columns are counted without it
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,8 @@ class Grid:
     delimiter: str | None = None
     has_header: bool | None = None  # known only for formats that store one
     matrix: Matrix | None = None
+    roles: Mapping[int, Role] = field(default_factory=dict)
+    numbers_its_rows: bool = False  # from 0, without storing those numbers
 
 
 @contextmanager
@@ -35,19 +47,24 @@ def reading(path: str, kind: str) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and other things that are not data
             yield
-    except (ImportError, MemoryError):
+    except (ImportError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # the engines have no common type of error
+    except BaseException as error:  # the engines have no common type of error, and Rust's panics are no `Exception`
         raise ValueError(f"Cannot read {path} as {kind} ({error}). Save it again, or as CSV.") from None
 
 
 def as_cell(value: Any) -> Any:
-    if isinstance(value, str) or (isinstance(value, int | float) and not isinstance(value, bool) and value == value):
+    """Text or a number. A narrow float stays one, so that it prints as 0.1 and still has its exact value."""
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if isinstance(value, str):
         return value
+    if isinstance(value, int | float | np.floating) and not isinstance(value, bool):
+        return value if value == value else ""
     return "" if np.ndim(value) == 0 and pd.isna(value) else str(value)
 
 
-def frame_grid(path: str, frame: pd.DataFrame, matrix: Matrix | None = None) -> Grid:
-    check_cells(path, *frame.shape)
-    cells = np.frompyfunc(as_cell, 1, 1)(frame.astype(object).to_numpy())
-    return Grid(np.vstack([np.array([str(name) for name in frame.columns], object), cells]), None, True, matrix)
+def as_whole_cell(value: Any) -> Any:
+    """For formats that keep whole numbers as floats, where the label 1 is not written 1.0."""
+    is_whole = isinstance(value, float | np.floating) and float(value).is_integer() and abs(float(value)) < 2**53
+    return int(value) if is_whole else as_cell(value)

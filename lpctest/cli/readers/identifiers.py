@@ -5,19 +5,37 @@ from collections.abc import Sequence
 
 _WORD = re.compile(r"[A-Z]{2,}(?![a-z])|[A-Z]?[a-z]+|[A-Z]|\d+")
 _SUFFIX = "(id|no|nr|num|number|name|code)"
-_ID_NAME = re.compile(
+_SAMPLE_NAME = re.compile(
     rf"(sample|patient|subject|subj|participant|individual|animal|mouse|specimen|donor|respondent|person){_SUFFIX}?"
-    rf"|(case|record|row|obs|observation|study|cell|user|usubj){_SUFFIX}(?<!cellnumber)|index|idx|barcode"
+    rf"|(case|record|study|cell|user|usubj){_SUFFIX}(?<!cellnumber)|barcode"
+)
+_ID_NAME = re.compile(rf"{_SAMPLE_NAME.pattern}|(row|obs|observation){_SUFFIX}|index|idx")
+_FEATURE_NAME = re.compile(
+    r"(entrez)?(gene|transcript|feature|probe|probeset|protein|peptide|otu|asv|taxon|tax|peak|metabolite|compound)"
+    rf"{_SUFFIX}?|entrez(id)?|idref"
 )
 _FILE_ENDING = re.compile(
     r"([._-]?(aligned|sorted[a-z]*|sort|out|dedup|markdup|trimmed))*\.(bam|sam|cram|cel|mzml|fastq|fq)(\.gz)?$", re.I
 )
 
 
+def letters_of(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
 def is_id_name(name: str) -> bool:
     """True of "SampleID" and "tube_id", but not of "acid" or "body mass index"."""
     words = [word.casefold() for word in _WORD.findall(name)]
     return bool(words) and (words[-1] in ("id", "identifier", "uuid") or bool(_ID_NAME.fullmatch("".join(words))))
+
+
+def names_samples(name: str) -> bool:
+    """True of "SampleID" and "patient", but not of "id", which could be a feature's."""
+    return bool(_SAMPLE_NAME.fullmatch(letters_of(name)))
+
+
+def names_features(name: str) -> bool:
+    return bool(_FEATURE_NAME.fullmatch(letters_of(name)))
 
 
 def is_counter(values: Sequence[str]) -> bool:

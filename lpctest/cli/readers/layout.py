@@ -7,10 +7,11 @@ import numpy as np
 
 from lpctest.arrays import Array, Ints
 from lpctest.cli.messages import counted, note
-from lpctest.cli.readers.grid import Grid
+from lpctest.cli.readers.dialects import as_gct, as_qiime, qiime_header, with_known_annotation
+from lpctest.cli.readers.grid import Grid, Role
 from lpctest.cli.readers.margins import comment_rows, title_rows
 from lpctest.cli.readers.numerals import is_gap_text, looks_numeric
-from lpctest.cli.readers.table import FileTable, as_text, trim_all, without_hash
+from lpctest.cli.readers.table import UNNAMED_INDEX, FileTable, as_text, trim_all, without_hash
 
 _ROW_NAMES = re.compile(r"Unnamed: \d+(\.\d+)*|rownames|row\.names|\.\.\.\d+|__index_level_\d+__|level_0|#")
 _ROWS_COMPARED = 20
@@ -62,6 +63,12 @@ def _comment_as_header(comment: Array, body: Array, name: str | None) -> Array |
     return names if fits and is_needed else None
 
 
+def _report_comments(path: str, comments: Array) -> None:
+    if len(comments):
+        first = " ".join(map(as_text, comments[0, :9])).strip()[:60]
+        note(f"Skipped {counted(len(comments), 'comment')} in {path}, from {first!r}.")
+
+
 def _without_comments(path: str, cells: Array, rows: Ints, name: str | None, has_header: bool | None) -> Ints:
     """The other rows. A comment that serves as the header stays, and is rewritten as one in `cells`."""
     is_comment = comment_rows(cells[rows])
@@ -72,9 +79,7 @@ def _without_comments(path: str, cells: Array, rows: Ints, name: str | None, has
         header = _comment_as_header(cells[rows[last]], cells[rows[~is_comment][:100]], name)
         if header is not None:
             cells[rows[last]], is_comment[last] = header, False
-    if is_comment.any():
-        first = " ".join(map(as_text, cells[rows[is_comment][0], :9])).strip()[:60]
-        note(f"Skipped {counted(int(is_comment.sum()), 'comment')} in {path}, from {first!r}.")
+    _report_comments(path, cells[rows[is_comment]])
     return rows[~is_comment]
 
 
@@ -106,25 +111,11 @@ def with_header(table: FileTable) -> FileTable:
     # pandas calls any column without a name "Unnamed", so only those at the left can be taken for its index.
     leading = next((column for column, name in enumerate(header) if name and column not in row_names), 0)
     row_names = [column for column in row_names if not re.match(r"Unnamed: [1-9]|\.\.\.", header[column])]
-    return replace(
-        body,
-        names=[name or f"column {column + 1}" for column, name in enumerate(header)],
-        has_header=True,
-        row_names=tuple(sorted({*row_names, *range(leading)})) if len(header) > 1 else (),
-    )
-
-
-def _as_gct(table: FileTable, sizes: Array) -> FileTable:
-    """GenePattern's format. Version 1.2 has one column of descriptions; 1.3 counts its annotations."""
-    counts = [int(size) for size in map(str, sizes) if size.isdecimal()]
-    features, samples, columns, rows = [*counts, 1, 0][:4] if len(counts) > 1 else (0, 0, 0, 0)
-    if table.cells.shape != (features + rows, samples + columns + 1):
-        raise ValueError(
-            f"{table.path} is a GCT file whose second line promises {features:,} features of {samples:,} samples, but "
-            f"it has {len(table.rows) - rows:,} of {len(table.names) - columns - 1:,}. Copy it again if it was cut "
-            "short, or correct that line."
-        )
-    return replace(table, annotations=tuple(range(columns + 1)), annotation_rows=rows, has_features_in_rows=True)
+    body = body.with_role({*row_names, *range(leading)} if len(header) > 1 else (), Role.INDEX)
+    names = [name or f"column {column + 1}" for column, name in enumerate(header)]
+    for column in body.columns_with(Role.UNNUMBERED):
+        names[column] = UNNAMED_INDEX
+    return with_known_annotation(replace(body, names=names, has_header=True))
 
 
 def find_table(
@@ -142,16 +133,27 @@ def find_table(
     if len(rows) < 2:
         raise ValueError(f"{path} holds no table: it has {counted(len(rows), 'row')} with content. Check the file.")
 
+    def columns_of(rows: Ints) -> Ints:
+        return np.flatnonzero((cells != "")[rows].any(axis=0))
+
     def table_of(rows: Ints) -> FileTable:
-        area = np.ix_(rows, np.flatnonzero((cells != "")[rows].any(axis=0)))
-        names = [str(column + 1) for column in range(area[1].size)]
-        numbers = rows + 1 + (skip_rows or 0)
-        return FileTable(path, names, cells[area], raw[area], numbers, grid.delimiter, matrix=grid.matrix)
+        columns = columns_of(rows)
+        area, numbers = np.ix_(rows, columns), rows + 1 + (skip_rows or 0)
+        names = [str(column + 1) for column in range(len(columns))]
+        roles = tuple(grid.roles.get(column, Role.UNKNOWN) for column in columns)
+        table = FileTable(path, names, cells[area], raw[area], numbers, grid.delimiter, roles)
+        return replace(table, matrix=grid.matrix, numbers_its_rows=grid.numbers_its_rows)
 
     if grid.has_header:
         return with_header(table_of(rows))
-    if cells[rows[0], 0] in ("#1.2", "#1.3") and len(rows) > 3:
-        return _as_gct(with_header(table_of(rows[2:])), cells[rows[1]])
+    starts = [str(cell) for cell in cells[rows, 0]]
+    if starts[0] in ("#1.2", "#1.3") and len(rows) > 3:
+        return as_gct(with_header(table_of(rows[2:])), starts[0], cells[rows[1]])
+    if has_header is not False and (header := qiime_header(starts, grid.delimiter)) is not None:
+        is_comment = np.array([start.startswith("#") and row != header for row, start in enumerate(starts)])
+        comments, rows = cells[rows[is_comment]], rows[~is_comment]
+        _report_comments(path, comments)
+        return as_qiime(with_header(table_of(rows)), comments[:, columns_of(rows)])
     rows = _without_comments(path, cells, rows, name, has_header)
     top = cells[rows[:100]]
     start = title_rows(top) if skip_rows is None else 0

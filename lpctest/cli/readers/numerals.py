@@ -33,6 +33,10 @@ def looks_numeric(cell: Any) -> bool:
     return not isinstance(cell, str) or any(pattern.fullmatch(cell) for pattern in _PATTERNS.values())
 
 
+def is_zero(cell: Any) -> bool:
+    return looks_numeric(cell) and not str(cell).lower().partition("e")[0].strip("0.,+-−")
+
+
 def is_gap_text(cell: Any) -> bool:
     return isinstance(cell, str) and cell.casefold() in _GAPS
 

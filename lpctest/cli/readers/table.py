@@ -1,6 +1,7 @@
 """A table as a file holds it: names and cells, not yet numbers or labels."""
 
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from lpctest.arrays import Array, Ints
 from lpctest.cli.messages import unknown_name
-from lpctest.cli.readers.grid import Matrix
+from lpctest.cli.readers.grid import Matrix, Role
 
+UNNAMED_INDEX = "(index)"
 _PADDING = " \t\n\u00a0\u202f\u200b\u3000\ufeff"
 
 
@@ -40,13 +42,42 @@ class FileTable:
     raw_cells: Array
     rows: Ints  # as a spreadsheet would number them
     delimiter: str | None
+    roles: tuple[Role, ...]  # of each column
     has_header: bool = False
-    row_names: tuple[int, ...] = ()  # the columns that a program added to number or name the rows
-    annotations: tuple[int, ...] = ()  # the columns that the format says are not measurements
-    annotation_rows: int = 0  # the same, at the top of a table whose features are in rows
+    annotation_rows: int = 0  # at the top of a table whose features are in rows
     has_features_in_rows: bool = False  # by its format
     is_turned: bool = False  # so that its rows are the file's columns
     matrix: Matrix | None = None
+    numbers_its_rows: bool = False  # from 0, without a column for that
+
+    def columns_with(self, role: Role) -> list[int]:
+        return [column for column, own in enumerate(self.roles) if own & role]
+
+    def with_role(self, columns: Iterable[int], role: Role) -> "FileTable":
+        chosen = set(columns)
+        return replace(
+            self, roles=tuple(own | role if column in chosen else own for column, own in enumerate(self.roles))
+        )
+
+    def with_columns(self, columns: list[int]) -> "FileTable":
+        return replace(
+            self,
+            names=[self.names[column] for column in columns],
+            cells=self.cells[:, columns],
+            raw_cells=self.raw_cells[:, columns],
+            roles=tuple(self.roles[column] for column in columns),
+        )
+
+    def with_index(self, name: str, ids: list[str], role: Role = Role.INDEX | Role.UNNUMBERED) -> "FileTable":
+        """With one more column, at the left, which names the rows."""
+        first = np.array(ids, object)[:, None]
+        return replace(
+            self,
+            names=[name, *self.names],
+            cells=np.hstack([first, self.cells]),
+            raw_cells=np.hstack([first, self.raw_cells]),
+            roles=(role, *self.roles),
+        )
 
     @property
     def row_noun(self) -> str:
@@ -67,8 +98,9 @@ class FileTable:
         name = as_text(wanted)
         if found := self.named(name):
             return found
-        if name.isdecimal() and 1 <= int(name) <= len(self.names):
-            return [int(name) - 1]
+        numbered = [column for column, role in enumerate(self.roles) if not role & Role.UNNUMBERED]
+        if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= len(numbered):
+            return [numbered[int(name) - 1]]
         if not self.has_header:
             raise ValueError(
                 f"There is no column {wanted!r}: the table has no header, "

@@ -6,7 +6,8 @@ from collections.abc import Collection
 import numpy as np
 
 from lpctest.cli.messages import counted, note, quoted
-from lpctest.cli.readers.identifiers import is_counter, is_id_name
+from lpctest.cli.readers.grid import Role
+from lpctest.cli.readers.identifiers import is_counter, is_id_name, letters_of
 from lpctest.cli.readers.numerals import is_gap_text, looks_numeric
 from lpctest.cli.readers.table import FileTable, as_text
 
@@ -26,8 +27,8 @@ _ROWS_SAMPLED = 200
 
 def _is_annotation(table: FileTable, column: int) -> bool:
     name = table.names[column]
-    letters = re.sub(r"[\W_]", "", name.casefold())
-    if column in table.row_names or (letters and _ANNOTATION.fullmatch(letters)):
+    letters = letters_of(name)
+    if table.roles[column] & (Role.INDEX | Role.CATEGORY) or (letters and _ANNOTATION.fullmatch(letters)):
         return True
     step = max(1, len(table.rows) // _ROWS_SAMPLED)
     cells = [cell for cell in table.cells[::step, column] if not is_gap_text(cell)]
@@ -37,12 +38,18 @@ def _is_annotation(table: FileTable, column: int) -> bool:
 
 
 def _annotations(table: FileTable, samples: Collection[int]) -> list[int]:
-    if table.annotations:
-        return list(table.annotations)
+    if declared := table.columns_with(Role.ANNOTATION):
+        return declared
     found = [column for column in range(len(table.names)) if column not in samples and _is_annotation(table, column)]
     if samples and 0 not in {*samples, *found} and len(set(table.cells[:, 0])) == len(table.rows):
         return [0, *found]  # features that go by numbers
     return found
+
+
+def _numbers_rows(table: FileTable, column: int) -> bool:
+    """pandas keeps an index of row numbers even after rows are dropped."""
+    texts = table.texts(column)
+    return is_counter(texts) or (bool(table.roles[column] & Role.UNNUMBERED) and all(map(str.isdecimal, texts)))
 
 
 def turned(table: FileTable, samples: Collection[int] = ()) -> FileTable:
@@ -54,7 +61,7 @@ def turned(table: FileTable, samples: Collection[int] = ()) -> FileTable:
     if not len(kept):
         raise ValueError(f"No column of {table.path} holds numbers, so it cannot be turned. Check --delimiter.")
     leading = [column for column in annotations if column < kept[0]]
-    source = min(leading or annotations, key=lambda column: is_counter(table.texts(column)), default=None)
+    source = min(leading or annotations, key=lambda column: _numbers_rows(table, column), default=None)
     names = [""] * len(table.rows) if source is None else table.texts(source)
     names = [name or f"row {row}" for name, row in zip(names, table.rows, strict=True)]
     is_feature = np.array([not _TALLY.fullmatch(name) for name in names])
@@ -69,6 +76,9 @@ def turned(table: FileTable, samples: Collection[int] = ()) -> FileTable:
         header = np.array([as_text(table.names[column]) for column in kept], object)
         cells, raw = np.column_stack([header, cells]), np.column_stack([header, raw])
         names.insert(0, "header" if source is None else table.names[source])
+    roles = [Role.ANNOTATION if row < table.annotation_rows else Role.UNKNOWN for row in np.flatnonzero(is_feature)]
+    if table.has_header:
+        roles.insert(0, Role.ANNOTATION)
     return FileTable(
         table.path,
         names,
@@ -76,7 +86,7 @@ def turned(table: FileTable, samples: Collection[int] = ()) -> FileTable:
         raw,
         kept + 1,
         table.delimiter,
+        tuple(roles),
         has_header=True,
-        annotations=tuple(range(table.has_header + table.annotation_rows)),
         is_turned=True,
     )

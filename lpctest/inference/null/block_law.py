@@ -29,7 +29,7 @@ class BlockLaw(NamedTuple):
 
 
 def _gaussian_law(columns: RankedColumns, design: Design, contrasts: Floats, per_pair: Floats) -> NullLaw:
-    blocks, squares = design.contrasts.blocks, columns.ranks.powers[0]
+    blocks, squares = design.projection.blocks, columns.ranks.powers[0]
     moments = np.array([[np.bincount(blocks, one * other) * per_pair for one in contrasts] for other in contrasts])
     of_labels = np.maximum(np.linalg.eigvalsh(np.einsum("cb,ijb->cij", 2 * squares, moments)), 0)
     mean = of_labels.sum(axis=1)
@@ -41,7 +41,7 @@ def _gaussian_law(columns: RankedColumns, design: Design, contrasts: Floats, per
 
 def _shape(columns: RankedColumns, design: Design, per_pair: Floats) -> tuple[Floats, Floats]:
     """The least variance and the most skewness of any class's sum of scores. Heavy tails count as skewness."""
-    blocks, sizes, n_classes = design.contrasts.blocks, design.contrasts.block_sizes, len(design.labels.sizes)
+    blocks, sizes, n_classes = design.projection.blocks, design.projection.block_sizes, len(design.labels.sizes)
     counts = np.bincount(blocks * np.int64(n_classes) + design.labels.codes, minlength=len(sizes) * n_classes)
     shares = counts.reshape(-1, n_classes) / sizes[:, None]
     spreads = shares * (1 - shares)
@@ -53,7 +53,7 @@ def _shape(columns: RankedColumns, design: Design, per_pair: Floats) -> tuple[Fl
 
 def block_law(columns: RankedColumns, design: Design, contrasts: Floats, areas: Floats) -> BlockLaw:
     """For a design of blocks alone, whose observed `contrasts` gave these areas."""
-    sizes = design.contrasts.block_sizes
+    sizes = design.projection.block_sizes
     per_pair = (sizes > 1) / np.maximum(sizes - 1, 1)
     law, (variance, skewness) = _gaussian_law(columns, design, contrasts, per_pair), _shape(columns, design, per_pair)
     logs, varies = np.zeros(len(areas)), law.mean > 0

@@ -167,7 +167,8 @@ class LineBatch:
 
     @cached_property
     def _log_factorials(self) -> Floats:
-        return _log_factorials((3 * int(self.rows.max()) // 2 | 4095) + 2)
+        # A bound on the tables adds a count of rows to one of classes or levels. A power of two is likelier cached.
+        return _log_factorials(1 << (2 * int(self.rows.max())).bit_length())
 
     @cached_property
     def work(self) -> Work:

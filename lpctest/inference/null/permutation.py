@@ -10,6 +10,7 @@ from lpctest.geometry.base import Geometry
 from lpctest.inference.null.pvalues import PValues, from_values
 from lpctest.inference.null.relabellings import Relabellings
 from lpctest.kernels.simd.lanes import LANES
+from lpctest.limits.memory import require_memory
 from lpctest.runtime import costs
 from lpctest.runtime.blocks import Job
 
@@ -47,6 +48,8 @@ def _job(
 
 def null_statistics(geometry: Geometry, relabellings: Relabellings, threshold: float | None = None) -> Floats:
     """The statistic of every relabelling, or just enough of it to compare with a threshold."""
+    # They are held in pieces, then joined, then compared.
+    require_memory(24 * relabellings.count, f"Keeping {relabellings.count:,} permutations", "Ask for fewer.")
     first_block = _BATCH * (relabellings.count // (4 * _BATCH) + 1)
     return np.concatenate(_job(geometry, relabellings, first_block, "permutations", threshold).run())
 

@@ -53,7 +53,7 @@ def _arrangements_by_stratum(labels: Codes, bounds: Ints, most: int) -> Ints | N
         total *= counts[-1]
         if total > min(max(most, 1), _UNCOUNTED - 1):
             return None
-    return np.array(counts)
+    return np.array(counts, np.int64)
 
 
 def plan_relabellings(design: Design, n_resamples: int, seed: int, enumerate_up_to: int | None = None) -> Relabellings:

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpctest import limits
 from lpctest.arrays import Flags, Floats, Ints
 from lpctest.geometry.base import Geometry, Moments
 from lpctest.inference.null.budget import ENOUGH_HITS, FEWEST_DRAWS, Undecided, fair_draws
@@ -281,7 +282,7 @@ class Rule:
 
 def read_rule(method: str, n_resamples: int) -> Rule:
     check_choice("method", method, METHODS)
-    return Rule(method, check_count("n_resamples", n_resamples))
+    return Rule(method, check_count("n_resamples", n_resamples, limits.RESAMPLES))
 
 
 def most_listed(n_resamples: int, n_rows: Any) -> Any:

@@ -44,7 +44,7 @@ def _numbers(name: str, value: Any) -> Floats:
     array = np.asarray(value)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be real numbers, not {value!r:.80}.")
-    if np.isnan(array).any():
+    if np.isnan(array).any() or np.ma.is_masked(value):
         raise ValueError(f"{name} contains NaN. Drop or fill in the missing values.")
     return array.astype(np.float64)
 

@@ -10,10 +10,11 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
+VECTOR_BYTES = 8 * LANES
 Lanes = Any  # exists only inside compiled code
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
@@ -165,9 +166,21 @@ def twice_inverse_sqrt(_: Any, value: Any) -> Any:
     return lanes_type(lanes_type), lower
 
 
+def element_address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, n_bytes: Any) -> Any:
+    """Of the element at a flat offset. Under NUMBA_BOUNDSCHECK, so many bytes from there must lie inside the array."""
+    fields = context.make_array(array_type)(context, builder, array)
+    if config.BOUNDSCHECK:
+        zero, n_bytes = offset.type(0), offset.type(n_bytes) if isinstance(n_bytes, int) else n_bytes
+        room = builder.mul(builder.sub(fields.nitems, offset), fields.itemsize)
+        is_outside = builder.or_(builder.icmp_signed("<", offset, zero), builder.icmp_signed(">", n_bytes, room))
+        with builder.if_then(builder.and_(is_outside, builder.icmp_signed(">", n_bytes, zero)), likely=False):
+            context.call_conv.return_user_exc(builder, IndexError, ("vector access is out of bounds",))
+    return builder.gep(fields.data, [offset])
+
+
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _DOUBLES.as_pointer())
+    first = element_address(context, builder, signature.args[0], args[0], args[1], VECTOR_BYTES)
+    return builder.bitcast(first, _DOUBLES.as_pointer())
 
 
 @intrinsic
@@ -196,8 +209,8 @@ def load_one(_: Any, array: Any, offset: Any) -> Any:
     """One element at a flat offset, in every lane."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        return _broadcast(context, builder, builder.load(builder.gep(data, [args[1]])), types.float64)
+        address = element_address(context, builder, signature.args[0], args[0], args[1], VECTOR_BYTES // LANES)
+        return _broadcast(context, builder, builder.load(address), types.float64)
 
     return lanes_type(array, types.intp), lower
 

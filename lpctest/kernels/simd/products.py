@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lpctest.kernels.simd.lanes import LANES, has_avx512, indices, lanes_type
+from lpctest.kernels.simd.lanes import LANES, VECTOR_BYTES, element_address, has_avx512, indices, lanes_type
 
 ROWS = 4
 
@@ -41,16 +41,18 @@ def rows_times_panel(
     result = types.UniTuple(lanes_type, ROWS)
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def address(array: int, offset: int) -> Any:
-            return builder.gep(
-                context.make_array(signature.args[array])(context, builder, args[array]).data, [args[offset]]
-            )
-
+        rows_array, first_row, row_stride, step, panel_array, first_lane, count = args
+        word, sizes = count.type, (row_stride, step, count)
         lanes, pieces = LANES * 64 // left.dtype.bitwidth, 1 if has_avx512(context) else 2
-        rows, sizes = address(0, 1), (args[2], args[3], args[6])
-        columns = builder.bitcast(address(4, 5), ir.VectorType(rows.type.pointee, lanes // pieces).as_pointer())
+        last = builder.add(builder.mul(row_stride, word(ROWS - 1)), builder.mul(step, builder.sub(count, word(1))))
+        reach = builder.mul(builder.add(last, word(1)), word(left.dtype.bitwidth // 8))
+        rows = element_address(context, builder, left, rows_array, first_row, reach)
+        columns = element_address(
+            context, builder, panel, panel_array, first_lane, builder.mul(count, word(VECTOR_BYTES))
+        )
+        columns = builder.bitcast(columns, ir.VectorType(rows.type.pointee, lanes // pieces).as_pointer())
         parts = [
-            _part(builder, rows, builder.gep(columns, [args[6].type(piece)]), sizes, lanes // pieces, pieces)
+            _part(builder, rows, builder.gep(columns, [word(piece)]), sizes, lanes // pieces, pieces)
             for piece in range(pieces)
         ]
         joined = (

@@ -4,7 +4,6 @@ import io
 import lzma
 import pickle
 import sys
-import zipfile
 
 import anndata
 import h5py
@@ -18,6 +17,7 @@ from scipy.io import arff
 import lpctest
 from lpctest.cli.readers import content as files
 from lpctest.cli.readers.arff import arff_grid
+from tests.cli.files import written, zipped
 from tests.support import counts, run_python
 
 X, Y = counts(np.random.default_rng(0), 40, 3, [0.5, 0.5], mean=2)
@@ -25,19 +25,6 @@ FRAME = pd.DataFrame(X, columns=["u", "v", "w"]).assign(g=np.array(["a", "b"])[Y
 CSV = FRAME.to_csv(index=False).encode()
 ARFF_HEAD = "% by hand\n@RELATION r\n" + "".join(f"@attribute {name} numeric\n" for name in "uvw")
 ARFF_HEAD += "@attribute 'g' {a, b}\n@data\n"
-
-
-def zipped(**members):
-    stream = io.BytesIO()
-    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return stream.getvalue()
-
-
-def written(write):
-    write(stream := io.BytesIO())
-    return stream.getvalue()
 
 
 def old_excel(stream):

@@ -1,12 +1,13 @@
 """Refuse work that cannot fit, before anything large is allocated."""
 
+import math
 import sys
 
 import numpy as np
 
 from lpctest.arrays import Floats
+from lpctest.limits import cgroups
 from lpctest.messages import Message
-from lpctest.runtime import cgroups
 
 _ALWAYS_FITS = 2**25
 _HEADROOM = 2**28  # for the compiler, and for the stacks and arenas of new threads
@@ -40,7 +41,7 @@ def require_memory(needed: float, purpose: str, ways_out: str) -> None:
 
 def aligned_zeros(*shape: int) -> Floats:
     """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(map(int, shape))
     buffer = np.zeros(size + 8)
     start = -buffer.ctypes.data % 64 // 8
     return buffer[start : start + size].reshape(shape)

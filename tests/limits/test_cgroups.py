@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from lpctest.runtime import cgroups, memory
+from lpctest.limits import cgroups, memory
 
 TREES = {
     "version 2": (

@@ -1,0 +1,152 @@
+"""From the flags to numbers and labels that the library can take."""
+
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lpctest.cli.dataset import Dataset, report_gaps, report_use, with_complete_features
+from lpctest.cli.distances import as_distances, coordinates_of
+from lpctest.cli.features import read_features, read_if_numeric
+from lpctest.cli.labels import check_is_categorical, read_labels
+from lpctest.cli.messages import note, quoted
+from lpctest.cli.pairing import Paired, must_turn, pair
+from lpctest.cli.parser import DESIGN_FLAGS
+from lpctest.cli.readers import Source, read_grid
+from lpctest.cli.readers.grid import Role
+from lpctest.cli.readers.layout import find_table
+from lpctest.cli.readers.margins import without_totals
+from lpctest.cli.readers.numerals import looks_numeric
+from lpctest.cli.readers.table import FileTable, as_text
+from lpctest.cli.readers.turning import turned
+from lpctest.cli.study import Place, Study, copies
+from lpctest.cli.where import Condition
+
+_CLASSES_IN_COLUMNS = " If each column holds one class, pass --classes-in-columns."
+_LABEL_IN_A_ROW = " If the labels and the features are in rows, pass --transpose."
+
+
+def _read_data(options: Namespace) -> FileTable:
+    name = None if options.labels or options.transpose else options.label
+    source = Source(options.file, options.encoding, options.sheet, options.layer, options.delimiter, label=name)
+    grid = read_grid(replace(source, holds_distances=options.distances, skip_rows=options.skip_rows))
+    return without_totals(find_table(options.file, grid, name, options.header, options.skip_rows))
+
+
+def _read_sheet(options: Namespace) -> FileTable:
+    path, name = options.labels, options.label
+    grid = read_grid(Source(path, options.encoding, options.labels_sheet, holds_labels=True, label=name))
+    name = next((name for name in [name, *options.id[-1:]] if name and not looks_numeric(name)), None)
+    return without_totals(find_table(path, grid, name, name is not None, None))
+
+
+def _label_in_sheet(paired: Paired, name: str | None) -> int:
+    sheet = paired.sheet
+    if name is not None:
+        return sheet.find_one(name)
+    columns = [
+        column for column in range(len(sheet.names)) if column not in (paired.sheet_id, *sheet.columns_with(Role.INDEX))
+    ]
+    if len(columns) != 1:
+        raise ValueError(f"{sheet.path} has {len(sheet.names)} columns. Say which holds the labels with --label.")
+    return columns[0]
+
+
+def _label_in_data(data: FileTable, name: str) -> int:
+    try:
+        return Study(data).locate(name).column
+    except ValueError as error:
+        raise ValueError(f"{error}{_LABEL_IN_A_ROW * (as_text(name) in data.cells[:, 0])}") from None
+
+
+def _read_design_columns(role: str, places: list[Place], options: Namespace, gap_words: set[Any]) -> pd.DataFrame:
+    columns = []
+    for place in places:
+        numbers = read_if_numeric(*place, options) if role == "covariates" and not place.is_category else None
+        columns.append(read_labels(*place, options, gap_words) if numbers is None else numbers)
+    return pd.concat(columns, axis=1)
+
+
+def _gap_words(table: FileTable, x: Any) -> set[Any]:
+    """The cells of the features that have gaps, among which are the file's words for a gap."""
+    used = set(x.columns[x.isna().any().to_numpy()]) if isinstance(x, pd.DataFrame) else set()
+    return {cell for name, cells in zip(table.names, table.cells.T, strict=True) if name in used for cell in cells}
+
+
+def _stacked(x: pd.DataFrame, design: dict[str, pd.DataFrame]) -> Dataset:
+    """One feature, from a column for each class. Columns may differ in length, so a gap is no sample."""
+    if x.shape[1] < 2 or not x.columns.is_unique:
+        raise ValueError(
+            f"--classes-in-columns needs two or more numeric columns, each with its own name, not {quoted(x.columns)}."
+        )
+    classes, rows = np.nonzero(x.notna().to_numpy().T)
+    y = pd.Series(pd.Categorical.from_codes(classes, x.columns), name="column")
+    design = {role: values.iloc[rows].reset_index(drop=True) for role, values in design.items()}
+    return Dataset(pd.DataFrame({"value": x.to_numpy()[rows, classes]}), y, design)
+
+
+def _check_flags(options: Namespace) -> None:
+    has_labels = options.label is not None or options.labels is not None
+    if options.classes_in_columns and has_labels:
+        raise ValueError("With --classes-in-columns the header gives the labels. Leave out --label and --labels.")
+    if not options.classes_in_columns and not has_labels:
+        raise ValueError(f"Say where the labels are, with --label COLUMN or --labels FILE.{_CLASSES_IN_COLUMNS}")
+    if options.labels is None and (options.labels_sheet is not None or options.by_position or options.assay):
+        raise ValueError("--labels-sheet, --by-position and --assay need a second file. Name it with --labels.")
+    if options.file == options.labels == "-":
+        raise ValueError("Only one of the two files can be standard input. Save the other.")
+
+
+class _Found(NamedTuple):
+    study: Study
+    ids: list[int]  # the data's columns that hold them
+    label: int | None  # its column: in the sheet, if there is one
+    hint: str = ""  # what else the layout might be, should the label not be one
+    met: tuple[Condition, ...] = ()
+
+
+def _find_study(data: FileTable, options: Namespace) -> _Found:
+    if options.labels:
+        paired = pair(data, _read_sheet(options), options)
+        ids = [] if paired.data_id is None else [paired.data_id]
+        return _Found(Study(paired.data, paired.sheet), ids, _label_in_sheet(paired, options.label), met=paired.met)
+    data = turned(data) if must_turn(data, options) else data
+    ids = [data.find_one(name) for name in options.id]
+    if options.label is None:
+        return _Found(Study(data), ids, None)
+    label = _label_in_data(data, options.label)
+    hint = _CLASSES_IN_COLUMNS if looks_numeric(data.cells[0, label]) else _LABEL_IN_A_ROW * (label == 0)
+    return _Found(Study(data), ids, label, "" if data.is_turned else hint)
+
+
+def load_dataset(options: Namespace) -> Dataset:
+    _check_flags(options)
+    whole = _read_data(options)
+    whole = as_distances(whole, options) if options.distances else whole
+    found = _find_study(whole, options)
+    study = found.study.where(options.where, found.met).with_categories(options.categorical)
+    data, label = study.data, None if found.label is None else Place(study.sheet or study.data, found.label)
+    if not data.has_header and options.header is None:
+        note(
+            f"The first row of {data.path} looks like data, so the columns are numbered from 1. If it is a header, "
+            "pass --header."
+        )
+    places = {role: study.locate_all(names) for role in DESIGN_FLAGS if (names := getattr(options, role))}
+    used = [place for own in places.values() for place in own] + ([label] if label else [])
+    taken = [column for place in used for column in copies(data, place)]
+    x = None if options.distances else read_features(data, options, taken, found.ids)
+    gap_words = _gap_words(data, x)
+    design = {role: _read_design_columns(role, own, options, gap_words) for role, own in places.items()}
+    if label is None:
+        dataset = _stacked(x, design)
+    else:
+        dataset = Dataset(x, read_labels(*label, options, gap_words), design)
+        check_is_categorical(dataset.y, label.is_category, found.hint)
+    if options.distances:
+        dataset = replace(dataset, x=coordinates_of(data, whole.rows, dataset.labels.notna().all(axis=1).to_numpy()))
+    if options.complete_features:
+        dataset = with_complete_features(dataset)
+    report_use(dataset, report_gaps(dataset, data, options), options)
+    return dataset
