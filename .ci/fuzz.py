@@ -6,6 +6,9 @@ build/fuzz, and naming that file after PARSER runs it again.
 
 import contextlib
 import io
+import itertools
+import random
+import re
 import sys
 import traceback
 import warnings
@@ -21,6 +24,25 @@ with atheris.instrument_imports(include=["lpctest.cli"]):
 ROWS = "s1,a,1.5,7\ns2,a,2,NA\ns3,b,3,9\ns4,b,4e1,1\n"
 TABS, SPACES = ROWS.replace(",", "\t"), ROWS.replace(",", "   ")
 SHEET = b"id,g\ns4,b\ns2,a\ns3,b\ns1,a\n"
+CELLS = [
+    "NA",
+    "-",
+    "None",
+    "inf",
+    "-inf",
+    "1e999",
+    "9" * 39,
+    "9" * 400,
+    "²",
+    "٣",
+    "#",
+    '"',
+    "0",
+    "g",
+    "id",
+    "Total",
+    "true",
+]
 LABEL, JOINED = ["--label", "g"], ["--labels", "sheet", "--label", "g"]
 # For each parser: the flags to try each input with, and the inputs to start from.
 PARSERS = {
@@ -63,6 +85,16 @@ def is_ours(error: ValueError) -> bool:
     return "lpctest" in Path(last.filename).parts and (last.line or "").startswith("raise")
 
 
+def mutated(content: bytes, most: int, seed: int) -> bytes:
+    """Changes to single bytes seldom keep a table, so half the changes are to whole cells or lines."""
+    chance = random.Random(seed)
+    if chance.random() < 0.5:
+        return atheris.Mutate(content, most)
+    parts = re.split(chance.choice([rb"([,;\t\n ])", rb"(?<=\n)"]), content[1:])
+    parts[chance.randrange(len(parts))] = chance.choice([b"", chance.choice(parts), chance.choice(CELLS).encode()])
+    return (content[:1] + b"".join(parts))[:most]
+
+
 def main() -> None:
     name, *flags = sys.argv[1:]
     variants, seeds = PARSERS[name]
@@ -72,22 +104,22 @@ def main() -> None:
     warnings.simplefilter("error", RuntimeWarning)
 
     def attempt(content: bytes) -> None:
-        files["data"] = content
-        for options in commands:
-            try:
-                with contextlib.redirect_stderr(io.StringIO()):
-                    load_dataset(options)
-            except ValueError as error:
-                if not is_ours(error):
-                    raise
+        """The first byte chooses the flags."""
+        files["data"] = content[1:]
+        try:
+            with contextlib.redirect_stderr(io.StringIO()):
+                load_dataset(commands[sum(content[:1]) % len(commands)])
+        except ValueError as error:
+            if not is_ours(error):
+                raise
 
     corpus = Path("build", "fuzz", name)
     corpus.mkdir(parents=True, exist_ok=True)
-    for number, seed in enumerate(seeds):
-        (corpus / f"seed {number}").write_text(seed, encoding="utf-8")
+    for number, (first, seed) in enumerate(itertools.product(range(len(commands)), seeds)):
+        (corpus / f"seed {number}").write_bytes(bytes([first]) + seed.encode())
     inputs = [] if any(not flag.startswith("-") for flag in flags) else [str(corpus)]
     settings = ["-timeout=10", "-max_len=600", f"-artifact_prefix={corpus}-"]
-    atheris.Setup([sys.argv[0], *settings, *flags, *inputs], attempt)
+    atheris.Setup([sys.argv[0], *settings, *flags, *inputs], attempt, custom_mutator=mutated)
     atheris.Fuzz()
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from lpctest.cli.matching import Key
 from lpctest.cli.messages import note, quoted, unknown_name
 from lpctest.cli.readers.grid import Role
-from lpctest.cli.readers.identifiers import loosely
+from lpctest.cli.readers.identifiers import LONGEST_ID, loosely
 from lpctest.cli.readers.table import FileTable, as_text
 
 _SEPARATOR = re.compile(r"[\s_.:|-]+")
@@ -16,7 +16,7 @@ _SEPARATOR = re.compile(r"[\s_.:|-]+")
 
 def _partings(name: str) -> Iterator[tuple[str, str]]:
     """Every way to read a name as a sample's and an assay's, with the longest sample's first."""
-    halves = [(name[: gap.start()], name[gap.end() :]) for gap in _SEPARATOR.finditer(name)]
+    halves = [(name[: gap.start()], name[gap.end() :]) for gap in _SEPARATOR.finditer(name[:LONGEST_ID])]
     both_ways = [pair for left, right in halves if left and right for pair in ((left, right), (right, left))]
     return iter(sorted(both_ways, key=lambda pair: -len(pair[0])))
 
@@ -58,7 +58,7 @@ def with_one_assay(table: FileTable, sheet_keys: list[Key], wanted: str | None) 
         raise unknown_name("assay", str(wanted), assays)
     assay = wanted if wanted in alike else alike[0]
     samples = _columns_of(table, assay, assays)
-    note(f"Used the {len(samples):,} columns of {assay!r}, such as {table.names[min(samples)]!r}.")
+    note(f"Used the {len(samples):,} columns of {assay!r}, such as {table.names[max(samples)]!r}.")
     table = table.with_role(set(range(len(table.names))) - set(samples), Role.ANNOTATION)
     names = [samples.get(column, name) for column, name in enumerate(table.names)]
     return replace(table, names=names, has_features_in_rows=True)

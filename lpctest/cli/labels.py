@@ -64,8 +64,8 @@ def check_is_categorical(y: pd.Series, is_declared: bool, hint: str) -> None:
     title, labels = f"the label column {y.name!r}", encode_labels(y)
     if not labels.classes:
         raise ValueError(f"Every cell of {title} is missing. Choose another with --label.")
-    numbers, texts = parse_column(np.array(labels.classes, object), ".")
-    if not is_declared and not len(texts) and len(set(numbers)) == len(numbers):
+    numbers = parse_column(np.array(labels.classes, object), ".")[0]
+    if not is_declared and not pd.isna(numbers).any() and len(set(numbers)) == len(numbers):
         labels = encode_labels(y.cat.rename_categories(numbers))
     try:
         check_classes(labels, title)

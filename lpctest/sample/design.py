@@ -167,6 +167,8 @@ def _residual_kinds(labels: Labels, terms: Terms, scores: Floats, units: Ints) -
 
 def read_design(labels: Labels, columns: DesignColumns) -> Design:
     """Refuses a design that contradicts the labels, or leaves nothing to permute."""
+    # A seed then gives the same relabellings however the levels are named or sorted, in a file or in Python.
+    columns = {name: own.in_order_of_appearance() if isinstance(own, Labels) else own for name, own in columns.items()}
     n, n_kinds, clusters = len(labels.codes), len(labels.classes), columns.get("clusters")
     design = Design(columns, labels, labels.codes, np.array([0, n]), None, n_kinds, float(labels.sizes.min() / n))
     if not columns:

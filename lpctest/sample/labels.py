@@ -34,6 +34,13 @@ class Labels:
     def keep(self, rows: Flags) -> "Labels":
         return replace(_without_unused(self.codes[rows], self.classes), name=self.name)
 
+    def in_order_of_appearance(self) -> "Labels":
+        """For labels without gaps."""
+        order = np.argsort(np.unique(self.codes, return_index=True)[1])
+        return Labels(
+            np.argsort(order).astype(np.int32)[self.codes], tuple(self.classes[code] for code in order), self.name
+        )
+
     def only(self, rows: Flags) -> "Labels":
         """With gaps in all the other rows."""
         return _without_unused(np.where(rows, self.codes, -1), self.classes)
@@ -191,8 +198,7 @@ def encode_groups(groups: Any, table: Table) -> Labels:
                 f"but it has {np.sum(grouping.codes >= 0)} names in {len(grouping.codes)} entries.",
             )
         )
-    order = np.argsort(np.unique(grouping.codes, return_index=True)[1])
-    return Labels(np.argsort(order).astype(np.int32)[grouping.codes], tuple(grouping.classes[code] for code in order))
+    return grouping.in_order_of_appearance()
 
 
 def split_label_columns(labels: Any, argument: str = "labels") -> tuple[list[Any], Any]:

@@ -104,7 +104,7 @@ def _n_levels(column: Labels) -> int:
 def read_terms(blocks: Labels | None, covariates: Covariates | None, n_rows: int) -> Terms:
     """Without blocks, the covariate with the most categories serves as them, which is cheaper and more exact."""
     columns = covariates.columns if covariates else ()
-    categories = [column for column in columns if isinstance(column, Labels)]
+    categories = [column.in_order_of_appearance() for column in columns if isinstance(column, Labels)]
     blocks = blocks or max(categories, key=_n_levels, default=Labels(np.zeros(n_rows, np.int32), (0,)))
     grouping = max([blocks, *categories], key=_n_levels)
     if grouping is not blocks:

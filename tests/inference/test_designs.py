@@ -90,3 +90,14 @@ def test_pairwise_with_singletons_and_bad_adjustment():
     assert lpctest.pairwise_test(X0, list("aaaabc")).pvalue.tolist() == pytest.approx([0.4, 0.4, 1])
     with pytest.raises(ValueError, match="adjust must be one of"):
         lpctest.pairwise_test(X0, Y0, adjust="none of them")
+
+
+@pytest.mark.parametrize("argument", ["strata", "clusters", "blocks", "covariates"])
+def test_the_order_of_a_designs_levels_changes_no_draw(rng, argument):
+    levels = np.arange(60) // 3 if argument == "clusters" else np.arange(60) % 5
+    x, y = rng.normal(size=60), np.arange(60) // 6 % 2
+    ordered, reversed_ = (pd.Categorical(levels, np.unique(levels)[::step]) for step in (1, -1))
+    one, other = (
+        lpctest.independence_test(x, y, rng=0, n_resamples=999, **{argument: own}) for own in (ordered, reversed_)
+    )
+    assert one.pvalue == other.pvalue

@@ -14,9 +14,9 @@ _FEATURE_NAME = re.compile(
     r"(entrez)?(gene|transcript|feature|probe|probeset|protein|peptide|otu|asv|taxon|tax|peak|metabolite|compound)"
     rf"{_SUFFIX}?|entrez(id)?|idref"
 )
-_FILE_ENDING = re.compile(
-    r"([._-]?(aligned|sorted[a-z]*|sort|out|dedup|markdup|trimmed))*\.(bam|sam|cram|cel|mzml|fastq|fq)(\.gz)?$", re.I
-)
+_STEP = "(aligned|sorted[a-z]*|sort|out|dedup|markdup|trimmed)"
+_FILE_ENDING = re.compile(rf"{_STEP}?([._-]{_STEP})*\.(bam|sam|cram|cel|mzml|fastq|fq)(\.gz)?$", re.I)
+LONGEST_ID = 1000  # letters, with any path; searching a longer text for its parts could take minutes
 
 
 def letters_of(name: str) -> str:
@@ -45,6 +45,8 @@ def is_counter(values: Sequence[str]) -> bool:
 
 def loosely(identifier: str) -> str:
     """An ID without what programs do to one: an aligner's path, R's X and dots, a spreadsheet's zeros, and case."""
+    if len(identifier) > LONGEST_ID:
+        return identifier
     if _FILE_ENDING.search(identifier):
         identifier = _FILE_ENDING.sub("", re.split(r"[/\\]", identifier)[-1])
     plain = re.sub(r"[\W_]", ".", re.sub(r"^X(?=\d)", "", identifier).casefold())

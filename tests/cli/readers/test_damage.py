@@ -136,3 +136,13 @@ def test_any_other_folder(tmp_path, capsys):
     (tmp_path / "counts.csv").touch()
     assert main(["test", str(tmp_path), "--label", "g"]) == 1
     assert f"Name a file in it, such as {shlex.quote(str(tmp_path / 'counts.csv'))}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["sorted" * 60, "0" * 60_000 + "x", "a " * 30_000], ids=["steps", "zeros", "words"])
+def test_a_name_that_would_stall_the_search_for_ids(joined, name):
+    content = f"id,{name}\n{name},1\n" + "".join(f"S{row},{row}\n" for row in range(4))
+    assert joined(content, "id,g\ns0,a\ns1,a\ns2,b\ns3,b\n").json["n_samples"] == 4
+
+
+def test_a_word_for_a_gap_among_numbered_classes(run):
+    assert run("v,g\n1,1\n2,1\n3,2\n4,2\n5,None\n6,None\n").json["class_sizes"] == [2, 2, 2]
