@@ -24,6 +24,7 @@ from _pytest.runner import runtestprotocol
 from _pytest.warnings import catch_warnings_for_item
 
 TESTS = [
+    "tests/design",
     "tests/inference",
     "tests/screening",
     "tests/released",

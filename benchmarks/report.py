@@ -114,6 +114,12 @@ def _designs(r: Results) -> None:
         for title, case in cases.items()
     ]
     fill(_PAGE, "designs", markdown_table(["Job", "No design", "Ten blocks", "Three covariates"], rows))
+    times = {
+        data: [r[f"clustered_screen[{data}-{name}]"] for name in ("none", "clusters")]
+        for data in ("Gaussian", "counts")
+    }
+    rows = [[data, _time(plain), f"{clustered / plain:.2g}×"] for data, (plain, clustered) in times.items()]
+    fill(_PAGE, "donors", markdown_table(["3,000 cells × 2,000 genes", "No design", "20 donors as clusters"], rows))
 
 
 def _kernel(r: Results) -> None:

@@ -35,3 +35,15 @@ def test_adjusted_screen(measure, data, name):
     x = rng.poisson(means).astype(float) if data == "counts" else rng.normal(np.log(means))
     call = partial(lpctest.screen, x, y, rng=0, **design(name, 2000))
     assert len(measure(call, 1 if name == "covariates" else 8)) == 5000
+
+
+@pytest.mark.parametrize("name", ["none", "clusters"])
+@pytest.mark.parametrize("data", ["Gaussian", "counts"])
+def test_clustered_screen(measure, data, name):
+    """3,000 cells from 20 donors. A tenth of the 2,000 genes are strong."""
+    rng, donors = np.random.default_rng(0), np.arange(3000) // 150
+    logs = rng.normal(-1, 1, 2000) + 0.3 * rng.normal(size=(20, 2000))
+    logs[1::2, ::10] += 1.5
+    x = rng.poisson(np.exp(logs[donors])).astype(float) if data == "counts" else rng.normal(logs[donors])
+    call = partial(lpctest.screen, x, donors % 2, rng=0, clusters=donors if name == "clusters" else None)
+    assert len(measure(call, 5)) == 2000

@@ -21,17 +21,17 @@ _HOMES = {
     "correlation_ratio": "estimators.comparison",
     "embed": "estimators.embedding",
     "independence_test": "inference.independence",
-    "confidence_interval": "inference.interval.confidence",
+    "confidence_interval": "inference.confidence",
     "pairwise_test": "inference.pairwise",
     "IndependenceResult": "inference.results",
     "ConfidenceInterval": "inference.results",
-    "WeightedChi2": "inference.null.weighted_chi2",
+    "WeightedChi2": "inference.null.laws.weighted_chi2",
     "screen": "screening.features",
     "lpc_classif": "screening.features",
     "screen_classes": "screening.classes",
     "screen_labels": "screening.label_columns",
-    "select": "screening.selection",
-    "LPCSelector": "screening.selector",
+    "select": "screening.selection.select",
+    "LPCSelector": "screening.selection.selector",
     "options": "runtime.options",
     "plot_null": "plots",
     "plot_ecdf": "plots",
@@ -46,9 +46,9 @@ if TYPE_CHECKING:
     from lpctest.estimators.comparison import correlation_ratio, gini_correlation, kernel_gini_correlation
     from lpctest.estimators.embedding import embed
     from lpctest.estimators.projection import lpc, lpcov, rank_lpc
+    from lpctest.inference.confidence import confidence_interval
     from lpctest.inference.independence import independence_test
-    from lpctest.inference.interval.confidence import confidence_interval
-    from lpctest.inference.null.weighted_chi2 import WeightedChi2
+    from lpctest.inference.null.laws.weighted_chi2 import WeightedChi2
     from lpctest.inference.pairwise import pairwise_test
     from lpctest.inference.results import ConfidenceInterval, IndependenceResult
     from lpctest.plots import plot_classes, plot_ecdf, plot_null, plot_ordination, plot_pairwise, plot_screen
@@ -56,8 +56,8 @@ if TYPE_CHECKING:
     from lpctest.screening.classes import screen_classes
     from lpctest.screening.features import lpc_classif, screen
     from lpctest.screening.label_columns import screen_labels
-    from lpctest.screening.selection import select
-    from lpctest.screening.selector import LPCSelector as LPCSelector
+    from lpctest.screening.selection.select import select
+    from lpctest.screening.selection.selector import LPCSelector as LPCSelector
 else:
 
     def __getattr__(name: str) -> Any:

@@ -12,8 +12,8 @@ from typing import Any
 
 _MOVED = {
     "inference.limits": {"Evidence": "interval.limits.IntervalModel", "Component": "interval.error_model.ErrorModel"},
-    "inference.null_law": {"NullLaw": "null.smooth_law.NullLaw"},
-    "inference.weighted_chi2": {"WeightedChi2": "null.weighted_chi2.WeightedChi2"},
+    "inference.null_law": {"NullLaw": "null.laws.smooth.NullLaw"},
+    "inference.weighted_chi2": {"WeightedChi2": "null.laws.weighted_chi2.WeightedChi2"},
 }
 
 

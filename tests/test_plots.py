@@ -6,8 +6,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import lpctest
+from lpctest.design.study import read_sample
 from lpctest.geometry import ordination
-from lpctest.sample import read_sample
 from tests import naive
 from tests.support import X0, Y0, shifted
 

@@ -17,6 +17,7 @@ STUDIES = (
     "counts",
     "power",
     "designs",
+    "subjects",
     "sampling",
     "selection",
     "drift",

@@ -14,6 +14,10 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 import lpctest
+from lpctest.design.hypothesis import Hypothesis
+from lpctest.geometry.base import Geometry
+from lpctest.inference.null.batches.geometry import GeometryBatch
+from lpctest.inference.null.relabellings import draw_seed, plan_relabellings
 
 SHARES = {
     "2 equal": [0.5, 0.5],
@@ -47,6 +51,13 @@ def noise(name: str, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
 def fixed_labels(shares: Sequence[float], n: int) -> np.ndarray:
     """Classes of the expected sizes."""
     return np.searchsorted(np.cumsum(shares), (np.arange(n) + 0.5) / n)
+
+
+def null_statistics(geometry: Geometry, hypothesis: Hypothesis, count: int, rng: np.random.Generator) -> np.ndarray:
+    """The statistics of so many random relabellings, or of all if they are fewer."""
+    relabellings = plan_relabellings(hypothesis.exchange, count, draw_seed(rng))
+    # Two tests, because a batch of one may round the statistics that are far from its own.
+    return GeometryBatch(geometry, hypothesis, np.zeros(2), 0).null_statistics(relabellings, np.arange(1))[0]
 
 
 def _run_cell(function: Callable[..., list[dict[str, Any]]], cell: tuple[Any, ...]) -> list[dict[str, Any]]:

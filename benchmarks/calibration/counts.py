@@ -12,11 +12,12 @@ import lpctest
 from benchmarks.calibration.common import arcene, fixed_labels, run_cells
 from benchmarks.counts import blood_cells, few_samples, many_cells
 from benchmarks.pages import fill, markdown_table
-from lpctest.inference.null.line_batch import LineBatch
-from lpctest.kernels.classes import THE_REST
-from lpctest.kernels.measures import Measure
-from lpctest.sample import read_study
-from lpctest.screening.scanning import Comparisons, scan
+from lpctest.design.study import read_study
+from lpctest.estimators.measures import LPC
+from lpctest.inference.null.batches.columns import SortedColumns
+from lpctest.kernels.permutations.tally import Tally
+from lpctest.kernels.ranks.classes import THE_REST
+from lpctest.screening.scanning import ClassSplits, scan
 
 Rows = list[dict[str, Any]]
 _LEVELS = np.array([1e-2, 1e-3, 1e-4])
@@ -70,18 +71,19 @@ def size_cell(rng: np.random.Generator, data: str, function: str, shuffles: int,
 
 
 def _long_permutations(x: Any, y: np.ndarray, function: str, rng: np.random.Generator) -> np.ndarray:
-    table, labels, _ = read_study(sparse.csc_array(x), y, None, "raise", {})
+    table, labels, _ = read_study(sparse.csc_array(x), y, None, "raise")
     # Against the rest, every column gets its levels, even an untied one.
-    tests = scan(table, Comparisons(labels, THE_REST), range(x.shape[1]), Measure.LPC).tests
+    tests = scan(table, ClassSplits(labels, THE_REST), range(x.shape[1]), LPC).tests
     if function == "screen":
         statistics = lpctest.screen(x, y, method=None).statistic.to_numpy(copy=True)
-        every = {"line": np.arange(x.shape[1]), "sizes": np.tile(labels.sizes, (x.shape[1], 1))}
+        every = {"column": np.arange(x.shape[1]), "sizes": np.tile(labels.sizes, (x.shape[1], 1))}
         tests = tests._replace(statistics=statistics, **every)
-    pvalues, n_levels = np.ones(len(tests.line)), np.diff(tests.starts)[tests.line]
-    lines = LineBatch(tests, Measure.LPC).take(varying := np.flatnonzero(n_levels > 1))
+    pvalues, n_levels = np.ones(len(tests.column)), np.diff(tests.starts)[tests.column]
+    seeds = rng.integers(2**62, size=len(pvalues))
+    columns = SortedColumns(tests, LPC, seeds).take(varying := np.flatnonzero(n_levels > 1))
     hits, draws = np.zeros((2, len(varying)), np.int64)
     limit = _LONG_DRAWS // 4 if len(y) > 100 else _LONG_DRAWS
-    lines.draw(rng.integers(2**62, size=len(varying)), draws + limit, _LONG_HITS, hits, draws)
+    columns.draw(draws + limit, _LONG_HITS, Tally(hits, draws))
     pvalues[varying] = (hits + 1) / (draws + 1)
     return pvalues.reshape(x.shape[1], -1).T
 

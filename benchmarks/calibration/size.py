@@ -14,15 +14,13 @@ import numpy as np
 import pandas as pd
 
 import lpctest
-from benchmarks.calibration.common import NOISES, SHARES, arcene, fixed_labels, noise, run_cells, span
+from benchmarks.calibration.common import NOISES, SHARES, arcene, fixed_labels, noise, null_statistics, run_cells, span
 from benchmarks.pages import fill, markdown_table, new_figure, save_figure
+from lpctest.design.hypothesis import read_hypothesis
+from lpctest.design.study import read_sample
 from lpctest.geometry import observe
 from lpctest.geometry.routes import EXACT, Sampling
-from lpctest.inference.null.permutation import null_statistics
-from lpctest.inference.null.relabellings import draw_seed, plan_relabellings
-from lpctest.inference.null.smooth_law import NullLaw, law_fits, null_law
-from lpctest.sample import read_sample
-from lpctest.sample.design import read_design
+from lpctest.inference.null.laws.smooth import NullLaw, law_fits, null_law
 from lpctest.sample.labels import encode_labels
 
 LEVELS = np.array([0.05, 0.001])
@@ -40,7 +38,7 @@ def _law_sizes(law: NullLaw | None, null: np.ndarray, levels: np.ndarray = LEVEL
 def _sizes(geometry: Any, y: np.ndarray, draws: int, rng: np.random.Generator) -> list[float]:
     """Whether the default is the law; then the sizes of the corrected law and of the plain one."""
     labels = encode_labels(y)
-    null = null_statistics(geometry, plan_relabellings(read_design(labels, {}), draws, draw_seed(rng)))
+    null = null_statistics(geometry, read_hypothesis(labels), draws, rng)
     corrected, plain = (_law_sizes(null_law(geometry, labels.sizes, fix), null) for fix in (True, False))
     return [bool(law_fits(geometry.moments, labels.sizes)), *corrected, *plain]
 
@@ -91,7 +89,7 @@ def direct_cell(rng: np.random.Generator, data: str, n: int, p: int, classes: st
 def tail_cell(rng: np.random.Generator, data: str, n: int, p: int, classes: str) -> Rows:
     sample, levels = read_sample(noise(data, n, p, rng), fixed_labels(SHARES[classes], n)), 10.0 ** -np.arange(2, 7)
     geometry, _ = observe(sample.points, sample.labels, EXACT, rng)
-    null = null_statistics(geometry, plan_relabellings(sample.design, 10_000_000, draw_seed(rng)))
+    null = null_statistics(geometry, sample.hypothesis, 10_000_000, rng)
     ratios = _law_sizes(null_law(geometry, sample.labels.sizes, True), null, levels) / levels
     default = "law" if law_fits(geometry.moments, sample.labels.sizes) else "permutes"
     cell = {"data": data, "n": n, "p": p, "classes": classes, "default": default}

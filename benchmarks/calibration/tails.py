@@ -10,16 +10,15 @@ import pandas as pd
 from scipy import special, stats
 
 import lpctest
-from benchmarks.calibration.common import fixed_labels, noise, run_cells
+from benchmarks.calibration.common import fixed_labels, noise, null_statistics, run_cells
 from benchmarks.pages import fill, markdown_table
+from lpctest.design.study import read_sample
 from lpctest.geometry import exact_geometry
-from lpctest.inference.null.line_batch import LineBatch
-from lpctest.inference.null.permutation import null_statistics
+from lpctest.geometry.base import Ranks
+from lpctest.inference.null.batches.columns import SortedColumns
+from lpctest.inference.null.decide import continued_tail
 from lpctest.inference.null.relabellings import draw_seed, plan_relabellings
-from lpctest.inference.null.rule import continued_tail
-from lpctest.kernels.line import leave_out_mode, score_of_labels
-from lpctest.kernels.measures import Measure
-from lpctest.sample import read_sample
+from lpctest.kernels.ranks.one_column import leave_out_mode, score_of_labels
 
 Rows = list[dict[str, Any]]
 _BANDS = {
@@ -79,9 +78,9 @@ def _scores(positions: np.ndarray, sizes: np.ndarray, count: int, rng: np.random
 def _sparse_rows(rng: np.random.Generator, counts: np.ndarray, classes: np.ndarray, data: str) -> Rows:
     n, stored = classes.sum(), int(counts.sum() - counts.max())
     positions = 2 * np.cumsum(counts) - counts - n
-    line = LineBatch.of_one_line(positions, counts, classes, np.zeros(1), Measure.LPC)
-    if line.work.tables[0] <= _MOST_TABLES:
-        _, null, log_chances = line.tables_of(0)
+    column = SortedColumns.of_one_column(Ranks(positions, counts, None), classes, np.zeros(1))
+    if column.work.tables[0] <= _MOST_TABLES:
+        _, null, log_chances = column.tables_of(0)
         deepest = -np.inf
     else:
         rest, offset, trace = leave_out_mode(positions, counts, False)
@@ -92,9 +91,9 @@ def _sparse_rows(rng: np.random.Generator, counts: np.ndarray, classes: np.ndarr
     log_tails = np.minimum(log_tails[np.searchsorted(-null, 1e-11 - null, "right") - 1], 0)
     depths = -np.geomspace(0.1, -max(log_tails[0], deepest), 80)
     chosen = np.unique(np.minimum(np.searchsorted(log_tails, depths), len(null) - 1))
-    tests = LineBatch.of_one_line(positions, counts, classes, null[chosen], Measure.LPC)
+    tests = SortedColumns.of_one_column(Ranks(positions, counts, None), classes, null[chosen])
     cell = {"law": "sparse", "data": data, "n": n, "classes": len(classes), "smallest": classes.min(), "stored": stored}
-    return _rows(cell, log_tails[chosen], tests.sparse_log_tails(np.arange(len(chosen))))
+    return _rows(cell, log_tails[chosen], tests.log_far_law(np.arange(len(chosen))))
 
 
 def sparse_cell(rng: np.random.Generator, sizes: tuple[int, ...], stored: int, values: str) -> Rows:
@@ -109,9 +108,9 @@ def random_cell(rng: np.random.Generator, n: int, number: int) -> Rows:
         counts, sizes = (1 + rng.multinomial(n - k, rng.dirichlet([rng.choice([0.1, 1, 10])] * k)) for k in parts)
         if (
             100
-            < LineBatch.of_one_line(np.cumsum(counts * 1.0), counts * 1.0, sizes, np.zeros(1), Measure.LPC).work.tables[
-                0
-            ]
+            < SortedColumns.of_one_column(
+                Ranks(np.cumsum(counts * 1.0), counts * 1.0, None), sizes, np.zeros(1)
+            ).work.tables[0]
             < 3e5
         ):
             return _sparse_rows(rng, counts * 1.0, sizes, "random")

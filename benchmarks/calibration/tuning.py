@@ -15,12 +15,12 @@ import pandas as pd
 
 from benchmarks.calibration.common import run_cells
 from benchmarks.pages import fill, markdown_table
+from lpctest.design.study import read_sample
 from lpctest.geometry import observe
 from lpctest.geometry.routes import EXACT
 from lpctest.inference.interval.fitting import SampleErrors, measure_errors
 from lpctest.inference.interval.limits import IntervalModel
 from lpctest.inference.interval.tuning import TUNING, Tuning
-from lpctest.sample import read_sample
 
 CANDIDATES = {"least_noise": (0, 0.1, 0.25, 0.5), "unseen_rows": (0, 0.5, 2, 8), "rare_share": (0, 0.5, 0.8, 1)}
 _WORTH = 0.002  # the least fall in the loss that moves a constant

@@ -18,11 +18,11 @@ from lpctest.cli.loading import load_dataset
 from lpctest.cli.messages import note, with_flags
 from lpctest.cli.render import render_table, render_test
 from lpctest.cli.scaling import point_out_swamping, rescaled
+from lpctest.design.study import read_sample
 from lpctest.extras import require
 from lpctest.geometry.ordination import ordinate
 from lpctest.inference.results import check_level
 from lpctest.plots.rows import draw_ordination
-from lpctest.sample import read_sample
 from lpctest.sample.arguments import check_count
 
 # What to print, and how to draw it.
@@ -73,7 +73,7 @@ def _pairwise(data: Dataset, options: Namespace) -> Outcome:
 
 def _screen_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
     return (
-        _given(options, "measure", "method", "adjust", "n_resamples", "sigma2", "nan_policy")
+        _given(options, "measure", "method", "adjust", "n_resamples", "sigma2", "nan_policy", "aligned")
         | data.design
         | {"rng": options.seed}
     )

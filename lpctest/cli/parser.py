@@ -126,6 +126,8 @@ def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
     add("--seed", "--rng", type=int, help="makes permutations and sampling repeatable")
     if command == "screen":
         add("--groups", nargs="+", metavar="NAME", help="a group name for each column used; groups are scored whole")
+    if command in ("screen", "screen-classes"):
+        add("--aligned", action="store_true", help="rank what the blocks leave of a column; finds more in pairs")
     if command == "screen-classes":
         add("--reference", metavar="CLASS", help="compare each class with this one (default: with all the others)")
     if command == "pairwise":

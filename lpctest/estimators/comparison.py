@@ -2,14 +2,13 @@
 
 from typing import Any
 
-from lpctest.estimators.measures import check_sigma2, statistic_of
-from lpctest.kernels.measures import Measure
-from lpctest.sample import read_sample
+from lpctest.design.study import read_sample
+from lpctest.estimators.measures import CORRELATION_RATIO, GINI, KERNEL_GINI, Measure, check_sigma2
 
 
 def _score(measure: Measure, x: Any, y: Any, nan_policy: str, layer: str | None, sigma2: float = 1.0) -> float:
     sample = read_sample(x, y, nan_policy, layer=layer, ranked=False)
-    return statistic_of(measure, sample.points, sample.labels, sigma2)
+    return measure.statistic(sample.points, sample.labels, sigma2)
 
 
 def gini_correlation(x: Any, y: Any, *, nan_policy: str = "raise", layer: str | None = None) -> float:
@@ -42,7 +41,7 @@ def gini_correlation(x: Any, y: Any, *, nan_policy: str = "raise", layer: str | 
     >>> round(lpctest.gini_correlation([1, 2, 3, 4, 5, 60], list("aaabbb")), 4)
     0.2393
     """
-    return _score(Measure.GINI, x, y, nan_policy, layer)
+    return _score(GINI, x, y, nan_policy, layer)
 
 
 def kernel_gini_correlation(
@@ -81,7 +80,7 @@ def kernel_gini_correlation(
     >>> lpctest.kernel_gini_correlation([4, 4, 4, 9, 9, 9], list("aaabbb"))
     1.0
     """
-    return _score(Measure.KERNEL_GINI, x, y, nan_policy, layer, check_sigma2(sigma2))
+    return _score(KERNEL_GINI, x, y, nan_policy, layer, check_sigma2(sigma2))
 
 
 def correlation_ratio(x: Any, y: Any, *, nan_policy: str = "raise", layer: str | None = None) -> float:
@@ -114,4 +113,4 @@ def correlation_ratio(x: Any, y: Any, *, nan_policy: str = "raise", layer: str |
     >>> round(lpctest.correlation_ratio([1, 2, 3, 4, 5, 6], list("aaabbb")), 4)
     0.7714
     """
-    return _score(Measure.CORRELATION_RATIO, x, y, nan_policy, layer)
+    return _score(CORRELATION_RATIO, x, y, nan_policy, layer)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Seed
+from lpctest.design.study import read_sample
 from lpctest.geometry import lpc_and_denominator, observe_sample
-from lpctest.geometry.line import rank_line
+from lpctest.geometry.column import rank_column
 from lpctest.geometry.routes import read_sampling
-from lpctest.sample import read_sample
 from lpctest.sample.arguments import check_flag, make_generator
 
 
@@ -81,14 +81,14 @@ def lpc(
     check_flag("bias_corrected", bias_corrected)
     sampling, generator = read_sampling(n_projections, n_vertices, approximate), make_generator(rng)
     sample = read_sample(x, y, nan_policy, layer=layer, blocks=blocks, covariates=covariates)
-    if (terms := sample.design.terms) is None:
+    if (terms := sample.hypothesis.terms) is None:
         route = sampling.route(sample.points)
         statistic, varies = lpc_and_denominator(sample.points, sample.labels, route, generator)
         free, used = len(sample.points) - 1, len(sample.labels.classes) - 1
     else:
         observation = observe_sample(sample, sampling, generator)[1]
         statistic, varies = observation.statistic, float(observation.ties.any())
-        free, used = len(sample.points) - terms.rank, len(sample.design.contrasts.by_kind)
+        free, used = len(sample.points) - terms.rank, len(sample.hypothesis.contrasts.by_label)
     if bias_corrected and varies:
         return 1 - (1 - statistic) * free / (free - used) if free > used else 0.0
     return statistic
@@ -170,7 +170,7 @@ def rank_lpc(x: Any, y: Any, *, nan_policy: str = "raise", layer: str | None = N
     sample = read_sample(x, y, nan_policy, layer=layer)
     if sample.points.n_columns != 1:
         raise ValueError(f"rank_lpc takes one column, and x has {sample.points.n_columns}. Use lpc for several.")
-    ranks, sizes, n = rank_line(sample.points), sample.labels.sizes, len(sample.points)
+    ranks, sizes, n = rank_column(sample.points), sample.labels.sizes, len(sample.points)
     quantiles = np.repeat(np.cumsum(ranks.tie_sizes), ranks.tie_sizes) / n
     by_class = np.argsort(sample.labels.codes[ranks.order], kind="stable")
     places = np.arange(1, n + 1) - np.repeat(np.cumsum(sizes) - sizes, sizes)

@@ -10,15 +10,15 @@ from lpctest.geometry.base import Observation
 from lpctest.geometry.matrix import CentredGram
 from lpctest.geometry.squares import padded
 from lpctest.geometry.statistic import AngleSums
-from lpctest.geometry.tiles import FULL_PRECISION_ROWS, Cells, TileSource, sum_block, tile_blocks, tile_count
-from lpctest.kernels.angles import TileSums
-from lpctest.kernels.line import RowSums
-from lpctest.kernels.matrices import place_tiles, sums_with_classmates, unpack_tiles
+from lpctest.geometry.tiles import FULL_PRECISION_ROWS, Cells, TileSource, sum_chunk, tile_chunks, tile_count
+from lpctest.kernels.angles.matrices import place_tiles, sums_with_classmates, unpack_tiles
+from lpctest.kernels.angles.tiles import TileSums
+from lpctest.kernels.ranks.one_column import RowSums
 from lpctest.kernels.simd.lanes import LANES
 from lpctest.limits.memory import aligned_zeros, require_memory
 from lpctest.messages import Argument, Message, Setting, warn
 from lpctest.runtime import costs
-from lpctest.runtime.blocks import Job, split
+from lpctest.runtime.jobs import Job, split
 from lpctest.runtime.options import current
 from lpctest.runtime.threads import thread_count
 from lpctest.sample import Labels, Points
@@ -68,11 +68,11 @@ def _unequal_triples(counts: Ints) -> int:
     return int(counts.sum()) ** 3 - sum(count**3 for count in counts.tolist())
 
 
-def _class_block(source: TileSource, block: tuple[int, int, range], in_parallel: bool = False) -> int:
-    """A block's angles over its class's size, in fixed point: integers add up the same in any order."""
-    label, size, numbers = block
+def _class_chunk(source: TileSource, chunk: tuple[int, int, range], in_parallel: bool = False) -> int:
+    """A chunk's angles over its class's size, in fixed point: integers add up the same in any order."""
+    label, size, numbers = chunk
     layout = source.layout(label)
-    tiles = sum_block(layout, numbers, in_parallel)
+    tiles = sum_chunk(layout, numbers, in_parallel)
     per_tile = np.sum(tiles.by_row[:, 0] * layout.counts.reshape(-1, LANES)[tiles.row_panels], axis=1)
     per_tile *= np.where(tiles.row_panels == tiles.lane_panels, 1, 2) / size
     return sum(map(int, np.ldexp(per_tile, _FRACTION_BITS).tolist()))
@@ -85,22 +85,22 @@ def angle_sums(points: Points, labels: Labels) -> AngleSums:
     by_class = np.split(source.cells.multiplicities, np.flatnonzero(np.diff(source.cells.labels)) + 1)
     shapes = [(len(counts), min(n_rows, len(source.cells.rows) - len(counts))) for counts in by_class]
     _require(source, 2 * max(padded(members) * (members + vertices) for members, vertices in shapes))
-    blocks = [
+    chunks = [
         (label, sizes[label], numbers)
         for label, (members, vertices) in enumerate(shapes)
-        for numbers in tile_blocks(members, vertices, 1)
+        for numbers in tile_chunks(members, vertices, 1)
     ]
     seconds = costs.ANGLE * sum(tile_count(members) * LANES**2 * vertices for members, vertices in shapes)
     _announce(seconds)
-    job = Job(_class_block, (source,), blocks, seconds, "angles", partial(_class_block, in_parallel=True))
+    job = Job(_class_chunk, (source,), chunks, seconds, "angles", partial(_class_chunk, in_parallel=True))
     outside = job.reduce(operator.add) / 2**_FRACTION_BITS
     inside = sum(_unequal_triples(counts) / size for counts, size in zip(by_class, sizes, strict=True))
     total = _unequal_triples(np.bincount(groups)) / len(points)
     return AngleSums(total - inside - outside * 3 / np.pi, total, np.pi / 3 * total / len(points) ** 2)
 
 
-def _all_pairs_block(source: TileSource, numbers: range, in_parallel: bool = False) -> TileSums:
-    return sum_block(source.layout(None), numbers, in_parallel)
+def _all_pairs_chunk(source: TileSource, numbers: range, in_parallel: bool = False) -> TileSums:
+    return sum_chunk(source.layout(None), numbers, in_parallel)
 
 
 def _unpack(packed: Floats, matrix: Floats, panels: range) -> None:
@@ -114,11 +114,11 @@ def _all_pairs(points: Points, codes: Codes) -> tuple[Floats, Ints, Floats]:
     size = padded(n_rows)
     _require(source, size * (max(size, n_cells) + size / 2 + 5 * n_classes))
     packed, by_class = np.empty((tile_count(n_rows), LANES, LANES)), np.zeros((n_classes, size))
-    blocks = tile_blocks(n_rows, n_cells, n_classes)
+    chunks = tile_chunks(n_rows, n_cells, n_classes)
     seconds = costs.ANGLE * packed.size * n_cells
     _announce(seconds)
-    twin = partial(_all_pairs_block, in_parallel=True)
-    for tiles in Job(_all_pairs_block, (source,), blocks, seconds, "angles", twin).results():
+    twin = partial(_all_pairs_chunk, in_parallel=True)
+    for tiles in Job(_all_pairs_chunk, (source,), chunks, seconds, "angles", twin).results():
         place_tiles(tiles, packed, by_class)
     del source  # its distances make room for the matrix
     matrix = aligned_zeros(size, size)

@@ -5,12 +5,12 @@ with the shifts that zero its diagonal. docs/mathematics.md derives what follows
 """
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.line import RowSums
+from lpctest.kernels.ranks.one_column import RowSums
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,14 @@ class Observation:
     projection_df: int = 0  # the degrees of freedom of that standard error
 
 
+class Ranks(NamedTuple):
+    """One column's distinct midranks, centred at zero."""
+
+    positions: Floats
+    counts: Floats  # of the rows at each
+    order: Codes  # the rows, from the lowest
+
+
 class Geometry(Protocol):
     """x without its labels."""
 
@@ -66,8 +74,17 @@ class Geometry(Protocol):
         """About the most that G̃ gives to one pair of rows."""
 
     @property
-    def rank_levels(self) -> tuple[Floats, Floats] | None:
-        """The distinct midranks and the rows at each, if x is one ranked column that is not constant."""
+    def ranks(self) -> Ranks | None:
+        """If x is one ranked column that is not constant. Such a column has laws and shortcuts of its own."""
+        return None
+
+    @property
+    def unadjusted(self) -> "Geometry":
+        """The geometry before a design's terms were projected out of it."""
+        return self
+
+    def summed_distances(self, groups: Codes, others: Codes) -> Floats:
+        """Sums of the dissimilarities between two groupings of the rows, in any unit. `others` may omit rows, by −1."""
 
     def spectrum(self, u_centred: bool) -> Spectrum:
         """The eigenvalues of G̃ or of G."""
@@ -79,16 +96,16 @@ class Geometry(Protocol):
         """The same, more quickly if that is possible, and a bound on their error."""
         return self.statistics(labellings, n_classes), 0.0
 
-    def forms(self, panels: Floats) -> Floats:
+    def quadratic_forms(self, panels: Floats) -> Floats:
         """zᵀGz, by [panel, lane], for vectors that sum to zero and are laid out by [panel, row, lane]."""
 
-    def rough_forms(self, panels: Floats) -> tuple[Floats, float]:
+    def rough_quadratic_forms(self, panels: Floats) -> tuple[Floats, float]:
         """The same, more quickly if that is possible, and a bound on their error for vectors of length one."""
-        return self.forms(panels), 0.0
+        return self.quadratic_forms(panels), 0.0
 
     @property
     def bytes_per_batch(self) -> int:
-        """Of the panels for one call of `forms`. Few enough to stay in the cache, unless each call has a fixed cost."""
+        """Of the panels for one call of `quadratic_forms`. They stay in the cache, unless a call has a fixed cost."""
         return 2**19
 
     @property
@@ -97,7 +114,7 @@ class Geometry(Protocol):
         return 0.0
 
     def seconds_per_labelling(self, n_classes: int) -> float:
-        """A rough cost, for sizing blocks."""
+        """A rough cost, for sizing chunks."""
 
 
 def diagonal_shifts(diagonal: Any, n: Any) -> Any:
@@ -114,7 +131,7 @@ def is_two_valued(n: Any, largest_tie: Any, second_tie: Any) -> Any:
     return second_tie >= 0.75 * (n - largest_tie)
 
 
-def lanczos_steps(distinct_rows: int) -> int:
+def lanczos_iterations(distinct_rows: int) -> int:
     """All the eigenvalues where that is cheap, and otherwise the leading ones."""
     return distinct_rows if distinct_rows <= 256 else 64
 
@@ -148,6 +165,14 @@ def tridiagonal_eigenvalues(tridiagonal: Floats) -> Floats:
 def multiplicities(groups: Ints) -> Floats:
     """How many rows share each row's group."""
     return np.bincount(groups).astype(np.float64)[groups]
+
+
+def membership(groups: Codes | Ints, members: Any, n_members: int) -> Any:
+    """A sparse matrix that counts each member's rows in each group. A row whose group is −1 does not count."""
+    from scipy.sparse import csr_array
+
+    rows = np.flatnonzero(groups >= 0)
+    return csr_array((np.ones(len(rows)), (groups[rows], members[rows])), shape=(groups.max() + 1, n_members))
 
 
 def take_segments(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:

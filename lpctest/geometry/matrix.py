@@ -13,15 +13,17 @@ from lpctest.geometry.base import (
     complete_spectrum,
     diagonal_shifts,
     is_two_valued,
-    lanczos_steps,
+    lanczos_iterations,
+    membership,
     tridiagonal_eigenvalues,
 )
-from lpctest.kernels import forms, matrices
+from lpctest.kernels.angles import matrices
+from lpctest.kernels.laws.spectrum import lanczos_iteration
+from lpctest.kernels.permutations import quadratic_forms
 from lpctest.kernels.simd.lanes import LANES
-from lpctest.kernels.spectrum import lanczos_step
 from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
-from lpctest.runtime.blocks import Job, split
+from lpctest.runtime.jobs import Job, split
 from lpctest.runtime.threads import stop_if_cancelled
 
 _ROUGH_FROM = 256  # distinct rows at which single precision starts to pay
@@ -38,8 +40,6 @@ class CentredGram(Geometry):
     It takes over a padded matrix of dissimilarities, and turns it in place into the entries of G̃.
     Its diagonal then holds the entry for two copies of one row, which is also that row's shift.
     """
-
-    rank_levels = None
 
     def __init__(self, dissimilarities: Floats, groups: Ints, tolerance: float) -> None:
         self.entries, self.groups, self._tolerance = dissimilarities, groups, tolerance
@@ -93,8 +93,8 @@ class CentredGram(Geometry):
     def _cube_trace(self) -> float:
         size = len(self.entries)
         per_panel = costs.TRIPLE_IN_TRACE * LANES * size**2
-        blocks = split(size // LANES, min(size / LANES / 16, costs.LONG_BLOCK / per_panel))
-        parts = Job(_cube_part, (self.entries, self.weights), blocks, per_panel * size / LANES).run()
+        chunks = split(size // LANES, min(size / LANES / 16, costs.LONG_CHUNK / per_panel))
+        parts = Job(_cube_part, (self.entries, self.weights), chunks, per_panel * size / LANES).run()
         return math.fsum(value for part in parts for value in part)
 
     @property
@@ -102,6 +102,13 @@ class CentredGram(Geometry):
         return self._cube_trace + float(
             np.sum(self.weights * self._shifts * (2 * self._shifts**2 - 3 * self._row_squares))
         )
+
+    def summed_distances(self, groups: Codes, others: Codes) -> Floats:
+        one, other = (membership(codes, self.groups, len(self.entries)) for codes in (groups, others))
+        # Each entry is the sum of its two rows' offsets, less their dissimilarity, which is zero on the diagonal.
+        offsets, ones = np.diagonal(self.entries) / 2, np.ones(len(self.entries))
+        summed_offsets = np.outer(one @ offsets, other @ ones) + np.outer(one @ ones, other @ offsets)
+        return np.asarray(summed_offsets - one @ (other @ self.entries).T)
 
     def _plain_power_sums(self) -> tuple[float, float]:
         """tr G² and tr G³, where G is the stored matrix less a term of rank two."""
@@ -125,22 +132,22 @@ class CentredGram(Geometry):
 
     def _leading_eigenvalues(self, u_centred: bool) -> Floats:
         rows = np.count_nonzero(self.weights)
-        steps = lanczos_steps(int(rows))
+        iterations = lanczos_iterations(int(rows))
         roots, shifts = np.sqrt(self.weights), self._shifts[:rows]
         ones = roots[:rows] / math.sqrt(len(self.groups))
-        basis, tridiagonal, vector = np.empty((steps, rows)), np.zeros((2, steps)), np.zeros(len(roots))
-        lanczos_step(basis, 0, np.empty(rows), tridiagonal)
-        for step, latest in enumerate(basis, 1):
+        basis, tridiagonal, vector = np.empty((iterations, rows)), np.zeros((2, iterations)), np.zeros(len(roots))
+        lanczos_iteration(basis, 0, np.empty(rows), tridiagonal)
+        for iteration, latest in enumerate(basis, 1):
             stop_if_cancelled()
             vector[:rows] = latest if u_centred else latest - ones * np.sum(ones * latest)
             image = (roots * self._times(roots * vector))[:rows]
             image -= shifts * latest if u_centred else ones * np.sum(ones * image)
-            lanczos_step(basis, step, image, tridiagonal)
+            lanczos_iteration(basis, iteration, image, tridiagonal)
         return tridiagonal_eigenvalues(tridiagonal)
 
     @cached_property
     def _triangle(self) -> Array:
-        return forms.lower_triangle(self.entries)
+        return quadratic_forms.lower_triangle(self.entries)
 
     def _is_quicker_by_pairs(self, n_classes: int) -> bool:
         by_products, by_pairs = costs.gram_labelling(len(self.groups), len(self.entries), n_classes)
@@ -149,33 +156,39 @@ class CentredGram(Geometry):
     def statistics(self, labellings: Codes, n_classes: int) -> Floats:
         between, labels = np.zeros(len(labellings) + 2 * LANES), (self.groups, labellings, n_classes)
         if self._is_quicker_by_pairs(n_classes):
-            forms.between_by_pairs(self.entries, 2 * np.sum(self.weights * self._shift_offsets), *labels, between)
+            quadratic_forms.between_by_pairs(
+                self.entries, 2 * np.sum(self.weights * self._shift_offsets), *labels, between
+            )
         else:
             panel = aligned_zeros(len(self.entries), LANES)
-            forms.between_by_products(self.entries, self.weights, *labels, panel, between)
+            quadratic_forms.between_by_products(self.entries, self.weights, *labels, panel, between)
         return between[: len(labellings)]
 
     def rough_statistics(self, labellings: Codes, n_classes: int) -> tuple[Floats, float]:
         if len(self.entries) < _ROUGH_FROM or self._is_quicker_by_pairs(n_classes):
             return self.statistics(labellings, n_classes), 0.0
         between, panels = np.zeros(len(labellings) + 2 * LANES), aligned_zeros(3, len(self.entries), LANES)
-        forms.roughly_by_products(self._triangle, self.weights, self.groups, labellings, n_classes, panels, between)
+        quadratic_forms.roughly_by_products(
+            self._triangle, self.weights, self.groups, labellings, n_classes, panels, between
+        )
         return between[: len(labellings)], n_classes * self._rough_error
 
     @cached_property
     def _rough_error(self) -> float:
-        return forms.ROUGH_ERROR * math.sqrt(np.sum(self.weights * self._row_squares))
+        return quadratic_forms.ROUGH_ERROR * math.sqrt(np.sum(self.weights * self._row_squares))
 
-    def forms(self, panels: Floats) -> Floats:
+    def quadratic_forms(self, panels: Floats) -> Floats:
         found = np.empty((len(panels), LANES))
-        forms.forms_of_panels(self.entries, self.groups, panels, aligned_zeros(len(self.entries), LANES), found)
+        quadratic_forms.forms_of_panels(
+            self.entries, self.groups, panels, aligned_zeros(len(self.entries), LANES), found
+        )
         return found
 
-    def rough_forms(self, panels: Floats) -> tuple[Floats, float]:
+    def rough_quadratic_forms(self, panels: Floats) -> tuple[Floats, float]:
         if len(self.entries) < _ROUGH_FROM:
-            return self.forms(panels), 0.0
+            return self.quadratic_forms(panels), 0.0
         found, pooled = np.empty((len(panels), LANES)), aligned_zeros(3, len(self.entries), LANES)
-        forms.rough_forms_of_panels(self._triangle, self.groups, panels, pooled, found)
+        quadratic_forms.rough_forms_of_panels(self._triangle, self.groups, panels, pooled, found)
         return found, self._rough_error
 
     def seconds_per_labelling(self, n_classes: int) -> float:

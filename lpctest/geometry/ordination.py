@@ -31,12 +31,12 @@ def _from_landmarks(points: Points) -> tuple[Floats, Floats]:
     order, (ties, firsts) = np.random.default_rng(0).permutation(len(points)), points.distinct()
     rows = firsts[ties]
     source = new_source(points, rows[order], rows[order[-_VERTICES:]])
-    among = next(blocks := angles_with_first_points(source, _LANDMARKS))
+    among = next(chunks := angles_with_first_points(source, _LANDMARKS))
     shares, vectors = _leading_axes(among) if among.any() else (np.zeros(2), np.zeros((_LANDMARKS, 2)))
     # A landmark's zero angle with itself would set it apart from the other rows.
     own = among + np.diag(among.mean(axis=1) * (np.bincount(ties)[ties[order[:_LANDMARKS]]] == 1))
     places = np.empty((len(points), 2))
-    places[order] = -np.vstack([own @ vectors, *(block @ vectors for block in blocks)])[: len(points)]
+    places[order] = -np.vstack([own @ vectors, *(chunk @ vectors for chunk in chunks)])[: len(points)]
     places -= places.mean(axis=0)
     return shares, places / np.maximum(np.linalg.norm(places, axis=0), 1e-300)
 

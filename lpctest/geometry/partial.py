@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
+from lpctest.design.hypothesis import Hypothesis
 from lpctest.geometry.base import Geometry, Moments, Spectrum
-from lpctest.kernels.contrasts import Contrasts, fill_contrasts
+from lpctest.kernels.permutations.contrasts import Contrasts, fill_contrasts
 from lpctest.kernels.simd.lanes import LANES
 from lpctest.limits.memory import aligned_zeros, require_memory
 from lpctest.runtime import costs
-from lpctest.runtime.blocks import split
+from lpctest.runtime.jobs import split
 from lpctest.runtime.threads import thread_count
 
 _NOTHING_LEFT = 1e-9
@@ -34,15 +35,18 @@ def contrast_panels(contrasts: Contrasts, labellings: Codes, room: Floats | None
     return panels
 
 
+def observed_contrasts(hypothesis: Hypothesis) -> Floats:
+    """Q for the data's own labels, by [contrast, row]."""
+    return np.ascontiguousarray(contrast_panels(hypothesis.contrasts, hypothesis.observed[None])[0, :, :, 0])
+
+
 def share_of_groups(geometry: Geometry, codes: Codes, n_groups: int) -> float:
     """The LPC with blocks or strata for labels."""
     return float(geometry.statistics(codes[None], n_groups)[0]) if n_groups > 1 else 0.0
 
 
 class PartialGeometry(Geometry):
-    """Its labellings give each row one of the kinds of its `Contrasts`, where others give a class."""
-
-    rank_levels = None
+    """Its labellings give each row one of the labels of its `Contrasts`, where others give a class."""
 
     def __init__(self, whole: Geometry, contrasts: Contrasts) -> None:
         self.whole, self.contrasts = whole, contrasts
@@ -54,7 +58,7 @@ class PartialGeometry(Geometry):
         """One over ⟨G, I − P⟩."""
         explained = share_of_groups(self.whole, self.contrasts.groups, len(self.contrasts.group_sizes))
         if len(self.contrasts.basis):
-            explained += float(self.whole.forms(as_panels(self.contrasts.basis)).sum())
+            explained += float(self.whole.quadratic_forms(as_panels(self.contrasts.basis)).sum())
         return 1 / (1 - explained) if 1 - explained > _NOTHING_LEFT else 0.0
 
     @property
@@ -73,11 +77,18 @@ class PartialGeometry(Geometry):
     def largest_entry(self) -> float:
         return self.whole.largest_entry
 
+    @property
+    def unadjusted(self) -> Geometry:
+        return self.whole
+
+    def summed_distances(self, groups: Codes, others: Codes) -> Floats:
+        return self.whole.summed_distances(groups, others)
+
     def spectrum(self, u_centred: bool) -> Spectrum:
         return self.whole.spectrum(u_centred)
 
-    def forms(self, panels: Floats) -> Floats:
-        return self.whole.forms(panels) * self._factor
+    def quadratic_forms(self, panels: Floats) -> Floats:
+        return self.whole.quadratic_forms(panels) * self._factor
 
     def _statistics(self, labellings: Codes, roughly: bool) -> tuple[Floats, float]:
         count, n = self.contrasts.by_row.shape
@@ -85,7 +96,9 @@ class PartialGeometry(Geometry):
         room, found, error = aligned_zeros(groups, count, n, LANES), np.empty(len(labellings)), 0.0
         for part in split(len(labellings), groups * LANES):
             panels = contrast_panels(self.contrasts, labellings[part.start : part.stop], room).reshape(-1, n, LANES)
-            forms, error = self.whole.rough_forms(panels) if roughly else (self.whole.forms(panels), 0.0)
+            forms, error = (
+                self.whole.rough_quadratic_forms(panels) if roughly else (self.whole.quadratic_forms(panels), 0.0)
+            )
             found[part.start : part.stop] = forms.reshape(-1, count, LANES).sum(axis=1).ravel()[: len(part)]
         return found * self._factor, error * count * self._factor
 

@@ -10,18 +10,18 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.geometry.base import Geometry, Moments, Observation, Spectrum
+from lpctest.geometry.column import SortedColumn, ranks_of
 from lpctest.geometry.directions import draw_frames
-from lpctest.geometry.line import SortedColumn, ranks_of
 from lpctest.geometry.matrix import CentredGram
 from lpctest.geometry.squares import padded
 from lpctest.geometry.statistic import AngleSums, equation_15
-from lpctest.kernels.line import RowSums, add_row_sums, add_within_distances
-from lpctest.kernels.matrices import add_line_distances
+from lpctest.kernels.angles.matrices import add_column_distances
+from lpctest.kernels.ranks.one_column import RowSums, add_row_sums, add_within_distances
 from lpctest.kernels.rows import project
 from lpctest.limits.memory import aligned_zeros, require_memory
 from lpctest.messages import Argument, Message
 from lpctest.runtime import costs
-from lpctest.runtime.blocks import Job, split
+from lpctest.runtime.jobs import Job, split
 from lpctest.runtime.threads import stop_if_cancelled
 from lpctest.sample import Labels, Points
 from lpctest.sample.points import frozen, unit_scale
@@ -37,7 +37,7 @@ class Projector:
     def __init__(self, points: Points, n_directions: int, rng: np.random.Generator) -> None:
         require_memory(16 * n_directions * points.n_columns, f"Drawing {n_directions:,} directions", _FEWER)
         frames = draw_frames(n_directions, points.n_columns, rng)
-        self.points, self.directions = Points(frozen(points.values), points.residuals), np.vstack(frames)
+        self.points, self.directions = Points(frozen(points.values), points.remainders), np.vstack(frames)
         self.frames = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
         # An offset would cost digits. Any robust centre removes it, and this one ignores the order of the rows.
         middle = len(points) // 2
@@ -45,16 +45,16 @@ class Projector:
         largest = max(points.values.max(), -points.values.min())
         self.scale = 2.0**-32 if largest > 1e290 else unit_scale(largest) if largest < 1 else 1.0
 
-    def lines(self, numbers: range) -> Iterator[SortedColumn]:
+    def sorted_columns(self, numbers: range) -> Iterator[SortedColumn]:
         values = frozen(self.points.values)
-        residuals = frozen(np.empty((0, 0)) if self.points.residuals is None else self.points.residuals)
+        remainders = frozen(np.empty((0, 0)) if self.points.remainders is None else self.points.remainders)
         for start in numbers[::_DIRECTIONS_PER_PASS]:
             directions = self.directions[start : min(start + _DIRECTIONS_PER_PASS, numbers.stop)]
             projected = np.empty((len(directions), len(values)))
-            project(values, residuals, self.centre, self.scale, directions, projected)
-            for column in projected:
+            project(values, remainders, self.centre, self.scale, directions, projected)
+            for values_along in projected:
                 stop_if_cancelled()
-                yield ranks_of(column)
+                yield ranks_of(values_along)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +81,13 @@ def _scan(projector: Projector, request: _Request, numbers: range) -> _Pass:
     codes, sizes, sampled = request.labels.codes, request.labels.sizes, request.sampled
     (within, total), row_sums = np.zeros((2, len(numbers))), aligned_zeros(0 if sampled is None else len(codes), 4)
     ranks = np.zeros((len(numbers), 0 if sampled is None else len(sampled)))
-    for number, line in enumerate(projector.lines(numbers)):
-        add_within_distances(line.positions, line.order, codes[None], len(sizes), within[number:])
-        total[number] = line.total
+    for number, column in enumerate(projector.sorted_columns(numbers)):
+        add_within_distances(column.positions, column.order, codes[None], len(sizes), within[number:])
+        total[number] = column.total
         if sampled is not None:
-            add_row_sums(line.positions, codes[line.order], line.order, sizes, row_sums)
+            add_row_sums(column.positions, codes[column.order], column.order, sizes, row_sums)
             by_row = np.empty(len(codes))
-            by_row[line.order] = line.positions
+            by_row[column.order] = column.positions
             ranks[number] = by_row[sampled]
     return _Pass(within, total, ranks, row_sums)
 
@@ -99,8 +99,8 @@ def _join(first: _Pass, second: _Pass) -> _Pass:
 
 def _scan_all(projector: Projector, request: _Request) -> _Pass:
     count, seconds = len(projector.directions), costs.PROJECTED_ROW * len(projector.points)
-    blocks = split(count, min(2 * _DIRECTIONS_PER_PASS, count / 2))
-    return Job(_scan, (projector, request), blocks, count * seconds, "projections").reduce(_join)
+    chunks = split(count, min(2 * _DIRECTIONS_PER_PASS, count / 2))
+    return Job(_scan, (projector, request), chunks, count * seconds, "projections").reduce(_join)
 
 
 def projected_sums(points: Points, labels: Labels, n_directions: int, rng: np.random.Generator) -> AngleSums:
@@ -116,7 +116,7 @@ def _projection_error(found: _Pass, statistic: float, frames: Ints) -> float:
 
 
 def _add_distances(ranks: Floats, matrix: Floats, rows: range) -> None:
-    add_line_distances(ranks, matrix, rows.start, rows.stop)
+    add_column_distances(ranks, matrix, rows.start, rows.stop)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,6 @@ class Projections(Geometry):
     projector: Projector
     subsample: CentredGram
     tolerance = 1e-12
-    rank_levels = None
     bytes_per_batch = 2**26
 
     @property
@@ -153,17 +152,21 @@ class Projections(Geometry):
 
     def statistics(self, labellings: Codes, n_classes: int) -> Floats:
         within, total = np.zeros(len(labellings)), 0.0
-        for line in self.projector.lines(range(len(self.projector.directions))):
-            add_within_distances(line.positions, line.order, labellings, n_classes, within)
-            total += line.total
+        for column in self.projector.sorted_columns(range(len(self.projector.directions))):
+            add_within_distances(column.positions, column.order, labellings, n_classes, within)
+            total += column.total
         return 1 - within / total
 
-    def forms(self, panels: Floats) -> Floats:
+    def quadratic_forms(self, panels: Floats) -> Floats:
         areas, total = np.zeros((len(panels), panels.shape[2])), 0.0
-        for line in self.projector.lines(range(len(self.projector.directions))):
-            areas += line.forms(panels) * line.total
-            total += line.total
+        for column in self.projector.sorted_columns(range(len(self.projector.directions))):
+            areas += column.quadratic_forms(panels) * column.total
+            total += column.total
         return areas / total
+
+    def summed_distances(self, groups: Codes, others: Codes) -> Floats:
+        columns = self.projector.sorted_columns(range(len(self.projector.directions)))
+        return np.asarray(sum(column.summed_distances(groups, others) for column in columns))
 
     def seconds_per_labelling(self, n_classes: int) -> float:
         return len(self.projector.directions) * costs.column_labelling(self._sizes[0], n_classes)
@@ -183,7 +186,7 @@ def observe_projections(
         np.ascontiguousarray(found.ranks[:, firsts]),
     )
     per_row = costs.RANK_DISTANCE * ranks.size
-    Job(_add_distances, (ranks, matrix), split(len(firsts), costs.BLOCK / per_row), per_row * len(firsts)).run()
+    Job(_add_distances, (ranks, matrix), split(len(firsts), costs.CHUNK / per_row), per_row * len(firsts)).run()
     subsample = CentredGram(matrix, groups, Projections.tolerance)
     statistic, row_sums = equation_15(found.angle_sums(n)), RowSums(*(found.row_sums / n_directions).T)
     error, df = _projection_error(found, statistic, projector.frames), int(projector.frames[-1])

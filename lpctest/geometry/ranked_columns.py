@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpctest.arrays import Array, Codes, Floats, Ints
+from lpctest.design.terms import Terms
 from lpctest.geometry.base import take_segments
 from lpctest.geometry.partial import as_panels
-from lpctest.kernels.block_ranks import BlockRanks, list_steps, running_areas
-from lpctest.kernels.columns import Columns
-from lpctest.kernels.steps import StepLists, areas_of_columns
+from lpctest.kernels.permutations.areas import StepLists, areas_of_columns
+from lpctest.kernels.ranks.columns import Columns
+from lpctest.kernels.ranks.within_blocks import BlockRanks, list_steps, running_areas
+from lpctest.sample.points import frozen
 
 
 def take_lists(lists: StepLists, chosen: Ints) -> StepLists:
@@ -30,6 +32,7 @@ def join_lists(parts: list[StepLists]) -> StepLists:
 class RankedColumns:
     lists: StepLists
     ranks: BlockRanks
+    blocks: Codes  # of each row
 
     @classmethod
     def of(cls, columns: Columns, margins: Floats, places: Codes, blocks: Codes, sizes: Floats) -> "RankedColumns":
@@ -37,7 +40,14 @@ class RankedColumns:
         lists = StepLists(np.empty(room, np.int32), np.empty(room), np.zeros(count + 1, np.int64))
         ranks = BlockRanks(np.empty(room), np.zeros((3, count, len(sizes))), np.zeros(count), np.zeros(count, np.int64))
         list_steps(columns, margins, places, blocks, sizes, lists, ranks)
-        return cls(lists, ranks)
+        return cls(lists, ranks, blocks)
+
+    @classmethod
+    def of_dense(cls, values: Floats, margins: Floats, terms: Terms) -> "RankedColumns":
+        """For values by [column, row], ranked within the blocks of the terms."""
+        count, n = values.shape
+        columns = Columns(frozen(values.ravel()), np.empty(0, np.int32), np.arange(count + 1) * n, 0)
+        return cls.of(columns, margins, np.arange(n, dtype=np.int32), terms.blocks, terms.block_sizes)
 
     @property
     def traces(self) -> Floats:

@@ -3,13 +3,14 @@
 import numpy as np
 
 from lpctest.arrays import Flags, Floats
-from lpctest.kernels.random import open_stream
+from lpctest.design.terms import Terms
+from lpctest.kernels.permutations.random import open_stream
 from lpctest.kernels.robust import huber_residuals, huber_residuals_of_each
 from lpctest.sample import Points
-from lpctest.sample.terms import Terms
 
 _ROUNDING = 2.0**-49  # of a residual, as a share of the numbers that it came from
 _UNFINISHED = 1e-10  # what the fit's last step may leave, as a share of a typical residual
+_BITS_OF_ONE, _LOG_PER_BIT = np.float64(1).view(np.int64), np.log(2) / 2**52
 _MOST_MERGED = 1e-6  # on the same scale, so that values a few last digits apart stay different
 
 
@@ -32,7 +33,8 @@ def _largest(rows: Floats) -> Floats:
 
 def _typical(sizes: Floats, counted: Flags) -> Floats:
     """The geometric mean of those that count, along the last axis."""
-    logs = np.log(np.where(counted, sizes, 1)).sum(axis=-1, keepdims=True)
+    # A float's bits rise with its logarithm, to within 6%, and cost far less.
+    logs = np.sum((sizes.view(np.int64) - _BITS_OF_ONE) * counted * _LOG_PER_BIT, axis=-1, keepdims=True)
     return np.exp(logs / np.maximum(counted.sum(axis=-1, keepdims=True), 1))
 
 
@@ -61,11 +63,14 @@ def robust_residuals(points: Points, terms: Terms) -> Points:
 def column_residuals(points: Points, terms: Terms) -> tuple[Floats, Floats]:
     """Each column's own, by [column, row] and in any units; and how close two must be in each to count as tied."""
     given = np.ascontiguousarray(points.values.T) / 2
-    values = (
-        given - np.median(given, axis=1, keepdims=True) + (0 if points.residuals is None else points.residuals.T / 2)
-    )
+    values = given - np.sort(given, axis=1)[:, len(points) // 2, None]
+    if points.remainders is not None:
+        values += points.remainders.T / 2
     scales = 2.0 ** -np.clip(np.frexp(_largest(values))[1], -1020, 1020)[:, None]
-    values, residuals = np.ascontiguousarray(values * scales), np.empty(values.shape)
+    values *= scales
+    residuals = np.empty(values.shape)
     huber_residuals_of_each(values, terms.groups, len(terms.group_sizes), terms.basis, residuals)
-    margins = 2 * np.median(_errors(np.abs(residuals), np.abs(values), np.abs(given) * scales), axis=1)
-    return np.where(np.abs(residuals) > margins[:, None], residuals, 0.0), margins
+    errors = _errors(np.abs(residuals), np.abs(values), np.abs(given) * scales)
+    margins = 2 * np.sort(errors, axis=1)[:, len(points) // 2]  # NumPy sorts in vectors, faster than it finds a median
+    residuals *= np.abs(residuals) > margins[:, None]
+    return residuals, margins

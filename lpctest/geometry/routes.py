@@ -31,7 +31,7 @@ class Sampling(NamedTuple):
     approximate: bool = False
 
     def route(self, points: Points) -> Route:
-        if points.is_line:
+        if points.is_one_column:
             return EXACT
         if self.n_projections:
             return Route("projections", self.n_projections)

@@ -1,13 +1,13 @@
-"""Pack rows for `kernels/squares.py`, and walk their pairs in square blocks."""
+"""Pack rows for `kernels/angles/squares.py`, and walk their pairs in square chunks."""
 
 import numpy as np
 
 from lpctest.arrays import Array, Floats, Ints
+from lpctest.kernels.angles.squares import Packed, fill_squares, pack
 from lpctest.kernels.simd.lanes import LANES
-from lpctest.kernels.squares import Packed, fill_squares, pack
 from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
-from lpctest.runtime.blocks import Job, split
+from lpctest.runtime.jobs import Job, split
 from lpctest.sample.points import unit_scale
 
 SIDE = 128
@@ -41,7 +41,7 @@ def packed_rows(rows: Floats, order: Ints) -> Packed:
     (centre, scale), count = _centre_and_scale(rows, order), len(order) // LANES
     packed = Packed(rows, order, scale, aligned_zeros(count, len(centre), LANES), np.empty(len(order)))
     seconds = costs.PACKED_VALUE * packed.panels.size
-    Job(_pack, (packed, centre), split(count, count * min(0.25, costs.BLOCK / seconds)), seconds).run()
+    Job(_pack, (packed, centre), split(count, count * min(0.25, costs.CHUNK / seconds)), seconds).run()
     return packed
 
 
@@ -52,7 +52,7 @@ def squares_between(packed: Packed, one: range, other: range) -> Floats:
     return squares
 
 
-def block_pairs(size: int, side: int = SIDE) -> list[tuple[range, range]]:
-    """The blocks of a symmetric matrix, from the diagonal up."""
+def chunk_pairs(size: int, side: int = SIDE) -> list[tuple[range, range]]:
+    """The chunks of a symmetric matrix, from the diagonal up."""
     parts = split(size, side)
     return [(one, other) for number, one in enumerate(parts) for other in parts[number:]]

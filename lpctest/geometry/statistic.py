@@ -6,7 +6,7 @@
 that are tied (Eq. 14). Each geometry has its own way to those sums:
 
 - `angles.angle_sums` adds up the angles themselves (Eq. 11).
-- `line.rank_sums` takes them from the ranks of one column (Eqs. 19–21).
+- `column.rank_sums` takes them from the ranks of one column (Eqs. 19–21).
 - `projections.projected_sums` averages the one-column sums over random directions (Eq. 3).
 
 The same ratio is the inner product ⟨G, W⟩, which is how `Geometry.statistics` scores many labellings at once.

@@ -1,4 +1,4 @@
-"""Lay out points and vertices for the cubic kernel, and run it a block of tiles at a time."""
+"""Lay out points and vertices for the cubic kernel, and run it a chunk of tiles at a time."""
 
 import threading
 from itertools import pairwise, product
@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.geometry.squares import SIDE, block_pairs, in_whole_panels, packed_rows, padded, squares_between
-from lpctest.kernels import angles
-from lpctest.kernels.angles import Layout, TileSums
+from lpctest.geometry.squares import SIDE, chunk_pairs, in_whole_panels, packed_rows, padded, squares_between
+from lpctest.kernels.angles import tiles as kernels
+from lpctest.kernels.angles.squares import Packed
+from lpctest.kernels.angles.tiles import Layout, TileSums
 from lpctest.kernels.simd.lanes import LANES
-from lpctest.kernels.squares import Packed
 from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
-from lpctest.runtime.blocks import Job, split
+from lpctest.runtime.jobs import Job, split
 from lpctest.runtime.threads import stop_if_cancelled
 from lpctest.sample.points import frozen
 
@@ -36,7 +36,7 @@ def _run_starts(cells: Cells) -> Ints:
     """Of stretches of vertices with one multiplicity and one class, cut to the length the kernel takes."""
     changes = np.flatnonzero((np.diff(cells.labels) != 0) | (np.diff(cells.multiplicities) != 0)) + 1
     edges = pairwise([0, *changes, len(cells.rows)])
-    starts = [at for start, end in edges for at in range(start, end, angles.LONGEST_RUN)]
+    starts = [at for start, end in edges for at in range(start, end, kernels.LONGEST_RUN)]
     return np.array([*starts, len(cells.rows)], np.int64)
 
 
@@ -45,15 +45,15 @@ def tile_count(n_points: int) -> int:
     return panels * (panels + 1) // 2
 
 
-def tile_blocks(n_points: int, n_vertices: int, n_classes: int) -> list[range]:
-    """Blocks that are enough to share out, and have small outputs."""
+def tile_chunks(n_points: int, n_vertices: int, n_classes: int) -> list[range]:
+    """Chunks that are enough to share out, and have small outputs."""
     count, per_tile = tile_count(n_points), LANES**2 * n_vertices * costs.ANGLE
-    most = min(costs.LONG_BLOCK / per_tile, max(count / 8, costs.WORTH_THREADS / per_tile))
+    most = min(costs.LONG_CHUNK / per_tile, max(count / 8, costs.WORTH_THREADS / per_tile))
     return split(count, max(2, min(most, 2**18 / (LANES * (LANES + 2 * n_classes)))))
 
 
-def _fill(packed: Packed, vertices: Ints, distances: Floats, block: tuple[range, range]) -> None:
-    angles.place_squares(squares_between(packed, *block), block[0].start, block[1].start, vertices, distances)
+def _fill(packed: Packed, vertices: Ints, distances: Floats, chunk: tuple[range, range]) -> None:
+    kernels.place_squares(squares_between(packed, *chunk), chunk[0].start, chunk[1].start, vertices, distances)
 
 
 def _lay_out(rows: Floats, members: Ints, counts: Floats, cells: Cells, are_points: bool) -> Layout:
@@ -65,12 +65,12 @@ def _lay_out(rows: Floats, members: Ints, counts: Floats, cells: Cells, are_poin
     packed = packed_rows(rows, np.concatenate([points, in_whole_panels(cells.rows[others])]))
     at_place = np.full(len(packed.order), -1)
     at_place[: len(own)], at_place[size : size + len(others)] = own, others
-    # Few rows still make several blocks, for the threads.
+    # Few rows still make several chunks, for the threads.
     side, distances = SIDE if size > 4 * SIDE else SIDE // 2, aligned_zeros(size // LANES, len(vertices), LANES)
     beyond = [range(size + part.start, size + part.stop) for part in split(len(packed.order) - size, side)]
-    blocks = [*block_pairs(size, side), *product(split(size, side), beyond)]
-    seconds = len(blocks) * side**2 * costs.squared_distance(rows.shape[2])
-    Job(_fill, (packed, at_place, distances), blocks, seconds).run()
+    chunks = [*chunk_pairs(size, side), *product(split(size, side), beyond)]
+    seconds = len(chunks) * side**2 * costs.squared_distance(rows.shape[2])
+    Job(_fill, (packed, at_place, distances), chunks, seconds).run()
     if are_points and len(repeats := np.flatnonzero(own[vertices] != np.arange(len(vertices)))):
         distances[:, repeats] = distances[:, own[vertices[repeats]]]
     return Layout(
@@ -87,21 +87,21 @@ def _lay_out(rows: Floats, members: Ints, counts: Floats, cells: Cells, are_poin
     )
 
 
-def sum_block(layout: Layout, block: range, in_parallel: bool) -> TileSums:
+def sum_chunk(layout: Layout, chunk: range, in_parallel: bool) -> TileSums:
     """Some tiles, numbered down the columns of the upper triangle."""
-    numbers = np.arange(block.start, block.stop)
+    numbers = np.arange(chunk.start, chunk.stop)
     lanes = ((np.sqrt(8.0 * numbers + 1) - 1) // 2).astype(np.int64)
-    by_row, by_lane = np.zeros((2, len(block), len(layout.counts), LANES))
-    by_pair, tiles = np.zeros((len(block), LANES, LANES)), np.arange(len(block))
-    sums = TileSums(numbers - lanes * (lanes + 1) // 2, lanes, by_pair, by_row, by_lane, np.zeros(len(block), bool))
-    sum_tiles = angles.sum_tiles_in_parallel if in_parallel else angles.sum_tiles
+    by_row, by_lane = np.zeros((2, len(chunk), len(layout.counts), LANES))
+    by_pair, tiles = np.zeros((len(chunk), LANES, LANES)), np.arange(len(chunk))
+    sums = TileSums(numbers - lanes * (lanes + 1) // 2, lanes, by_pair, by_row, by_lane, np.zeros(len(chunk), bool))
+    sum_tiles = kernels.sum_tiles_in_parallel if in_parallel else kernels.sum_tiles
     by_distances = None if layout.rows.shape[1] <= FULL_PRECISION_ROWS else True
     if by_distances:
         sum_tiles(layout, sums, tiles, by_distances, None)
         tiles = np.flatnonzero(sums.unfinished)  # most data has none, and never compiles the rest
         by_pair[tiles] = by_row[tiles] = by_lane[tiles] = 0
     per_tile = LANES**2 * len(layout.vertices) * costs.angle_from_coordinates(layout.rows.shape[2])
-    for part in split(len(tiles), max(2, costs.WORST_BLOCK / per_tile)):
+    for part in split(len(tiles), max(2, costs.WORST_CHUNK / per_tile)):
         stop_if_cancelled()
         sum_tiles(layout, sums, tiles[part.start : part.stop], by_distances, True)
     return sums

@@ -1,4 +1,4 @@
-"""The matrix of angles at sampled vertices, a block at a time. It need never be held."""
+"""The matrix of angles at sampled vertices, a chunk at a time. It need never be held."""
 
 import math
 import threading
@@ -10,12 +10,12 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.geometry.squares import SIDE, in_whole_panels, packed_rows, padded, squares_between
-from lpctest.kernels import vertices as kernels
-from lpctest.kernels.squares import Packed
-from lpctest.kernels.vertices import Classes, PairSums, Rays
+from lpctest.kernels.angles import vertices as kernels
+from lpctest.kernels.angles.squares import Packed
+from lpctest.kernels.angles.vertices import Classes, PairSums, Rays
 from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
-from lpctest.runtime.blocks import Job, split
+from lpctest.runtime.jobs import Job, split
 from lpctest.runtime.threads import stop_if_cancelled
 from lpctest.sample.points import Points, frozen
 
@@ -65,7 +65,7 @@ class VertexSource:
         classes = Classes(places, codes.astype(np.float64), 1 / np.bincount(self.codes)[codes])
         return _Prepared(packed, Rays(squares, inverses), classes)
 
-    def block(self, one: range, other: range, by_vertex: Floats | None = None) -> Floats:
+    def chunk(self, one: range, other: range, by_vertex: Floats | None = None) -> Floats:
         """The sums of angles between two ranges of places, in whole panels. Only pairs i < j have any."""
         (packed, rays, classes), angles = self.prepared, np.empty((len(one), len(other)))
         by_vertex = np.zeros((2, len(self.vertices))) if by_vertex is None else by_vertex
@@ -74,15 +74,15 @@ class VertexSource:
         )
         return angles
 
-    def blocks(self, numbers: range, by_vertex: Floats | None = None) -> Iterator[tuple[int, int, Floats]]:
-        """The first row, first column and sums of angles of some blocks, numbered down the columns of the triangle."""
+    def chunks(self, numbers: range, by_vertex: Floats | None = None) -> Iterator[tuple[int, int, Floats]]:
+        """The first row, first column and sums of angles of some chunks, numbered down the columns of the triangle."""
         size = padded(len(self.points))
         for number in numbers:
             stop_if_cancelled()
             column = (math.isqrt(8 * number + 1) - 1) // 2
             row = number - column * (column + 1) // 2
             one, other = (range(at * SIDE, min((at + 1) * SIDE, size)) for at in (row, column))
-            yield one.start, other.start, self.block(one, other, by_vertex)
+            yield one.start, other.start, self.chunk(one, other, by_vertex)
 
     @property
     def seconds(self) -> float:
@@ -90,12 +90,12 @@ class VertexSource:
         return costs.sampled_pass(len(self.points), self.rows.shape[2], len(self.vertices))
 
     def job(self, function: Callable[..., Any], title: str | None, more_seconds: float = 0.0) -> Job:
-        """`function(source, numbers)` over all the blocks."""
+        """`function(source, numbers)` over all the chunks."""
         sides, seconds = -(-len(self.points) // SIDE), self.seconds + more_seconds
         count = sides * (sides + 1) // 2
         _ = self.prepared  # on all the threads, which would otherwise wait for one
         return Job(
-            function, (self,), split(count, count * min(1 / 12, costs.LONG_BLOCK / self.seconds)), seconds, title
+            function, (self,), split(count, count * min(1 / 12, costs.LONG_CHUNK / self.seconds)), seconds, title
         )
 
 
@@ -115,7 +115,7 @@ def new_source(x: Points, points: Ints, vertices: Ints, codes: Codes | None = No
 
 
 def _fill(matrix: Floats, source: VertexSource, numbers: range) -> None:
-    for top, left, angles in source.blocks(numbers):
+    for top, left, angles in source.chunks(numbers):
         rows, columns = slice(top, top + angles.shape[0]), slice(left, left + angles.shape[1])
         matrix[rows, columns] = angles
         matrix[columns, rows] += angles.T
@@ -129,26 +129,26 @@ def angle_matrix_of(source: VertexSource) -> Floats:
 
 
 def angles_with_first_points(source: VertexSource, count: int) -> Iterator[Floats]:
-    """Every place's sums of angles with the first `count`, a whole number of panels, in blocks by [place, first]."""
+    """Every place's sums of angles with the first `count`, a whole number of panels, in chunks by [place, first]."""
     size, first = padded(len(source.points)), range(count)
-    yield (among := source.block(first, first)) + among.T
+    yield (among := source.chunk(first, first)) + among.T
     rest = [range(count + part.start, count + part.stop) for part in split(size - count, 2 * SIDE)]
-    for block in Job(source.block, (first,), rest, source.seconds * 2 * count / size).results():
-        yield block.T
+    for chunk in Job(source.chunk, (first,), rest, source.seconds * 2 * count / size).results():
+        yield chunk.T
 
 
 def row_offsets(source: VertexSource) -> Floats:
     """Numbers whose sums in pairs are near the sums of angles, from a few rows' angles with all the others."""
     n = len(source.points)
-    blocks = angles_with_first_points(source, min(_REFERENCE_ROWS, padded(n)))
-    means = np.concatenate([block.sum(axis=1) for block in blocks]) / min(_REFERENCE_ROWS, n)
+    chunks = angles_with_first_points(source, min(_REFERENCE_ROWS, padded(n)))
+    means = np.concatenate([chunk.sum(axis=1) for chunk in chunks]) / min(_REFERENCE_ROWS, n)
     return means - means[:n].mean() / 2
 
 
 def _sum_pairs(offsets: Floats, source: VertexSource, numbers: range) -> PairSums:
     n = len(source.points)
     sums = PairSums(np.zeros((2, n)), np.zeros((2, len(source.vertices))), np.zeros(2), np.zeros(1))
-    for top, left, angles in source.blocks(numbers, sums.by_vertex):
+    for top, left, angles in source.chunks(numbers, sums.by_vertex):
         kernels.add_pair_sums(angles, top, left, n, source.codes, offsets, sums)
     return sums
 

@@ -14,8 +14,9 @@ from lpctest.geometry.base import Geometry, Moments, Observation, Spectrum, is_t
 from lpctest.geometry.matrix import CentredGram
 from lpctest.geometry.squares import padded
 from lpctest.geometry.vertex_source import VertexSource, angle_matrix_of, new_source, row_offsets, sum_pairs
-from lpctest.kernels.line import RowSums
-from lpctest.kernels.vertices import PairSums, add_block_forms, add_within_sums
+from lpctest.kernels.angles.vertices import PairSums, add_chunk_forms, add_within_sums
+from lpctest.kernels.ranks.one_column import RowSums
+from lpctest.kernels.ranks.pooling import add_chunk_to_groups
 from lpctest.limits.memory import require_memory
 from lpctest.runtime import costs
 from lpctest.sample import Labels, Points
@@ -27,30 +28,35 @@ _ROUNDING = 2e-6  # of n times a statistic, from single precision
 
 
 def _centred(offsets: Floats, n: int, top: int, left: int, angles: Floats) -> Floats:
-    """A block less its rows' offsets, which no statistic depends on. Only pairs i < j < n have entries."""
+    """A chunk less its rows' offsets, which no statistic depends on. Only pairs i < j < n have entries."""
     rows, columns = np.arange(top, top + angles.shape[0])[:, None], np.arange(left, left + angles.shape[1])
     return np.where((rows < columns) & (columns < n), angles - offsets[rows] - offsets[columns], 0.0)
 
 
 def _within(offsets: Floats, labels: Codes, inverse_sizes: Floats, source: VertexSource, numbers: range) -> Floats:
     found = np.zeros(labels.shape[1])
-    for top, left, angles in source.blocks(numbers):
-        block = _centred(offsets, len(source.points), top, left, angles).astype(np.float32)
-        add_within_sums(block, top, left, labels, inverse_sizes, found)
+    for top, left, angles in source.chunks(numbers):
+        chunk = _centred(offsets, len(source.points), top, left, angles).astype(np.float32)
+        add_within_sums(chunk, top, left, labels, inverse_sizes, found)
     return found
 
 
 def _forms(panels: Floats, source: VertexSource, numbers: range) -> Floats:
     found = np.zeros((len(panels), panels.shape[2]))
-    for top, left, angles in source.blocks(numbers):
-        add_block_forms(angles, top, left, panels, found)
+    for top, left, angles in source.chunks(numbers):
+        add_chunk_forms(angles, top, left, panels, found)
     return found
+
+
+def _summed(groups: Codes, others: Codes, source: VertexSource, numbers: range) -> Floats:
+    sums = np.zeros((groups.max() + 1, others.max() + 1))
+    for top, left, angles in source.chunks(numbers):
+        add_chunk_to_groups(angles, top, left, groups, others, sums)
+    return sums
 
 
 class SampledVertices(Geometry):
     """Its moments are those of all the rows, from one pass in linear memory."""
-
-    rank_levels = None
 
     def __init__(self, source: VertexSource, ties: Ints, order: Ints) -> None:
         """`order` is a random one of the rows."""
@@ -138,14 +144,19 @@ class SampledVertices(Geometry):
             else (self.statistics(labellings, n_classes), 0.0)
         )
 
-    def forms(self, panels: Floats) -> Floats:
+    def quadratic_forms(self, panels: Floats) -> Floats:
         if self._held:
-            return self._held.forms(panels)
+            return self._held.quadratic_forms(panels)
         job = self.source.job(partial(_forms, panels), None, panels[:, 0].size * self.seconds_per_labelling(2))
         return np.asarray(-2 * job.reduce(operator.add) / self.trace)
 
-    def rough_forms(self, panels: Floats) -> tuple[Floats, float]:
-        return self._held.rough_forms(panels) if self._held else (self.forms(panels), 0.0)
+    def rough_quadratic_forms(self, panels: Floats) -> tuple[Floats, float]:
+        return self._held.rough_quadratic_forms(panels) if self._held else (self.quadratic_forms(panels), 0.0)
+
+    def summed_distances(self, groups: Codes, others: Codes) -> Floats:
+        if self._held:
+            return self._held.summed_distances(groups, others)
+        return np.asarray(self.source.job(partial(_summed, groups, others), None).reduce(operator.add))
 
     @property
     def bytes_per_batch(self) -> int:

@@ -1,41 +1,38 @@
 """The test of independence."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lpctest.arrays import Seed
+from lpctest.design.study import Sample, read_sample
 from lpctest.geometry import observe_sample
 from lpctest.geometry.base import Geometry, Observation
-from lpctest.geometry.partial import share_of_groups
 from lpctest.geometry.routes import EXACT, Route, Sampling, read_sampling
+from lpctest.inference.cautions.covariates import point_out_leftover
+from lpctest.inference.cautions.reach import point_out_unreachable
+from lpctest.inference.cautions.strata import is_drowned, point_out_drowning
 from lpctest.inference.interval.fitting import fit_interval_model
-from lpctest.inference.null.rule import Rule, Verdict, read_rule
+from lpctest.inference.null.batches.geometry import batch_of_one
+from lpctest.inference.null.effort import Request, frugal_effort, read_request, single_effort
+from lpctest.inference.null.laws.smooth import check_law_exists
+from lpctest.inference.null.single import Verdict, find_verdict
 from lpctest.inference.results import IndependenceResult
-from lpctest.inference.strata import drowns, point_out_drowning
-from lpctest.sample import Sample, read_sample
 from lpctest.sample.arguments import check_flag, make_generator
 
 
 def run_test(
-    sample: Sample, rule: Rule, correction: bool, sampling: Sampling, rng: np.random.Generator
+    sample: Sample, request: Request, correction: bool, sampling: Sampling, rng: np.random.Generator
 ) -> tuple[Geometry, Observation, Route, Verdict]:
-    """Observe the statistic, in the one pass over x, and let the rule find its p-value."""
-    rule.check_design(sample.design)
+    """Observe the statistic, in the one pass over x, and find its p-value."""
+    request.check(sample.hypothesis)
     geometry, observation, route = observe_sample(sample, sampling, rng)
-    rule = replace(rule, is_frugal=sampling.approximate and route != EXACT)
-    verdict = rule.test(geometry, sample.labels, sample.design, observation.statistic, correction, rng)
-    return geometry, observation, route, verdict
-
-
-def is_drowned(sample: Sample, geometry: Geometry) -> bool:
-    """Whether strata that are not adjusted for carry much of the geometry."""
-    strata = sample.design.columns.get("strata")
-    if strata is None or sample.design.terms is not None:
-        return False
-    count = len(strata.classes)
-    return bool(drowns(share_of_groups(geometry, strata.codes, count), len(strata.codes), count))
+    if request.method == "asymptotic" and sample.hypothesis.is_free:
+        check_law_exists(geometry.moments, sample.labels.sizes)
+    is_frugal = sampling.approximate and route != EXACT and request.method == "auto"
+    effort = frugal_effort(request) if is_frugal else single_effort(request)
+    batch = batch_of_one(geometry, sample.hypothesis, observation.statistic, rng, correction)
+    return geometry, observation, route, find_verdict(batch, effort)
 
 
 def independence_test(
@@ -67,7 +64,8 @@ def independence_test(
     y
         n labels of any kind. Like the four arguments of the design, it may name a column of x or of its `.obs`.
     method
-        "asymptotic" uses a weighted chi-square law. "permutation" relabels the rows, and lists every
+        "asymptotic" uses a weighted chi-square law, with no design or with blocks alone.
+        "permutation" relabels the rows, and lists every
         relabelling if there are at most `n_resamples`; a statistic that ties with the observed one counts against
         it. "auto" permutes wherever the law would not fit: few rows, tiny classes or nearly constant x. If no
         relabelling is as extreme as the data, it continues with a cautious law for the far tail.
@@ -80,7 +78,8 @@ def independence_test(
     strata
         Each row's stratum. Labels are permuted within strata, but the statistic is that of the pooled rows.
     clusters
-        Each row's subject, for repeated measures. Subjects are permuted whole, and each must have one label.
+        Each row's subject, for repeated measures. Each must have one label. The p-value compares the subjects,
+        weighted by what their rows tell, so their sizes may differ between the classes. The statistic is the rows'.
     n_projections
         Use this many random directions in place of the cubic pass. The test keeps its level.
     nan_policy
@@ -94,7 +93,7 @@ def independence_test(
         The statistic is then the partial LPC, and the test is exact. Several columns are crossed.
     covariates
         One column or several, of numbers or categories, whose linear effects are removed. The statistic is the
-        partial LPC. The test permutes the labels' residuals, which is approximate.
+        partial LPC. The test permutes the labels' residuals, which is approximate. It warns if an effect stays in.
     approximate
         Take whichever is quickest of the exact pass, sampled vertices and projections, at a size that keeps the
         power. Any permutations then stop as soon as the p-value is clear. The result says which route was taken.
@@ -126,30 +125,35 @@ def independence_test(
       rows     6
       classes  a (3), b (3)
     """
-    rule, generator = read_rule(method, n_resamples), make_generator(rng)
+    request, generator = read_request(method, n_resamples), make_generator(rng)
     check_flag("correction", correction)
     sampling = read_sampling(n_projections, n_vertices, approximate)
     sample = read_sample(
         x, y, nan_policy, layer=layer, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
     )
-    geometry, observation, route, verdict = run_test(sample, rule, correction, sampling, generator)
-    if is_drowned(sample, geometry):
+    geometry, observation, route, verdict = run_test(sample, request, correction, sampling, generator)
+    hypothesis = sample.hypothesis
+    if is_drowned(hypothesis, geometry):
         point_out_drowning("in x")
+    point_out_leftover(sample.points, hypothesis)
+    if hypothesis.design.names:
+        point_out_unreachable(verdict.pvalue, [hypothesis], request, None, "test")
     return IndependenceResult(
         statistic=observation.statistic,
-        pvalue=verdict.pvalue,
-        log_pvalue=verdict.log_pvalue,
-        method=verdict.method,
+        pvalue=verdict.pvalue.values.item(),
+        log_pvalue=verdict.pvalue.logs.item(),
+        method=verdict.pvalue.method_names.item(),
         n_samples=len(sample.points),
         classes=sample.labels.classes,
         class_sizes=tuple(sample.labels.sizes.tolist()),
         n_resamples=verdict.n_resamples,
         projection_error=observation.projection_error,
         _correction=bool(correction),
-        _design=tuple(sample.design.columns),
-        _evidence=fit_interval_model(geometry, observation, sample.labels) if sample.design.is_free else None,
+        _design=hypothesis.design.names,
+        _evidence=fit_interval_model(geometry, observation, sample.labels) if hypothesis.is_free else None,
         _null=verdict.null,
-        adjusted_for=sample.design.adjusted_for,
+        adjusted_for=hypothesis.design.adjusted_for,
         route=route.name,
         route_size=route.size,
+        _subjects_statistic=verdict.subjects_statistic,
     )

@@ -6,6 +6,7 @@ from lpctest.arrays import Floats
 from lpctest.inference.null.pvalues import PValues
 from lpctest.sample.arguments import check_choice
 
+LEVEL = 0.05  # at which a budget and a warning take discoveries to be made
 _SMALLEST = 1e-300
 # As R's p.adjust, SciPy and scanpy spell them.
 _OTHER_NAMES = {
@@ -28,6 +29,25 @@ def check_adjustment(adjust: str | None) -> None:
 
         if not (isinstance(adjust, str) and _method_of(adjust) in multitest_alias):
             check_choice("adjust", adjust, ["BH", "BY", *multitest_methods_names, None])
+
+
+def discovery_levels(count: int, adjust: str | None) -> Floats:
+    """About how small the kth smallest of so many p-values must be, for k discoveries."""
+    if adjust is None:
+        return np.full(count, LEVEL)
+    from statsmodels.stats.multitest import multitest_alias
+
+    method, ranks = multitest_alias[_method_of(adjust)], np.arange(1, count + 1)
+    if not method.startswith("fdr"):  # the others differ from Bonferroni's only where nearly all are discoveries
+        return np.full(count, LEVEL / max(count, 1))
+    return np.asarray(LEVEL * ranks / count / (np.sum(1 / ranks) if method == "fdr_by" else 1))
+
+
+def log_threshold(log_pvalues: Floats, adjust: str | None) -> float:
+    """Where the adjustment cuts these p-values, of which at least one is known."""
+    known = np.sort(log_pvalues[~np.isnan(log_pvalues)])
+    levels = np.log(discovery_levels(len(known), adjust))
+    return float(np.max(levels[known <= levels], initial=levels[0]))
 
 
 def adjusted(pvalues: PValues, adjust: str | None) -> Floats:

@@ -7,35 +7,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpctest import limits
-from lpctest.arrays import Floats, Seed
+from lpctest.arrays import Seed
+from lpctest.design.hypothesis import Hypothesis, NotComparable
+from lpctest.design.study import read_sample
 from lpctest.geometry.routes import read_sampling
-from lpctest.inference.independence import is_drowned, run_test
+from lpctest.inference.cautions.covariates import point_out_leftover
+from lpctest.inference.cautions.reach import point_out_unreachable
+from lpctest.inference.cautions.strata import is_drowned, point_out_drowning
+from lpctest.inference.independence import run_test
 from lpctest.inference.multiplicity import adjusted, check_adjustment
+from lpctest.inference.null.effort import read_request
 from lpctest.inference.null.pvalues import unknown_pvalues
-from lpctest.inference.null.rule import read_rule
-from lpctest.inference.strata import point_out_drowning
-from lpctest.messages import Keyword, Message, Setting, text_of, warn
-from lpctest.sample import read_sample
+from lpctest.messages import Keyword, Message, text_of, warn
 from lpctest.sample.arguments import check_flag, make_generator
-from lpctest.sample.design import NotComparable
 from lpctest.sample.labels import class_column, find_class
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def _point_out_floor(pvalues: Floats, adjusted_pvalues: Floats, n_resamples: int) -> None:
-    if held_back := np.count_nonzero((pvalues == 1 / (1 + n_resamples)) & (adjusted_pvalues > 0.05)):
-        warn(
-            Message(
-                f"{held_back:,} of {len(pvalues):,} pairs have the smallest p-value that {n_resamples:,} "
-                "permutations can give, and it is above 0.05 once adjusted. Use ",
-                Setting("method", "auto"),
-                ", or ",
-                Setting("n_resamples", 100 * len(pvalues)),
-                ".",
-            )
-        )
 
 
 def _point_out_incomparable(pairs: list[str]) -> None:
@@ -86,7 +74,8 @@ def pairwise_test(
     Returns
     -------
     pandas.DataFrame
-        One row for each pair: `class_a`, `class_b`, `statistic`, `pvalue`, `adjusted_pvalue` and `log_pvalue`.
+        One row for each pair: `class_a`, `class_b`, `statistic`, `pvalue`, `adjusted_pvalue`, `log_pvalue` and
+        `method`, as in `IndependenceResult`.
         A pair that the design cannot compare has NaN, with a warning, and is left out of the adjustment.
 
     See Also
@@ -102,21 +91,21 @@ def pairwise_test(
     --------
     >>> import lpctest
     >>> lpctest.pairwise_test([1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12], list("ababababcccc")).round(3)
-      class_a class_b  statistic  pvalue  adjusted_pvalue  log_pvalue
-    0       a       b      0.048   1.000            1.000       0.000
-    1       a       c      0.524   0.029            0.086      -3.555
-    2       b       c      0.524   0.029            0.086      -3.555
+      class_a class_b  statistic  pvalue  adjusted_pvalue  log_pvalue method
+    0       a       b      0.048   1.000            1.000       0.000  exact
+    1       a       c      0.524   0.029            0.086      -3.555  exact
+    2       b       c      0.524   0.029            0.086      -3.555  exact
     """
     import pandas as pd
 
-    rule, generator = read_rule(method, n_resamples), make_generator(rng)
+    request, generator = read_request(method, n_resamples), make_generator(rng)
     check_flag("correction", correction)
     check_adjustment(adjust)
     sampling = read_sampling(n_projections, n_vertices, approximate)
     sample = read_sample(
         x, y, nan_policy, layer=layer, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
     )
-    rule.check_design(sample.design)
+    request.check(sample.hypothesis)
     codes, classes = sample.labels.codes, sample.labels.classes
     if reference is None:
         remedy = Message("Compare each with one class, by ", Keyword("reference"), ", or merge some classes.")
@@ -125,35 +114,39 @@ def pairwise_test(
     else:
         first = find_class(sample.labels, reference, "reference")
         pairs = [(first, other) for other in range(len(classes)) if other != first]
-    rule, statistics, pvalues = rule.shared_by(len(pairs)), np.full(len(pairs), np.nan), unknown_pvalues(len(pairs))
+    request = request.shared_by(len(pairs))
+    statistics, pvalues = np.full(len(pairs), np.nan), unknown_pvalues(len(pairs))
     incomparable, drowned = [], False
+    finest: list[Hypothesis] = []  # the one that can give the smallest p-value
     for number, (a, b) in enumerate(pairs):
         try:
             pair = sample.keep((codes == a) | (codes == b))
-            geometry, observation, _, verdict = run_test(pair, rule, correction, sampling, generator)
+            geometry, observation, _, verdict = run_test(pair, request, correction, sampling, generator)
         except NotComparable:
             incomparable.append(f"{classes[a]!r} with {classes[b]!r}")
             continue
         except ValueError as error:
             raise ValueError(Message(f"Comparing {classes[a]!r} with {classes[b]!r}: ", text_of(error))) from None
-        statistics[number], drowned = observation.statistic, drowned or is_drowned(pair, geometry)
-        pvalues.values[number], pvalues.logs[number] = verdict.pvalue, verdict.log_pvalue
+        statistics[number] = observation.statistic
+        pvalues.put([number], verdict.pvalue)
+        drowned = drowned or is_drowned(pair.hypothesis, geometry)
+        finest = [min([*finest, pair.hypothesis], key=lambda hypothesis: hypothesis.least_pvalue)]
         del geometry  # to make room for the next
     if incomparable:
         _point_out_incomparable(incomparable)
     if drowned:
         point_out_drowning("in x")
+    point_out_leftover(sample.points, sample.hypothesis)
+    point_out_unreachable(pvalues, finest, request, adjust, "pair")
     names = class_column(sample.labels)
-    adjusted_pvalues = adjusted(pvalues, adjust)
-    if method == "permutation" and adjust and len(pairs) > 1:
-        _point_out_floor(pvalues.values, adjusted_pvalues, rule.n_resamples)
     return pd.DataFrame(
         {
             "class_a": names.iloc[[a for a, _ in pairs]].reset_index(drop=True),
             "class_b": names.iloc[[b for _, b in pairs]].reset_index(drop=True),
             "statistic": statistics,
             "pvalue": pvalues.values,
-            "adjusted_pvalue": adjusted_pvalues,
+            "adjusted_pvalue": adjusted(pvalues, adjust),
             "log_pvalue": pvalues.logs,
+            "method": pvalues.method_names,
         }
     )

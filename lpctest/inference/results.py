@@ -12,7 +12,7 @@ import numpy as np
 from lpctest.arrays import Floats
 from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.interval.limits import IntervalModel
-from lpctest.inference.null.smooth_law import NullLaw
+from lpctest.inference.null.laws.smooth import NullLaw
 from lpctest.messages import warn
 from lpctest.sample.arguments import check_between, check_flag
 from lpctest.stored import Stored
@@ -191,6 +191,7 @@ class IndependenceResult(_Summary):
     adjusted_for: tuple[str, ...] = field(default=(), kw_only=True)
     route: str = field(default="exact", kw_only=True)
     route_size: int = field(default=0, kw_only=True)
+    _subjects_statistic: float | None = field(default=None, kw_only=True, compare=False)
 
     def confidence_interval(
         self, confidence_level: float = 0.95, *, correction: bool | None = None
@@ -211,6 +212,8 @@ class IndependenceResult(_Summary):
     def null_density(self) -> tuple[Floats, Floats, str]:
         """The statistic's distribution under independence, as `plot_null` draws it.
 
+        Under `clusters` it is that of the subjects' statistic, which the p-value comes from.
+
         Returns
         -------
         densities, edges, source
@@ -222,8 +225,16 @@ class IndependenceResult(_Summary):
             return -np.diff(np.exp(null.logsf(edges))) / np.diff(edges), edges, "limit law"
         if null is not None and np.ptp(null[1]) > 1e-8:
             source = f"{self.n_resamples:,} relabellings" if self.n_resamples else "all relabellings"
+            source = "pilot relabellings" if self.method == "asymptotic" else source
             return null[0].copy(), null[1].copy(), source
-        return np.array([100.0]), self.statistic + np.array([-0.005, 0.005]), "every relabelling is alike"
+        return np.array([100.0]), self._tested[1] + np.array([-0.005, 0.005]), "every relabelling is alike"
+
+    @property
+    def _tested(self) -> tuple[str, float]:
+        """The name and value of the statistic that `null_density` is of."""
+        if self._subjects_statistic is None:
+            return "LPC", self.statistic
+        return "the subjects' statistic", self._subjects_statistic
 
     def __getstate__(self) -> dict[str, Any]:
         null = asdict(self._null) if isinstance(self._null, NullLaw) else self._null

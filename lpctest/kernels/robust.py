@@ -8,17 +8,24 @@ import math
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
-from lpctest.kernels.jit import kernel, signed, summing_kernel
+from lpctest.kernels.jit import kernel, signed, summing_kernel, unsigned
 
 _FULL_WEIGHT = 2.0  # times the median length: for one Gaussian column, Huber's 1.345 standard deviations
 _SETTLED = 1e-3  # the largest move of a length, as a share of it
-_MOST_STEPS = 200
+_MOST_ITERATIONS = 200
 _EXACT_FIT = 1e-9  # times the median length before, and a usual value of x
 
 
 @summing_kernel
-def _remove_terms(values: Floats, weights: Floats, blocks: Codes, totals: Floats, basis: Floats, out: Floats) -> None:
-    """One column's residual from a weighted fit, for a basis that is orthonormal under those weights."""
+def _remove_means(values: Floats, weights: Floats, blocks: Codes, totals: Floats, out: Floats) -> None:
+    if len(totals) == 1:  # a plain sum runs in vectors, and one that is looked up cannot
+        total = 0.0
+        for i in range(len(values)):
+            total += weights[i] * values[i]
+        mean = total / totals[0]
+        for i in range(len(values)):
+            out[i] = values[i] - mean
+        return
     means = np.zeros(len(totals))
     for i in range(len(values)):
         means[np.uint32(blocks[i])] += weights[i] * values[i]
@@ -26,55 +33,88 @@ def _remove_terms(values: Floats, weights: Floats, blocks: Codes, totals: Floats
         means[block] /= totals[block]
     for i in range(len(values)):
         out[i] = values[i] - means[np.uint32(blocks[i])]
-    for vector in range(len(basis)):
-        slope = 0.0
+
+
+@summing_kernel
+def _block_totals(weights: Floats, blocks: Codes, n_blocks: int) -> Floats:
+    totals, total = np.zeros(n_blocks), 0.0
+    if n_blocks == 1:
+        for i in range(len(weights)):
+            total += weights[i]
+        totals[0] = total
+    else:
+        for i in range(len(weights)):
+            totals[np.uint32(blocks[i])] += weights[i]
+    return totals
+
+
+@summing_kernel
+def _remove_terms(values: Floats, weights: Floats, blocks: Codes, totals: Floats, basis: Floats, out: Floats) -> None:
+    """One column's residual from a weighted fit, for a basis that is orthonormal under those weights."""
+    _remove_means(values, weights, blocks, totals, out)
+    for number in range(len(basis)):
+        vector, slope = basis[number], 0.0
         for i in range(len(values)):
-            slope += weights[i] * basis[vector, i] * out[i]
+            slope += weights[i] * vector[i] * out[i]
         for i in range(len(values)):
-            out[i] -= slope * basis[vector, i]
+            out[i] -= slope * vector[i]
+
+
+@summing_kernel
+def _lengths(residuals: Floats) -> Floats:
+    lengths = np.abs(residuals[0])
+    if len(residuals) == 1:
+        return lengths
+    squares = np.zeros(len(lengths))
+    for column in range(len(residuals)):
+        for i in range(len(lengths)):
+            squares[i] += residuals[column, i] ** 2
+            lengths[i] = max(lengths[i], abs(residuals[column, i]))
+    for i in range(len(lengths)):  # beside a huge outlier, the squares underflow
+        lengths[i] = max(math.sqrt(squares[i]), lengths[i])
+    return lengths
 
 
 @summing_kernel
 def _fit(values: Floats, weights: Floats, blocks: Codes, n_blocks: int, covariates: Floats, out: Floats) -> Floats:
     """Write the residuals of weighted least squares, and return their lengths."""
-    n, totals, basis = len(weights), np.zeros(n_blocks), np.empty(covariates.shape)
-    for i in range(n):
-        totals[np.uint32(blocks[i])] += weights[i]
-    for vector in range(len(basis)):
-        _remove_terms(covariates[vector], weights, blocks, totals, basis[:vector], basis[vector])
-        squares = 0.0
-        for i in range(n):
-            squares += weights[i] * basis[vector, i] ** 2
+    totals, basis = _block_totals(weights, blocks, n_blocks), np.empty(covariates.shape)
+    for number in range(len(basis)):
+        vector, squares = basis[number], 0.0
+        _remove_terms(covariates[number], weights, blocks, totals, basis[:number], vector)
+        for i in range(len(vector)):
+            squares += weights[i] * vector[i] * vector[i]
         factor = 1 / math.sqrt(squares) if squares > 1e-290 else 0.0
-        for i in range(n):
-            basis[vector, i] *= factor
-    lengths, largest = np.zeros(n), np.zeros(n)
+        for i in range(len(vector)):
+            vector[i] *= factor
     for column in range(len(values)):
         _remove_terms(values[column], weights, blocks, totals, basis, out[column])
-        for i in range(n):
-            lengths[i] += out[column, i] ** 2
-            largest[i] = max(largest[i], abs(out[column, i]))
-    for i in range(n):  # beside a huge outlier, the squares underflow
-        lengths[i] = max(math.sqrt(lengths[i]), largest[i])
-    return lengths
+    return _lengths(out)
 
 
 @kernel
 def _middle(lengths: Floats) -> float:
-    """The upper median, by bisection of its bits until one length is left."""
-    bits, low, high, inside, before = lengths.view(np.int64), signed(-1), signed(2**62 + 2**58), len(lengths), 0
+    """The upper median, by bisection of its bits. The lengths that are still in question move to the front."""
+    bits, low, high = lengths.view(np.int64), signed(-1), signed(2**62 + 2**58)
+    inside, wanted, before = len(bits), len(bits) // 2, 0
     while inside > 1 and high - low > 1:
         level, below = low + (high - low) // 2, 0
         for i in range(len(bits)):
             below += bits[i] <= level
-        if 2 * below > len(bits):
+        if below > wanted:
             high, inside = level, below - before
         else:
             low, inside, before = level, inside + before - below, below
-    middle = 0.0
+        if 16 * inside < len(bits):
+            kept, count = np.empty(inside + 1, np.int64), unsigned(0)
+            for i in range(len(bits)):
+                kept[count] = bits[i]
+                count += unsigned((low < bits[i]) & (bits[i] <= high))
+            bits, wanted, before = kept[:inside], wanted - before, 0
+    middle = 0
     for i in range(len(bits)):
-        middle = max(middle, lengths[i] if bits[i] <= high else 0.0)
-    return middle
+        middle = max(middle, bits[i] if bits[i] <= high else 0)
+    return np.full(1, middle).view(np.float64)[0]
 
 
 @kernel
@@ -92,10 +132,10 @@ def _usual_size(values: Floats) -> float:
 
 @kernel
 def huber_residuals(values: Floats, blocks: Codes, n_blocks: int, covariates: Floats, out: Floats) -> None:
-    """For values within ±1. It starts from least squares, so no step depends on what the terms add to x."""
+    """For values within ±1. It starts from least squares, so no iteration depends on what the terms add to x."""
     n = len(blocks)
     weights, before = np.ones(n), np.zeros(n)
-    for step in range(_MOST_STEPS):
+    for iteration in range(_MOST_ITERATIONS):
         lengths = _fit(values, weights, blocks, n_blocks, covariates, out)
         middle, moved, changed = _middle(lengths), 0, 0
         limit = _FULL_WEIGHT * middle
@@ -106,8 +146,8 @@ def huber_residuals(values: Floats, blocks: Codes, n_blocks: int, covariates: Fl
             weights[i], before[i] = weight, lengths[i]
         if not moved or not changed:
             return
-        # Where one fit passes through most rows, as through the zeros of sparse counts, the steps only creep to it.
-        if step % 8 == 2 and n > 4 * (n_blocks + len(covariates)):
+        # Where one fit passes through most rows, such as the zeros of sparse counts, the iterations only creep to it.
+        if iteration % 8 == 2 and n > 4 * (n_blocks + len(covariates)):
             for i in range(n):
                 lengths[i] = 1.0 if before[i] <= middle * (1 + _EXACT_FIT) else 1e-30 * weights[i]
             if _middle(_fit(values, lengths, blocks, n_blocks, covariates, out)) <= _EXACT_FIT * min(

@@ -4,7 +4,7 @@ import numpy as np
 
 from lpctest.arrays import Floats, Ints
 from lpctest.kernels.jit import kernel, summing_kernel
-from lpctest.kernels.random import GOLDEN, mix
+from lpctest.kernels.permutations.random import GOLDEN, mix
 
 
 @kernel
@@ -47,15 +47,15 @@ def _dot(a: Floats, b: Floats) -> float:
 
 
 @kernel
-def project(values: Floats, residuals: Floats, centre: Floats, scale: float, directions: Floats, out: Floats) -> None:
+def project(values: Floats, remainders: Floats, centre: Floats, scale: float, directions: Floats, out: Floats) -> None:
     """Write `out[direction, row]`. Unlike BLAS, this gives equal rows equal digits, which keeps ties tied."""
     n, columns = values.shape
     shifted = np.empty(columns)
     for row in range(n):
         for column in range(columns):
             shifted[column] = values[row, column] * scale - centre[column] * scale
-        if len(residuals):
+        if len(remainders):
             for column in range(columns):
-                shifted[column] += residuals[row, column] * scale
+                shifted[column] += remainders[row, column] * scale
         for direction in range(len(directions)):
             out[direction, row] = _dot(shifted, directions[direction])

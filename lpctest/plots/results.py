@@ -49,7 +49,9 @@ def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes"
     """
     if not isinstance(result, IndependenceResult):
         raise TypeError(f"Expected the result of independence_test, not this {type(result).__name__}.")
-    ax, observed, (density, edges, name) = axes_or_new(ax, 6.4, 4), result.statistic, result.null_density()
+    ax = axes_or_new(ax, 6.4, 4)
+    tested, observed = result._tested
+    density, edges, name = result.null_density()
     ax.stairs(density, edges, fill=True, color="C0", alpha=0.6, label=f"under independence ({name})")
     label = f"observed: {observed:.3g}"
     if observed < edges[-1] + 3 * np.ptp(edges):
@@ -57,7 +59,7 @@ def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes"
     else:
         style = {"arrowstyle": "->", "color": "C3", "linewidth": 2}
         ax.annotate(label, (1, 0.3), (0.9, 0.3), "axes fraction", arrowprops=style, color="C3", ha="right", va="center")
-    ax.set(xlabel="LPC", ylabel="density", title=f"Test of independence: p = {format_pvalue(result.log_pvalue)}")
+    ax.set(xlabel=tested, ylabel="density", title=f"Test of independence: p = {format_pvalue(result.log_pvalue)}")
     ax.set_ylim(0, density.max() / _BELOW_LEGEND)
     ax.locator_params(axis="x", nbins=6)
     ax.legend(loc="upper right", fontsize="small")

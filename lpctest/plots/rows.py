@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lpctest.design.study import read_sample
 from lpctest.extras import require
 from lpctest.geometry.ordination import Ordination, ordinate
 from lpctest.plots.canvas import AS_TEXT, axes_or_new, check_class_count, short_names
-from lpctest.sample import Labels, read_sample
+from lpctest.sample import Labels
 from lpctest.text import printable
 
 if TYPE_CHECKING:

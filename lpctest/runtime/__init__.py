@@ -1,1 +1,1 @@
-"""The one place that decides how blocks of work are run. No choice made here changes an answer."""
+"""The one place that decides how chunks of work are run. No choice made here changes an answer."""

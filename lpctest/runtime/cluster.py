@@ -1,4 +1,4 @@
-"""Run blocks on the workers of a Dask cluster."""
+"""Run chunks on the workers of a Dask cluster."""
 
 import pkgutil
 from collections.abc import Callable, Generator, Sequence
@@ -14,8 +14,8 @@ from distributed import TimeoutError
 from distributed.comm import CommClosedError
 
 from lpctest.messages import warn
-from lpctest.runtime.blocks import Parcel
 from lpctest.runtime.folding import fold_in_pairs
+from lpctest.runtime.lazy import Parcel
 from lpctest.runtime.options import Settings, current, using
 from lpctest.sample.numbers import is_a
 
@@ -28,9 +28,9 @@ _sent: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
 
 @dataclass(frozen=True)
 class _Bundle:
-    """The blocks of one task. Unlike a list, Dask does not search it for keys."""
+    """The chunks of one task. Unlike a list, Dask does not search it for keys."""
 
-    blocks: Sequence[Any]
+    chunks: Sequence[Any]
 
 
 def _check_version(theirs: Any, ours: str) -> None:
@@ -60,13 +60,13 @@ def _run_task(
 ) -> Any:
     _check_version(pkgutil.resolve_name(_VERSION), version)  # of a worker that joined late
     with using(Settings(threads=1, max_exact_rows=max_exact_rows)):  # the worker's own threads run the tasks
-        results = (function(*shared, block) for block in (work.blocks if isinstance(work, _Bundle) else [work]))
+        results = (function(*shared, chunk) for chunk in (work.chunks if isinstance(work, _Bundle) else [work]))
         return fold_in_pairs(combine, results) if combine else list(results)
 
 
-def blocks_per_task(n_blocks: int, n_threads: int) -> int:
-    """A task costs milliseconds to schedule, so blocks go in bundles. Powers of two keep the order of the fold."""
-    return min(32, 1 << max(1, n_blocks // (8 * max(n_threads, 1))).bit_length() - 1)
+def chunks_per_task(n_chunks: int, n_threads: int) -> int:
+    """A task costs milliseconds to schedule, so chunks go in bundles. Powers of two keep the order of the fold."""
+    return min(32, 1 << max(1, n_chunks // (8 * max(n_threads, 1))).bit_length() - 1)
 
 
 def _finished(_: Any) -> None:
@@ -82,10 +82,10 @@ def _send(client: Any, value: Any) -> Any:
     return future
 
 
-def _place(client: Any, chunk: Any, worker: str | None) -> Any:
-    if isinstance(chunk, Parcel):
-        return client.scatter([chunk.content], workers=worker and [worker], hash=False)[0]
-    return client.compute(chunk)
+def _place(client: Any, parcel: Any, worker: str | None) -> Any:
+    if isinstance(parcel, Parcel):
+        return client.scatter([parcel.content], workers=worker and [worker], hash=False)[0]
+    return client.compute(parcel)
 
 
 def _free(client: Any, shared: tuple[Any, ...]) -> None:
@@ -97,18 +97,18 @@ def run(
     client: Any,
     function: Callable[..., Any],
     shared: tuple[Any, ...],
-    blocks: Sequence[Any],
+    chunks: Sequence[Any],
     combine: Callable[[Any, Any], Any] | None = None,
 ) -> Generator[Any, None, None]:
-    """Yield once for each block: its result or, with `combine`, None and at last the combined result.
+    """Yield once for each chunk: its result or, with `combine`, None and at last the combined result.
 
-    Dask itself redoes the blocks of a worker that dies. If every copy of the data died too, it is sent again.
+    Dask itself redoes the chunks of a worker that dies. If every copy of the data died too, it is sent again.
     """
     submit, done, version = partial(client.submit, pure=False), 0, pkgutil.resolve_name(_VERSION)
     task = partial(_run_task, version, function, combine, current().max_exact_rows)
-    are_chunks = isinstance(blocks[0], Parcel) or is_a(blocks[0], "dask.delayed", "Delayed")
-    size = 1 if are_chunks else blocks_per_task(len(blocks), sum(client.nthreads().values()))
-    bundles = [blocks[start : start + size] for start in range(0, len(blocks), size)]
+    bring_data = isinstance(chunks[0], Parcel) or is_a(chunks[0], "dask.delayed", "Delayed")
+    size = 1 if bring_data else chunks_per_task(len(chunks), sum(client.nthreads().values()))
+    bundles = [chunks[start : start + size] for start in range(0, len(chunks), size)]
     for attempt in range(1, _ATTEMPTS + 1):
         futures: list[Any] = []
         probes = [] if client.nthreads() else [_ready_worker(client)]
@@ -118,7 +118,7 @@ def run(
             handles = [_send(client, value) for value in shared]
             workers = cycle(client.nthreads() or [None])
             for bundle in bundles[0 if combine else done :]:
-                work = _place(client, bundle[0], next(workers)) if are_chunks else _Bundle(bundle)
+                work = _place(client, bundle[0], next(workers)) if bring_data else _Bundle(bundle)
                 futures.append(submit(task, work, *handles))
                 del work  # so that the worker frees it once the task is done
             if combine:

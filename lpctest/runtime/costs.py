@@ -1,16 +1,15 @@
 """Every guess at what work costs, in seconds on one core of a recent processor.
 
-They size blocks, and keep small jobs in one thread, so they need only be right to a factor of a few. Three can touch
+They size chunks, and keep small jobs in one thread, so they need only be right to a factor of a few. Three can touch
 an answer: the passes' costs pick the route of `approximate=True`, `gram_labelling` picks between kernels that round
-differently, and the cost of a labelling decides how many more a test with few hits draws.
+differently, and the cost of a relabelling decides how many a budget buys.
 """
 
 WORTH_THREADS = 2e-3
 WORTH_PRANGE = 2e-2  # its driver has to be compiled or loaded first
-BLOCK = 0.02  # long enough to hide Python's overhead, and short enough to share out and to interrupt
-LONG_BLOCK = 0.05
-WORST_BLOCK = 0.5
-WORTH_MORE_DRAWS = 5.0
+CHUNK = 0.02  # long enough to hide Python's overhead, and short enough to share out and to interrupt
+LONG_CHUNK = 0.05
+WORST_CHUNK = 0.5
 WORTH_A_WARNING = 60.0
 
 ANGLE, SAMPLED_ANGLE = 7e-10, 4e-10

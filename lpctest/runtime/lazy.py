@@ -1,17 +1,24 @@
-"""Dask arrays whose chunks several blocks need. Each chunk is computed once."""
+"""Dask arrays of which several chunks of work need the same part. Each part is computed once."""
 
 import tempfile
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lpctest.limits.memory import available_bytes
-from lpctest.runtime.blocks import split_by_cost
+from lpctest.runtime.jobs import split_by_cost
 from lpctest.runtime.options import current
 from lpctest.sample.numbers import Table, is_a, read_numbers
 
 _BYTES_PER_BATCH = 2**28
+
+
+@dataclass(frozen=True, eq=False)
+class Parcel:
+    """A chunk that brings its own data. On a cluster it goes to one worker, where a job's shared values go to all."""
+
+    content: Any
 
 
 def is_lazy(table: Table) -> bool:
@@ -41,12 +48,15 @@ def settled(table: Table) -> Table:
 
 
 def with_columns(table: Table, selections: list[Any], payloads: list[Any]) -> list[Any]:
-    """For each selection of a Dask array's columns, a block that `unwrapped` turns into its table and its payload."""
+    """For each selection of a Dask array's columns, a chunk that `unwrapped` turns into its table and its payload."""
     from dask import delayed
 
-    strips = (table.cells[:, selection].rechunk(-1).to_delayed(optimize_graph=False).item() for selection in selections)
+    selected = (
+        table.cells[:, selection].rechunk(-1).to_delayed(optimize_graph=False).item() for selection in selections
+    )
     return [
-        delayed(_pair)(strip, delayed(payload, traverse=False)) for strip, payload in zip(strips, payloads, strict=True)
+        delayed(_pair)(cells, delayed(payload, traverse=False))
+        for cells, payload in zip(selected, payloads, strict=True)
     ]
 
 
@@ -54,7 +64,7 @@ def _pair(cells: Any, payload: Any) -> tuple[Any, Any]:
     return cells, payload
 
 
-def unwrapped(block: Any) -> tuple[Table, Any]:
-    """A cluster has computed the block already."""
-    cells, payload = block.compute() if is_a(block, "dask.delayed", "Delayed") else block
+def unwrapped(chunk: Any) -> tuple[Table, Any]:
+    """A cluster has computed the chunk already."""
+    cells, payload = chunk.compute() if is_a(chunk, "dask.delayed", "Delayed") else chunk
     return read_numbers(cells), payload

@@ -17,7 +17,7 @@ class Settings:
     progress: bool = False
     client: Any = None
     max_exact_rows: int = 20_000
-    cancelled: threading.Event | None = None  # set when a block's caller has given up
+    cancelled: threading.Event | None = None  # set when a chunk's caller has given up
 
 
 class _Unchanged:
@@ -61,7 +61,7 @@ def options(
     progress
         Show a progress bar for long work, in a terminal or a notebook. The default is False.
     client
-        A `dask.distributed.Client` whose workers run the blocks. The default, None, runs them here.
+        A `dask.distributed.Client` whose workers run the chunks. The default, None, runs them here.
     max_exact_rows
         The most distinct rows for which the cubic pass over several columns is started. The default is 20,000.
 

@@ -108,7 +108,7 @@ def numba_threads() -> Iterator[None]:
 
 
 def stop_if_cancelled() -> None:
-    """Ctrl-C reaches only the main thread, so a long block calls this between its steps."""
+    """Ctrl-C reaches only the main thread, so a long chunk calls this between its steps."""
     cancelled = current().cancelled
     if cancelled is not None and cancelled.is_set():
         raise CancelledError
@@ -121,21 +121,21 @@ def _result(future: Future[Any]) -> Any:
     return future.result()
 
 
-def run_on_pool(function: Callable[[Any], Any], blocks: Iterable[Any]) -> Generator[Any, None, None]:
-    """Results in order, with few enough blocks in flight that finished ones do not pile up."""
+def run_on_pool(function: Callable[[Any], Any], chunks: Iterable[Any]) -> Generator[Any, None, None]:
+    """Results in order, with few enough chunks in flight that finished ones do not pile up."""
     threads, cancelled = thread_count(), threading.Event()
     inside = Settings(threads=1, max_exact_rows=current().max_exact_rows, cancelled=cancelled)
 
-    def run(block: Any) -> Any:
+    def run(chunk: Any) -> Any:
         with using(inside):
             stop_if_cancelled()
-            return function(block)
+            return function(chunk)
 
     pending: deque[Future[Any]] = deque()
     with ThreadPoolExecutor(threads, "lpctest") as pool:
         try:
-            for block in blocks:
-                pending.append(pool.submit(run, block))
+            for chunk in chunks:
+                pending.append(pool.submit(run, chunk))
                 if len(pending) > 2 * threads:
                     yield _result(pending.popleft())
             while pending:

@@ -1,7 +1,7 @@
 """The one place that checks input and encodes labels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,8 @@ from lpctest.arrays import Array, Flags, Ints
 from lpctest.messages import Message, Setting
 from lpctest.sample.arguments import check_choice
 from lpctest.sample.backed import Backed
-from lpctest.sample.covariates import Covariates, crossed, parts_of, read_covariate
-from lpctest.sample.design import Design, DesignColumns, keep_rows, read_design
 from lpctest.sample.distances import point_out_distances
-from lpctest.sample.labels import Labels, check_classes, encode_labels
+from lpctest.sample.labels import Labels, encode_labels
 from lpctest.sample.named import is_annotated, look_up, matrix_of, row_annotations
 from lpctest.sample.numbers import Table, is_a, is_sparse, read_numbers
 from lpctest.sample.points import Points
@@ -22,31 +20,16 @@ from lpctest.sample.points import Points
 __all__ = [
     "Labels",
     "Points",
-    "Sample",
     "check_aligned",
+    "check_column",
     "complete_rows",
     "read_labels",
-    "read_sample",
-    "read_study",
     "read_table",
     "refuse_gaps",
     "refuse_infinities",
 ]
 
 _OMIT = Message("Fill them in, or pass ", Setting("nan_policy", "omit"), " to leave those rows out.")
-
-
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Complete rows with at least two classes."""
-
-    points: Points
-    labels: Labels
-    design: Design
-
-    def keep(self, rows: Flags) -> "Sample":
-        labels = self.labels.keep(rows)
-        return Sample(self.points.keep(rows), labels, read_design(labels, keep_rows(self.design.columns, rows)))
 
 
 def _row_index(value: Any) -> Any:
@@ -97,7 +80,7 @@ def read_table(x: Any, layer: str | None, columns: dict[str, Any]) -> tuple[Tabl
     return table, columns
 
 
-def _check_column(name: str, gaps: Flags, noun: str, n_rows: int, nan_policy: str) -> None:
+def check_column(name: str, gaps: Flags, noun: str, n_rows: int, nan_policy: str) -> None:
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
     if len(gaps) != n_rows:
         raise ValueError(
@@ -113,40 +96,8 @@ def _check_column(name: str, gaps: Flags, noun: str, n_rows: int, nan_policy: st
 def read_labels(y: Any, name: str, n_rows: int, nan_policy: str) -> Labels:
     """Labels for `n_rows` rows. Gaps remain only under `nan_policy="omit"`."""
     labels = encode_labels(y, name)
-    _check_column(name, labels.gaps, "label", n_rows, nan_policy)
+    check_column(name, labels.gaps, "label", n_rows, nan_policy)
     return labels
-
-
-def read_study(
-    x: Any, y: Any, layer: str | None, nan_policy: str, design: dict[str, Any]
-) -> tuple[Table, Labels, DesignColumns]:
-    """x, the labels and the design's columns. A row with a gap in any of those columns gets one in the labels too."""
-    parts = {argument: parts_of(argument, value, x) for argument, value in design.items() if value is not None}
-    titled = {
-        argument: {
-            argument if len(own) == 1 else f"{argument}[{number}] ({name!r})": column
-            for number, (name, column) in enumerate(own)
-        }
-        for argument, own in parts.items()
-        if own
-    }
-    table, given = read_table(
-        x, layer, {"y": y} | {title: column for own in titled.values() for title, column in own.items()}
-    )
-    n, columns = table.shape[0], DesignColumns()
-    labels = read_labels(given["y"], "y", n, nan_policy)
-    for argument, titles in titled.items():
-        names = tuple(name for name, _ in parts[argument])
-        if argument == "covariates":
-            columns[argument] = Covariates(names, tuple(read_covariate(given[title], title) for title in titles))
-            for title, column in zip(titles, columns[argument].columns, strict=True):
-                _check_column(title, Covariates((title,), (column,)).gaps, "value", n, nan_policy)
-        else:
-            whole = crossed([read_labels(given[title], title, n, nan_policy) for title in titles])
-            columns[argument] = replace(whole, name=" × ".join(names))
-        if (gaps := columns[argument].gaps).any():
-            labels = labels.only(~gaps)
-    return table, labels, columns
 
 
 def _by_column(counts: Ints, name_of: Callable[[int], str]) -> str:
@@ -198,15 +149,3 @@ def complete_rows(table: Table, columns: Any, wanted: Flags, nan_policy: str, *,
         if not (ranked and len(numbers) == 1):
             refuse_infinities(np.isinf(points.values[wanted]).sum(axis=0), name_of)
     return points if wanted.all() else points.keep(wanted), wanted
-
-
-def read_sample(
-    x: Any, y: Any, nan_policy: str = "raise", *, layer: str | None = None, ranked: bool = True, **design: Any
-) -> Sample:
-    """Check x, y and any design columns. `ranked` allows infinities in a single column."""
-    table, labels, columns = read_study(x, y, layer, nan_policy, design)
-    is_adjusted = bool({"blocks", "covariates"} & set(columns))
-    points, rows = complete_rows(table, slice(None), ~labels.gaps, nan_policy, ranked=ranked and not is_adjusted)
-    labels = labels if rows.all() else labels.keep(rows)
-    check_classes(labels)
-    return Sample(points, labels, read_design(labels, keep_rows(columns, rows)))

@@ -63,13 +63,13 @@ def parts_of(argument: str, value: Any, x: Any) -> list[tuple[str, Any]]:
 
 def _numbers(column: Any, title: str) -> Floats:
     """Less a middle value, so that a large offset such as a time stamp's costs no digits."""
-    values, residuals = read_numbers(column).parts()
+    values, remainders = read_numbers(column).parts()
     if np.isinf(values).any():
         raise ValueError(f"{title} has infinite values. Replace them with finite ones, or drop those rows.")
     known = np.sort(values[~np.isnan(values)])
     shrink = 0.5 if len(known) and max(-known[0], known[-1]) > 1e307 else 1.0  # so that no difference overflows
     centred = values * shrink - known[len(known) // 2] * shrink if len(known) else values
-    return np.asarray(centred if residuals is None else centred + residuals * shrink)[:, 0]
+    return np.asarray(centred if remainders is None else centred + remainders * shrink)[:, 0]
 
 
 def read_covariate(column: Any, title: str) -> Floats | Labels:

@@ -41,10 +41,10 @@ def is_gap(value: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """x as rows and columns, still in its own type so that a large input is converted a block at a time."""
+    """x as rows and columns, still in its own type so that a large input is converted a chunk at a time."""
 
     cells: Any  # a two-dimensional NumPy, masked, CSC or Dask array, or a `Backed` one
-    residuals: Floats | None = None
+    remainders: Floats | None = None
     names: Any = None
 
     @property
@@ -67,29 +67,29 @@ class Table:
             cells = cells.compute()
         if is_sparse(cells):
             cells = cells.toarray()
-        values, residuals = split_exactly(cells)
-        return values, residuals if self.residuals is None else self.residuals[:, columns]
+        values, remainders = split_exactly(cells)
+        return values, remainders if self.remainders is None else self.remainders[:, columns]
 
 
 def split_exactly(cells: Array) -> Parts:
     """Numbers as float64, and what that rounded away, if anything."""
     data = np.asarray(np.ma.getdata(cells))
     if np.ma.is_masked(cells):
-        values, residuals = split_exactly(np.where(np.ma.getmaskarray(cells), data.dtype.type(0), data))
-        return np.where(np.ma.getmaskarray(cells), np.nan, values), residuals
+        values, remainders = split_exactly(np.where(np.ma.getmaskarray(cells), data.dtype.type(0), data))
+        return np.where(np.ma.getmaskarray(cells), np.nan, values), remainders
     with np.errstate(over="ignore", invalid="ignore", under="ignore"):
         values = data.astype(np.float64, copy=False)
         if data.dtype.kind in "iu" and data.itemsize == 8 and data.size and np.abs(values).max() >= _LARGEST_EXACT:
             low = data & 0xFFFFFFFF
-            residuals = ((data - low).astype(np.float64) - values) + low.astype(np.float64)
+            remainders = ((data - low).astype(np.float64) - values) + low.astype(np.float64)
         elif data.dtype.kind == "f" and data.itemsize > 8:
             finite = np.isfinite(data)
-            residuals = np.where(finite, data - values, 0).astype(np.float64)
-            if np.any(finite & ~(np.abs(values.astype(data.dtype) + residuals - data) <= np.abs(data) * 2.0**-100)):
+            remainders = np.where(finite, data - values, 0).astype(np.float64)
+            if np.any(finite & ~(np.abs(values.astype(data.dtype) + remainders - data) <= np.abs(data) * 2.0**-100)):
                 raise ValueError(f"x has {data.dtype} values outside the range of float64. Rescale x.")
         else:
             return values, None
-    return values, residuals if residuals.any() else None
+    return values, remainders if remainders.any() else None
 
 
 def _refusal(what: str, where: str, kind: str) -> TypeError:
@@ -108,7 +108,7 @@ def _check_dtype(dtype: Any, where: str) -> None:
 
 
 def _split_objects(column: Any, where: str) -> Parts:
-    values, residuals, distinct = np.full(len(column), np.nan), np.zeros(len(column)), set()
+    values, remainders, distinct = np.full(len(column), np.nan), np.zeros(len(column)), set()
     for row, item in enumerate(column):
         if not isinstance(item, Real | Decimal | np.bool_):
             if np.ndim(item) == 0 and is_gap(item):
@@ -122,12 +122,12 @@ def _split_objects(column: Any, where: str) -> Parts:
         if np.isfinite(values[row]):
             number: Any = item.item() if isinstance(item, np.generic) else item
             exact = Fraction(number) if isinstance(number, Rational) else Fraction(*number.as_integer_ratio())
-            residuals[row] = exact - Fraction(values[row])
+            remainders[row] = exact - Fraction(values[row])
             distinct.add(exact)
     finite = np.isfinite(values)
-    if len(set(zip(values[finite], residuals[finite], strict=True))) < len(distinct):
+    if len(set(zip(values[finite], remainders[finite], strict=True))) < len(distinct):
         raise ValueError(f"Values in {where} differ only past their 30th digit. Subtract a common offset first.")
-    return values, residuals if residuals.any() else None
+    return values, remainders if remainders.any() else None
 
 
 def _split_series(series: Any, where: str) -> Parts:

@@ -17,10 +17,10 @@ def frozen(values: Array) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """n rows of p numbers, none missing. `residuals` holds what float64 rounded away, if anything."""
+    """n rows of p numbers, none missing. `remainders` holds what float64 rounded away, if anything."""
 
     values: Floats
-    residuals: Floats | None = None
+    remainders: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -34,26 +34,26 @@ class Points:
         return len(self.distinct(limit=1)[1]) == 1
 
     @property
-    def is_line(self) -> bool:
+    def is_one_column(self) -> bool:
         """Whether one sort gives the exact statistic."""
         return self.n_columns == 1 or self.is_constant
 
     def keep(self, rows: Array) -> "Points":
-        return Points(self.values[rows], None if self.residuals is None else self.residuals[rows])
+        return Points(self.values[rows], None if self.remainders is None else self.remainders[rows])
 
     def column(self, number: int) -> "Points":
         own = slice(number, number + 1)
-        return Points(self.values[:, own], None if self.residuals is None else self.residuals[:, own])
+        return Points(self.values[:, own], None if self.remainders is None else self.remainders[:, own])
 
     def stacked(self) -> Floats:
-        """Of shape (1 or 2, n, p), and read-only: the values, then any residuals."""
-        return frozen(self.values[None] if self.residuals is None else np.array([self.values, self.residuals]))
+        """Of shape (1 or 2, n, p), and read-only: the values, then any remainders."""
+        return frozen(self.values[None] if self.remainders is None else np.array([self.values, self.remainders]))
 
     def distinct(self, limit: int | None = None) -> tuple[Ints, Ints]:
         """Each row's number among the distinct rows, and where each first occurs. Gives up at `limit` + 1."""
         limit = len(self) if limit is None else min(limit, len(self))
         groups, firsts = np.empty(len(self), np.int64), np.empty(limit + 1, np.int64)
-        table = self.values if self.residuals is None else np.hstack([self.values, self.residuals])
+        table = self.values if self.remainders is None else np.hstack([self.values, self.remainders])
         return groups, firsts[: group_equal_rows(frozen(table), limit, groups, firsts)]
 
     def centred(self) -> tuple[Floats, float]:
@@ -61,8 +61,8 @@ class Points:
         middle = np.partition(self.values, len(self) // 2, axis=0)[len(self) // 2]
         shrink = 0.5 if np.abs(self.values).max() > 1e307 else 1.0
         shifted = self.values * shrink - middle * shrink
-        if self.residuals is not None:
-            shifted += self.residuals * shrink
+        if self.remainders is not None:
+            shifted += self.remainders * shrink
         scale = unit_scale(np.abs(shifted).max())
         return np.ascontiguousarray(shifted * scale), scale * shrink
 
@@ -72,8 +72,8 @@ def unit_scale(size: float) -> float:
     return float(2.0 ** -np.clip(np.frexp(size)[1], -1020, 1020))
 
 
-def dense_ranks(values: Floats, residuals: Floats) -> Floats:
-    """Floats with the order and the ties of values + residuals. NaN stays NaN."""
+def dense_ranks(values: Floats, remainders: Floats) -> Floats:
+    """Floats with the order and the ties of values + remainders. NaN stays NaN."""
     pairs = np.empty(len(values), np.complex128)  # complex numbers sort by real part, then imaginary
-    pairs.real, pairs.imag = values, residuals
+    pairs.real, pairs.imag = values, remainders
     return np.where(np.isnan(values), np.nan, np.unique(pairs, return_inverse=True)[1])

@@ -1,5 +1,6 @@
 """Find the features that mark each class."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -7,22 +8,25 @@ import numpy as np
 
 from lpctest import limits
 from lpctest.arrays import Floats, Seed
+from lpctest.estimators.measures import LPC
+from lpctest.inference.cautions.reach import describe_unreachable
 from lpctest.inference.multiplicity import check_adjustment
-from lpctest.kernels.classes import THE_REST
-from lpctest.kernels.measures import Measure
+from lpctest.inference.null.effort import Request
+from lpctest.kernels.ranks.classes import THE_REST
 from lpctest.limits.memory import require_memory
-from lpctest.messages import warn
+from lpctest.messages import Message, warn
 from lpctest.runtime.lazy import settled
 from lpctest.sample import Labels
 from lpctest.sample.labels import class_column, find_class
 from lpctest.sample.numbers import Table
-from lpctest.screening.columns import SCANNED, score_columns
+from lpctest.screening.cautions import check_design
+from lpctest.screening.columns import score_plainly
 from lpctest.screening.comparison import Comparison
 from lpctest.screening.designs import score_under_design
 from lpctest.screening.features import read_features, score_each_column
 from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
-from lpctest.screening.scanning import Comparisons
-from lpctest.screening.scores import Scores, new_scores, table_columns
+from lpctest.screening.scanning import ClassSplits
+from lpctest.screening.scores import Scores, table_columns, uninformative_scores
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,9 +41,9 @@ def _two_sides(labels: Labels, code: int, against: int) -> Labels:
 
 
 def _check_comparable(sides: list[Comparison], classes: list[Any]) -> None:
-    lost = [repr(label) for label, side in zip(classes, sides, strict=True) if side.design is None]
+    lost = [repr(label) for label, side in zip(classes, sides, strict=True) if side.hypothesis is None]
     if len(lost) == len(sides):
-        sides[0].checked_design()
+        sides[0].checked_hypothesis()
     if lost:
         warn(
             f"The design cannot compare {', '.join(lost)} with the other side: on those rows it determines the label. "
@@ -50,34 +54,44 @@ def _check_comparable(sides: list[Comparison], classes: list[Any]) -> None:
 def _check_size(n_classes: int, shape: tuple[int, int], plan: Plan, has_design: bool) -> None:
     subject = f"{n_classes:,} classes by {shape[1]:,} columns"
     remedy = "Merge some classes, or screen fewer columns at a time."
-    if plan.rule:
+    if plan.request:
         limits.CLASS_TESTS.check(n_classes * shape[1], f"{subject} make", remedy)
     needed = _BYTES_PER_TEST * shape[1] + _BYTES_PER_ROW_OF_A_DESIGN * shape[0] * has_design
     require_memory(n_classes * needed, f"A table of {subject}", remedy)
 
 
+def _sides(whole: Comparison, codes: list[int], against: int) -> Iterator[Comparison]:
+    """Each class with what it is compared against."""
+    return (Comparison(_two_sides(whole.labels, code, against), whole.design) for code in codes)
+
+
 def _score_classes(
     table: Table, whole: Comparison, codes: list[int], against: int, plan: Plan
 ) -> tuple[list[Scores], Floats]:
-    labels, by_ranks = whole.labels, replace(plan, measure=Measure.LPC, rule=None)
-    if not whole.columns and plan.measure in SCANNED:
-        return score_columns(table, Comparisons(labels, against), plan)
-    sides = [Comparison(_two_sides(labels, code, against), whole.columns) for code in codes]
-    if not whole.columns:
-        _, aucs = score_columns(table, Comparisons(labels, against), by_ranks)
+    """Each class's scores, and a row of AUCs for each. Those come from the ranks, whatever the measure."""
+    labels, by_ranks = whole.labels, replace(plan, measure=LPC, request=None)
+    if not whole.design.names and plan.measure.is_scanned:
+        return score_plainly(table, ClassSplits(labels, against), plan)
+    sides = list(_sides(whole, codes, against))
+    if not whole.design.names:
+        _, aucs = score_plainly(table, ClassSplits(labels, against), by_ranks)
     else:
         _check_comparable(sides, [labels.classes[code] for code in codes])
-        scores, aucs = score_under_design(
-            table, sides, plan if plan.measure == Measure.LPC else by_ranks, wants_aucs=True
-        )
-        if plan.measure == Measure.LPC:
+        scores, aucs = score_under_design(table, sides, plan if plan.measure.is_ranked else by_ranks, wants_aucs=True)
+        if plan.measure.is_ranked:
             return scores, aucs
-    table, plan, untested = (
-        settled(table),
-        plan.shared_by(len(codes)),
-        new_scores(np.full(table.shape[1], np.nan), 0, 0),
-    )
-    return [score_each_column(table, side, plan) if side.design else untested for side in sides], aucs
+    table, plan = settled(table), plan.shared_by(len(codes))
+    untested = uninformative_scores(table.shape[1], 0, plan)
+    return [score_each_column(table, side, plan) if side.hypothesis else untested for side in sides], aucs
+
+
+def _point_out_unreachable(
+    scores: list[Scores], sides: Iterator[Comparison], classes: list[Any], request: Request, adjust: str | None
+) -> None:
+    """One warning, for the first class that has cause."""
+    for label, family, side in zip(classes, scores, sides, strict=True):
+        if message := describe_unreachable(family.pvalues, side.hypotheses(), request, adjust, "feature"):
+            return warn(Message(f"For class {label!r}, and any like it: ", message))
 
 
 def screen_classes(
@@ -97,6 +111,7 @@ def screen_classes(
     clusters: Any = None,
     blocks: Any = None,
     covariates: Any = None,
+    aligned: bool = False,
 ) -> "pd.DataFrame":
     """Score and test each column of x for each class against all the others, as for marker genes.
 
@@ -110,12 +125,15 @@ def screen_classes(
         A class, such as the control. Each other class is compared with its rows alone.
     measure, method, adjust, n_resamples, sigma2, nan_policy, rng, layer, strata, clusters, blocks, covariates
         As in `screen`.
+    aligned
+        As in `screen`.
 
     Returns
     -------
     pandas.DataFrame
         Indexed by (`class`, `feature`), in the order of the classes and then of the input. It has the columns of
-        `screen`, adjusted and ranked within each class, and then `auc`: the chance that a value of the class is
+        `screen`, adjusted and ranked within each class, with `auc` before `method`.
+        The AUC is the chance that a value of the class is
         above one of the others, with ties counting half. Above 0.5, the feature is higher in the class.
         It is taken within any blocks. A class that the design cannot compare has NaN, with a warning.
 
@@ -141,17 +159,23 @@ def screen_classes(
     """
     import pandas as pd
 
-    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng)
+    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust, aligned)
     check_adjustment(adjust)
-    design = {"strata": strata, "clusters": clusters, "blocks": blocks, "covariates": covariates}
-    table, whole = read_features(x, y, layer, plan, design, plan.measure == Measure.LPC)
+    table, whole = read_features(
+        x, y, layer, plan, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
+    )
     labels = whole.labels
     against = THE_REST if reference is None else find_class(labels, reference, "reference")
     codes = [code for code in range(len(labels.classes)) if code != against]
-    _check_size(len(codes), table.shape, plan, bool(whole.columns))
+    _check_size(len(codes), table.shape, plan, bool(whole.design.names))
     scores, aucs = _score_classes(table, whole, codes, against, plan)
-    parts = [table_columns(family, adjust) for family in scores]
+    if plan.request:
+        check_design(table, whole)
+        classes = [labels.classes[code] for code in codes]
+        _point_out_unreachable(scores, _sides(whole, codes, against), classes, plan.request, adjust)
+    parts = [table_columns(family, adjust, by_pvalues=whole.design.restricts) for family in scores]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} | {"auc": aucs.ravel()}
+    columns["method"] = np.concatenate([family.pvalues.method_names for family in scores])
     features = pd.RangeIndex(table.shape[1]) if table.names is None else pd.Index(table.names).to_flat_index()
     # Levels in the rows' own order keep the index sorted for pandas, whatever the classes' order is.
     numbers, names = features.factorize(use_na_sentinel=False)

@@ -1,117 +1,116 @@
-"""Score single columns, a cache-sized block at a time."""
+"""Score single columns with no design, by one scan of each sorted column."""
 
+from collections import defaultdict
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from lpctest.arrays import Floats
-from lpctest.inference.null.budget import Undecided
-from lpctest.inference.null.line_batch import LineBatch
-from lpctest.kernels.columns import Faults
-from lpctest.kernels.measures import Measure
-from lpctest.kernels.simd.words import WORDS
+from lpctest.arrays import Flags, Floats, Ints
+from lpctest.inference.null.batches.columns import SortedColumns
+from lpctest.inference.null.batches.untied import UntiedBatch
+from lpctest.inference.null.decide import decide, takes_limit_law
+from lpctest.inference.null.effort import own_effort, shared_effort
+from lpctest.inference.null.laws.smooth import permutation_mean, permutation_variance
+from lpctest.inference.null.tuning import LIGHT_TIES
+from lpctest.kernels.simd.integers import INTEGERS
 from lpctest.runtime import costs
-from lpctest.runtime.blocks import Job, split, split_by_cost
-from lpctest.sample import refuse_gaps, refuse_infinities
+from lpctest.runtime.jobs import split, split_by_cost
 from lpctest.sample.numbers import Table, is_sparse
+from lpctest.screening.driver import ColumnScorer, Scored, score_columns, still_open
 from lpctest.screening.plan import Plan
-from lpctest.screening.scanning import Comparisons, scan
-from lpctest.screening.scores import Scores, join_scores, new_scores
-from lpctest.screening.strips import score_in_strips
-from lpctest.screening.untied import LIGHT_TIES, UntiedNull
+from lpctest.screening.scanning import ClassSplits, scan
+from lpctest.screening.scores import Scores, new_scores
 
-SCANNED = (Measure.LPC, Measure.GINI, Measure.CORRELATION_RATIO)  # those that one scan of a sorted column gives
-_CELLS = 2**17
+_CELLS = 2**17  # about what stays in a core's cache
+_UNTIED_STREAM = 2**62  # of random relabellings, apart from those of the tied columns
 
 
 @dataclass(frozen=True, eq=False)
-class _Task:
-    plan: Plan
-    comparisons: Comparisons
-    shares_untied_law: bool  # whether nearly untied columns may take the smooth law of untied ones
+class _PlainScorer(ColumnScorer):
+    splits: ClassSplits
 
+    @property
+    def n_families(self) -> int:
+        return len(self.splits.sizes)
 
-class _Scored(NamedTuple):
-    """A block's tests, column by column. Those that share the null law of untied columns have no p-value yet."""
-
-    scores: Scores
-    deviates: Floats  # standardised statistics, of those whose few ties leave that law's shape alone; else NaN
-    aucs: Floats
-    faults: Faults
-    undecided: Undecided | None = None
-
-
-def _score_block(table: Table, task: _Task, columns: range, first_column: int) -> _Scored:
-    plan, full_sizes, ranked = task.plan, task.comparisons.sizes, task.plan.measure == Measure.LPC
-    tests, aucs, faults = scan(table, task.comparisons, columns, plan.measure)
-    deviates = np.full(len(tests.line), np.nan)
-    if not tests.starts[-1] and not faults.gaps.any():  # untied, every one
-        return _Scored(new_scores(tests.statistics, full_sizes.sum(), full_sizes.shape[1]), deviates, aucs, faults)
-    rows, n_levels = tests.sizes.sum(axis=1), np.diff(tests.starts)[tests.line]
-    scores = new_scores(tests.statistics, rows, np.count_nonzero(tests.sizes, axis=1))
-    informs = (n_levels != 1) & (scores.n_classes > 1)
-    scores.mark_uninformative(~informs, plan)
-    refused = (plan.nan_policy == "raise" and faults.gaps.any()) or (not ranked and faults.infinities.any())
-    complete = ranked & (rows == np.tile(full_sizes.sum(axis=1), len(columns)))
-    own = np.flatnonzero(informs & ~(complete & ((n_levels == 0) | (n_levels == rows))))
-    if plan.rule is None or refused or not len(own):
-        return _Scored(scores, deviates, aucs, faults)
-    tests = tests._replace(line=tests.line[own], sizes=tests.sizes[own], statistics=tests.statistics[own])
-    lines = LineBatch(tests, plan.measure)
-    smooth = plan.rule.smooth_lines(lines)
-    light = task.shares_untied_law & complete[own] & smooth & (lines.facts.tie_cubes < LIGHT_TIES * lines.facts.rows**3)
-    deviates[own[light]] = lines.deviates(np.flatnonzero(light))
-    places = (first_column + columns.start) * len(full_sizes) + own
-    pvalues, undecided = plan.rule.screen_lines(lines, smooth & ~light, ~smooth, places, plan.seed)
-    scores.pvalues.put(own, pvalues)
-    return _Scored(scores, deviates, aucs, faults, undecided)
-
-
-def _blocks(table: Table, comparisons: Comparisons) -> tuple[list[range], float]:
-    """Ranges of columns with about equally many stored values, and the seconds that they take."""
-    (n, p), n_classes, growth = table.shape, len(comparisons.labels.classes), comparisons.rows_per_row
-    if not is_sparse(table.cells):
+    def chunks(self, table: Table) -> tuple[list[range], float]:
+        (n, p), n_classes, growth = table.shape, len(self.splits.labels.classes), self.splits.rows_per_row
+        seconds = costs.COLUMN_PVALUE * p * self.n_families * bool(self.plan.request)
+        if is_sparse(table.cells):
+            work = np.diff(table.cells.indptr) * growth + 32 + 8 * n_classes
+            size = min(max(work.sum() / 4, _CELLS / 8), 2 * _CELLS)
+            return split_by_cost(work, size), seconds + costs.SPARSE_CELL * work.sum()
         # Large enough to hide Python's overhead, and small enough that the scratch arrays are a sliver of the input.
         cells = min(max(table.cells.nbytes / 2048, 2 * _CELLS), 4 * _CELLS)
         width = max(cells / (n * growth + n_classes), min(16, p / 256) / growth)
         width = min(width, max(p / 8, 64))
-        return split(p, width if width < WORDS else width // WORDS * WORDS), costs.DENSE_CELL * n * p * growth
-    work = np.diff(table.cells.indptr) * growth + 32 + 8 * n_classes
-    return split_by_cost(work, min(max(work.sum() / 4, _CELLS / 8), 2 * _CELLS)), costs.SPARSE_CELL * work.sum()
+        whole_vectors = width if width < INTEGERS else width // INTEGERS * INTEGERS
+        return split(p, whole_vectors), seconds + costs.DENSE_CELL * n * p * growth
+
+    @cached_property
+    def _untied_deviation(self) -> float | None:
+        """Of the statistic of untied columns, if they take the limit law and nearly untied ones can share it.
+
+        With several families, a column's own spectrum serves them all.
+        """
+        if not self.plan.request or not self.plan.measure.is_ranked or self.n_families > 1:
+            return None
+        untied = UntiedBatch(self.splits.sizes[0], np.zeros(1), 0)
+        if not takes_limit_law(untied, self.plan.request.method):
+            return None
+        return float(np.sqrt(permutation_variance(untied.geometry.moments, self.splits.sizes[0])))
+
+    def _as_untied(self, batch: SortedColumns, is_complete: Flags, method: str) -> Floats:
+        """For columns whose few ties leave the law's shape alone, the untied statistic that is as far out; else NaN."""
+        statistics, facts = np.full(len(batch), np.nan), batch.laws.facts
+        if deviation := self._untied_deviation:
+            is_light = is_complete & takes_limit_law(batch, method) & (facts.tie_cubes < LIGHT_TIES * facts.rows**3)
+            deviates = batch.laws.deviates(np.flatnonzero(is_light))
+            statistics[is_light] = permutation_mean(self.splits.sizes[0]) + deviation * deviates
+        return statistics
+
+    def score(self, table: Table, columns: range, first_column: int) -> Scored:
+        plan, full_sizes = self.plan, self.splits.sizes
+        tests, aucs, faults = scan(table, self.splits, columns, plan.measure)
+        if plan.measure.is_ranked:
+            faults.infinities[:] = 0
+        if not tests.starts[-1] and not faults.gaps.any():  # untied, every one
+            scores = new_scores(tests.statistics, full_sizes.sum(), full_sizes.shape[1])
+            return Scored(scores, aucs, faults, [], tests.statistics)
+        rows, n_levels = tests.sizes.sum(axis=1), np.diff(tests.starts)[tests.column]
+        scores = new_scores(tests.statistics, rows, np.count_nonzero(tests.sizes, axis=1))
+        informs = (n_levels != 1) & (scores.n_classes > 1)
+        scores.mark_uninformative(~informs, plan)
+        is_complete = plan.measure.is_ranked & (rows == np.tile(full_sizes.sum(axis=1), len(columns)))
+        is_untied = informs & is_complete & ((n_levels == 0) | (n_levels == rows))
+        scored = Scored(scores, aucs, faults, [], np.where(is_untied, tests.statistics, np.nan))
+        tied = np.flatnonzero(informs & ~is_untied)
+        is_refused = faults.infinities.any() or (plan.nan_policy == "raise" and faults.gaps.any())
+        if plan.request is None or is_refused or not len(tied):
+            return scored
+        numbers = (first_column + columns.start) * self.n_families + tied
+        tests = tests._replace(column=tests.column[tied], sizes=tests.sizes[tied], statistics=tests.statistics[tied])
+        batch = SortedColumns(tests, plan.measure, plan.seed ^ numbers)
+        scored.untied[tied] = self._as_untied(batch, is_complete[tied], plan.request.method)
+        progress = decide(batch, shared_effort(plan.request), wanted=np.isnan(scored.untied[tied]))
+        scores.pvalues.put(tied, progress.pvalues)
+        return scored._replace(waiting=still_open(None, numbers, progress))
+
+    def finish(self, scores: Scores, untied: Floats) -> None:
+        """Untied columns have one null law in all the families whose classes have the same sizes."""
+        if (request := self.plan.request) is None:
+            return
+        alike: dict[tuple[int, ...], list[Ints]] = defaultdict(list)
+        for family, sizes in enumerate(self.splits.sizes):
+            if len(columns := np.flatnonzero(~np.isnan(untied[family :: self.n_families]))):
+                alike[tuple(sizes)].append(columns * self.n_families + family)
+        for sizes, parts in alike.items():
+            numbers = np.concatenate(parts)
+            batch = UntiedBatch(np.array(sizes), untied[numbers], self.plan.seed ^ _UNTIED_STREAM)
+            scores.pvalues.put(numbers, decide(batch, own_effort(request, len(alike))).pvalues)
 
 
-def _score_in_memory(task: _Task, table: Table, first_column: int, title: str | None) -> list[_Scored]:
-    blocks, seconds = _blocks(table, task.comparisons)
-    seconds += costs.COLUMN_PVALUE * table.shape[1] * len(task.comparisons.sizes) * bool(task.plan.rule)
-    function = partial(_score_block, first_column=first_column)
-    return Job(function, (table, task), blocks, seconds, title).run()
-
-
-def score_columns(table: Table, comparisons: Comparisons, plan: Plan) -> tuple[list[Scores], Floats]:
-    """The columns' scores in each comparison, by a `SCANNED` measure; and for classes, a row of AUCs for each."""
-    count, ranked = len(comparisons.sizes), plan.measure == Measure.LPC
-    untied = (
-        [UntiedNull(sizes, plan.rule.shared_by(count)) for sizes in comparisons.sizes] if plan.rule and ranked else []
-    )
-    shares = len(untied) == 1 and untied[0].smooth  # for many comparisons, a column's own spectrum serves them all
-    blocks = score_in_strips(table, _score_in_memory, _Task(plan, comparisons, shares))
-    if plan.nan_policy == "raise":
-        refuse_gaps(np.concatenate([block.faults.gaps for block in blocks]), table.name_of)
-    if not ranked:
-        refuse_infinities(np.concatenate([block.faults.infinities for block in blocks]), table.name_of)
-    scores, deviates = (
-        join_scores([block.scores for block in blocks]),
-        np.concatenate([block.deviates for block in blocks]),
-    )
-    families = [scores.view(slice(number, None, count)) for number in range(count)]
-    for number, (null, family) in enumerate(zip(untied, families, strict=False)):
-        if (waiting := (family.n_classes > 0) & np.isnan(family.pvalue)).any():
-            family.pvalues.put(
-                waiting, null.pvalues(family.statistic[waiting], deviates[number::count][waiting], plan.seed)
-            )
-    if plan.rule and (parts := [block.undecided for block in blocks if block.undecided]):
-        undecided = Undecided.joined(parts)
-        scores.pvalues.put(undecided.places, plan.rule.finish_lines(undecided, scores.log_pvalue.reshape(-1, count)))
-    return families, np.concatenate([block.aucs for block in blocks]).reshape(-1, count).T
+def score_plainly(table: Table, splits: ClassSplits, plan: Plan) -> tuple[list[Scores], Floats]:
+    """The columns' scores in each split, by a measure that `is_scanned`; and for classes, a row of AUCs for each."""
+    return score_columns(table, _PlainScorer(plan.shared_by(table.shape[1] * len(splits.sizes)), splits))

@@ -1,203 +1,186 @@
 """Score single columns by LPC under strata, clusters, blocks or covariates."""
 
-from collections import defaultdict
-from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from lpctest.arrays import Codes, Flags, Floats, Ints
-from lpctest.geometry.partial import contrast_panels
-from lpctest.geometry.ranked_columns import RankedColumns
-from lpctest.geometry.residuals import column_residuals
-from lpctest.inference.null.block_law import block_law
-from lpctest.inference.null.design_batch import DesignBatch, PanelStore, new_tally
-from lpctest.inference.null.design_rule import finish_batches, screen_batch
-from lpctest.inference.null.pvalues import PValues
-from lpctest.inference.strata import drowns, point_out_drowning
-from lpctest.kernels.columns import Columns
-from lpctest.kernels.measures import Measure
+from lpctest.arrays import Flags, Floats, Ints
+from lpctest.design.hypothesis import Hypothesis
+from lpctest.geometry.partial import observed_contrasts
+from lpctest.geometry.ranked_columns import RankedColumns, take_lists
+from lpctest.geometry.subjects import N_COSINES, pool_columns
+from lpctest.geometry.weighted_subjects import weigh_subjects
+from lpctest.inference.null.batches.base import Batch
+from lpctest.inference.null.batches.columns_under_design import (
+    BlockAreas,
+    ColumnAreas,
+    ColumnsInBlocks,
+    ColumnsUnderDesign,
+)
+from lpctest.inference.null.batches.panels import PanelStore
+from lpctest.inference.null.batches.subjects import SubjectBatch
+from lpctest.inference.null.decide import decide
+from lpctest.inference.null.effort import shared_effort
+from lpctest.inference.null.laws.blocks import block_law
+from lpctest.inference.null.laws.far_tail import carrying_rows_of_scores
+from lpctest.kernels.ranks.columns import Faults
 from lpctest.runtime import costs
-from lpctest.runtime.blocks import Job, split_by_cost
-from lpctest.sample import Labels, Points, refuse_gaps, refuse_infinities
-from lpctest.sample.design import Design
+from lpctest.runtime.jobs import split_by_cost
 from lpctest.sample.numbers import Table, is_sparse
-from lpctest.sample.points import frozen
 from lpctest.screening.comparison import Comparison
+from lpctest.screening.driver import ColumnScorer, Scored, Waiting, score_columns, still_open
 from lpctest.screening.plan import Plan
-from lpctest.screening.scanning import Comparisons, entries_of, scan
-from lpctest.screening.scores import Scores, join_scores, new_scores
-from lpctest.screening.strips import score_in_strips
+from lpctest.screening.ranking_under_design import Ranked, is_fitted, rank_columns
+from lpctest.screening.scores import Scores, new_scores, uninformative_scores
 
-_CELLS, _MOST_CELLS = 2**18, 2**21  # of a block
-_COLUMNS_PER_DRAW = 64  # dense ones, whose work repays drawing a block's relabellings
-_ROUNDING = 1e-12
-_MOSTLY = 0.25  # of the columns, for a warning about their strata
+_CELLS, _MOST_CELLS = 2**18, 2**21  # of a chunk
+_COLUMNS_PER_DRAW = 64  # dense ones, whose work repays drawing a chunk's relabellings
+_ROUNDING = 1e-12  # of an area, as a share of its column's trace
+
+
+def _aucs(columns: RankedColumns, hypothesis: Hypothesis) -> Floats:
+    """The slope of the scores on what the design leaves of the first class. In blocks alone, their mean AUC."""
+    contrast = observed_contrasts(hypothesis)[0]
+    return np.clip(0.5 + columns.products(contrast) / contrast[hypothesis.labels.codes == 0].sum(), 0, 1)
+
+
+def _by_gaps(table: Table, columns: Ints) -> Iterator[tuple[Ints, Table, Flags]]:
+    """Sets of these columns that lack the same rows: their places among them, their values, and the rows they have."""
+    values, remainders = table.parts(columns)
+    patterns = np.unique(np.packbits(np.isnan(values), axis=0), axis=1, return_inverse=True)[1].ravel()
+    for pattern in range(patterns.max() + 1):
+        alike = np.flatnonzero(patterns == pattern)
+        part = Table(values[:, alike], None if remainders is None else remainders[:, alike])
+        yield alike, part, ~np.isnan(values[:, alike[0]])
 
 
 @dataclass(frozen=True, eq=False)
-class _Task:
-    plan: Plan
-    comparisons: list[Comparison]
-    strata: Labels | None  # any that are not adjusted for
+class _DesignScorer(ColumnScorer):
+    comparisons: list[Comparison]  # one for each family
     wants_aucs: bool
-    store: PanelStore
+    store: PanelStore = field(default_factory=PanelStore)
 
+    @property
+    def n_families(self) -> int:
+        return len(self.comparisons)
 
-class _Scored(NamedTuple):
-    """A block's tests. Lists have an entry for each comparison."""
+    @property
+    def _hypotheses(self) -> list[Hypothesis]:
+        return [comparison.hypothesis for comparison in self.comparisons if comparison.hypothesis]
 
-    scores: list[Scores]
-    aucs: list[Floats]
-    waiting: list[tuple[int | None, DesignBatch]]  # with the comparison's number, unless gaps changed its design
-    gaps: Ints
-    infinities: Ints
-    drowned: Flags
+    @property
+    def _is_fitted(self) -> bool:
+        return any(is_fitted(hypothesis.projection, self.plan.aligned) for hypothesis in self._hypotheses)
 
+    def chunks(self, table: Table) -> tuple[list[range], float]:
+        (n, p), hypotheses = table.shape, self._hypotheses
+        cells = np.diff(table.cells.indptr) if is_sparse(table.cells) and not self._is_fitted else np.full(p, n)
+        n_blocks = max(len(hypothesis.projection.block_sizes) for hypothesis in hypotheses)
+        n_subjects = max(len(own.exchange.labels) if own.subjects else 0 for own in hypotheses)
+        work = cells + 2 * n_blocks + N_COSINES * n_subjects + 64
+        size = min(max(_CELLS, _COLUMNS_PER_DRAW * n), _MOST_CELLS, work.sum() / 4)
+        return split_by_cost(work, size), costs.CELL_UNDER_DESIGN * work.sum() * len(hypotheses)
 
-def _places(rows: Flags) -> Codes:
-    return np.where(rows, np.cumsum(rows) - 1, -1).astype(np.int32)
+    def _batch(
+        self, columns: RankedColumns, hypothesis: Hypothesis, areas: Floats, chosen: Ints, store: PanelStore | None
+    ) -> Batch:
+        """The tests of the chosen columns."""
+        seed = self.plan.seed
+        if subjects := hypothesis.subjects:
+            tests = weigh_subjects(pool_columns(columns, subjects, chosen), subjects, hypothesis.exchange.bounds)
+            return SubjectBatch(hypothesis, tests, False, seed, store)
+        lists = columns.lists if len(chosen) == len(areas) else take_lists(columns.lists, chosen)
+        thresholds = (areas - _ROUNDING * columns.traces)[chosen]
+        if hypothesis.has_blocks_alone and not self.plan.aligned:
+            law = block_law(columns, hypothesis, observed_contrasts(hypothesis), areas)
+            return ColumnsInBlocks(
+                hypothesis, lists, BlockAreas(thresholds, law.log_tails[chosen], law.fits[chosen]), seed, store
+            )
+        squares, _, fourths = columns.ranks.powers.sum(axis=2)[:, chosen]
+        rows = carrying_rows_of_scores(squares, fourths, hypothesis.exchange.mixed_share)
+        return ColumnsUnderDesign(hypothesis, lists, ColumnAreas(thresholds, rows), seed, store)
 
+    def _test(
+        self, ranked: Ranked, hypothesis: Hypothesis, key: Hashable, numbers: Ints, store: PanelStore | None
+    ) -> tuple[Scores, list[Waiting]]:
+        """Columns on the rows of one hypothesis."""
+        contrasts = observed_contrasts(hypothesis)
+        areas = ranked.columns.areas(contrasts)
+        informs = ranked.totals > _ROUNDING * ranked.columns.traces
+        statistics = np.clip(areas / np.where(informs, ranked.totals, 1), 0, 1)
+        scores = new_scores(statistics, len(hypothesis.labels.codes), len(contrasts) + 1)
+        scores.mark_uninformative(~informs, self.plan)
+        if self.plan.request is None or not len(chosen := np.flatnonzero(informs)):
+            return scores, []
+        progress = decide(
+            self._batch(ranked.columns, hypothesis, areas, chosen, store), shared_effort(self.plan.request)
+        )
+        scores.pvalues.put(chosen, progress.pvalues)
+        return scores, still_open(key, numbers[chosen], progress)
 
-def _has_covariates(design: Design) -> bool:
-    return design.projection.has_covariates
+    def _aucs(self, ranked: Ranked, table: Table, columns: range, rows: Flags, hypothesis: Hypothesis) -> Floats:
+        """They are always taken within the blocks."""
+        if not self.wants_aucs:
+            return np.full(len(columns), np.nan)
+        if self.plan.aligned:
+            ranked = rank_columns(table, columns, rows, hypothesis.projection, aligned=False)
+        return _aucs(ranked.columns, hypothesis)
 
+    def _with_gaps(
+        self, part: Table, comparison: Comparison, key: Hashable, numbers: Ints
+    ) -> tuple[Scores, Floats, list[Waiting]]:
+        """Columns that lack the same rows, which the comparison has left out."""
+        columns, rows = range(part.shape[1]), comparison.rows
+        if (hypothesis := comparison.hypothesis) is None:
+            return uninformative_scores(len(columns), int(rows.sum()), self.plan), np.full(len(columns), np.nan), []
+        ranked = rank_columns(part, columns, rows, hypothesis.projection, self.plan.aligned)
+        scores, waiting = self._test(ranked, hypothesis, key, numbers, None)
+        return scores, self._aucs(ranked, part, columns, rows, hypothesis), waiting
 
-def _rank(table: Table, columns: range, rows: Flags, design: Design) -> RankedColumns:
-    blocks = design.projection.blocks, design.projection.block_sizes
-    if design.terms is None or not _has_covariates(design):
-        entries = entries_of(table, columns, Measure.LPC, strided=False)
-        return RankedColumns.of(entries, np.zeros(len(columns)), _places(rows), *blocks)
-    points = Points(*table.parts(slice(columns.start, columns.stop))).keep(rows)
-    whole = np.isfinite(points.values).all(axis=0)
-    rest = None if points.residuals is None else np.where(whole, points.residuals, 0)
-    residuals, margins = column_residuals(Points(np.where(whole, points.values, 0), rest), design.terms)
-    residuals[~whole] = np.nan
-    entries = Columns(frozen(residuals.ravel()), np.empty(0, np.int32), np.arange(len(columns) + 1) * len(points), 0)
-    return RankedColumns.of(entries, margins, np.arange(len(points), dtype=np.int32), *blocks)
+    def _count_faults(self, table: Table, columns: Ints) -> Faults:
+        """The gaps, and any infinities that cannot be ranked."""
+        values = table.parts(columns)[0][np.logical_or.reduce([comparison.rows for comparison in self.comparisons])]
+        return Faults(np.isnan(values).sum(axis=0), np.isinf(values).sum(axis=0) * self._is_fitted)
 
-
-def _carrying_rows(columns: RankedColumns, design: Design) -> Floats:
-    """Cautiously, how many independent units a column's statistic rests on."""
-    if "clusters" in design.columns:
-        return np.ones(len(columns.traces))
-    squares, _, fourths = columns.ranks.powers.sum(axis=2)
-    return np.maximum(squares**2 / np.maximum(fourths, 1e-300) * design.mixed_share / 2, 1)
-
-
-def _test(
-    columns: RankedColumns, design: Design, task: _Task, places: Ints, store: PanelStore | None
-) -> tuple[Scores, Floats, DesignBatch | None]:
-    plan = task.plan
-    contrasts = np.ascontiguousarray(contrast_panels(design.contrasts, design.observed[None])[0, :, :, 0])
-    areas, traces, n = columns.areas(contrasts), columns.traces, len(design.labels.codes)
-    left = traces - sum(map(columns.areas, design.projection.beyond_blocks()))
-    informs = left > _ROUNDING * traces
-    scores = new_scores(np.clip(areas / np.where(informs, left, 1), 0, 1), n, len(contrasts) + 1)
-    scores.mark_uninformative(~informs, plan)
-    # The slope of the scores on what the design leaves of the first class. Without covariates, a mean of blocks' AUCs.
-    aucs = np.full(len(areas), np.nan)
-    if task.wants_aucs:
-        aucs = np.clip(0.5 + columns.products(contrasts[0]) / contrasts[0, design.labels.codes == 0].sum(), 0, 1)
-    if plan.rule is None:
-        return scores, aucs, None
-    laws, fits = None, np.zeros(len(areas), bool)
-    if plan.rule.uses_laws and design.has_blocks_alone:
-        laws, fits = block_law(columns, design, contrasts, areas)
-    thresholds = np.where(informs, areas - _ROUNDING * traces, -1.0)
-    batch = DesignBatch(
-        design, columns.lists, thresholds, _carrying_rows(columns, design), places, laws, new_tally(len(areas))
-    )
-    pvalues, waiting = screen_batch(plan.rule, batch, fits, plan.seed, store)
-    scores.pvalues.put(informs, PValues(pvalues.values[informs], pvalues.logs[informs]))
-    return scores, aucs, waiting
-
-
-def _with_gaps(
-    part: Table, comparison: Comparison, task: _Task, places: Ints
-) -> tuple[Scores, Floats, DesignBatch | None]:
-    """For columns that lack the same rows."""
-    own, count = comparison.within(~np.isnan(part.cells[:, 0])), part.shape[1]
-    if own.design is None:
-        scores = new_scores(np.zeros(count), own.rows.sum(), 0)
-        scores.mark_uninformative(np.ones(count, bool), task.plan)
-        return scores, np.full(count, np.nan), None
-    return _test(_rank(part, range(count), own.rows, own.design), own.design, task, places, None)
-
-
-def _faults(table: Table, columns: range, task: _Task, suspects: Ints) -> tuple[Ints, Ints]:
-    """The suspects' counts of gaps, and of any infinities that cannot be ranked."""
-    values = table.parts(columns.start + suspects)[0][np.logical_or.reduce([own.rows for own in task.comparisons])]
-    is_fitted = any(own.design and _has_covariates(own.design) for own in task.comparisons)
-    return np.isnan(values).sum(axis=0), np.isinf(values).sum(axis=0) * is_fitted
-
-
-def _score_block(table: Table, task: _Task, columns: range, first_column: int) -> _Scored:
-    plan, count, ranked, ranked_rows = task.plan, len(columns), None, np.empty(0, bool)
-    found = _Scored([], [], [], np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros(count, bool))
-    for number, comparison in enumerate(task.comparisons):
-        if (design := comparison.design) is None:
-            found.scores.append(new_scores(np.full(count, np.nan), 0, 0))
-            found.aucs.append(np.full(count, np.nan))
-            continue
-        if ranked is None or not np.array_equal(ranked_rows, comparison.rows):
-            ranked, ranked_rows = _rank(table, columns, comparison.rows, design), comparison.rows
-        places = (first_column + np.array(columns)) * len(task.comparisons) + number
-        scores, aucs, waiting = _test(ranked, design, task, places, task.store)
-        found.waiting.extend([(number, waiting)] if waiting else [])
-        if len(faulty := np.flatnonzero(ranked.ranks.gaps)):
-            found.gaps[faulty], found.infinities[faulty] = _faults(table, columns, task, faulty)
-        if len(faulty) and plan.nan_policy == "omit" and not found.infinities.any():
-            values, residuals = table.parts(columns.start + faulty)
-            patterns = np.unique(np.packbits(np.isnan(values), axis=0), axis=1, return_inverse=True)[1].ravel()
-            for alike in (np.flatnonzero(patterns == pattern) for pattern in range(patterns.max() + 1)):
-                part = Table(values[:, alike], None if residuals is None else residuals[:, alike])
-                own, aucs[faulty[alike]], waiting = _with_gaps(part, comparison, task, places[faulty[alike]])
-                for whole, field in zip(scores, own, strict=True):
-                    whole[faulty[alike]] = field
-                found.waiting.extend([(None, waiting)] if waiting else [])
-        found.scores.append(scores)
-        found.aucs.append(aucs)
-    if task.strata is not None:
-        tests = scan(table, Comparisons(task.strata), columns, Measure.LPC).tests
-        found.drowned[:] = drowns(tests.statistics, tests.sizes.sum(axis=1), len(task.strata.classes))
-    return found
-
-
-def _score_in_memory(task: _Task, table: Table, first_column: int, title: str | None) -> list[_Scored]:
-    (n, p), designs = table.shape, [own.design for own in task.comparisons if own.design]
-    stays_sparse = is_sparse(table.cells) and not any(map(_has_covariates, designs))
-    n_blocks = max(len(design.projection.block_sizes) for design in designs)
-    work = (np.diff(table.cells.indptr) if stays_sparse else np.full(p, n)) + 2 * n_blocks + 64
-    blocks = split_by_cost(work, min(max(_CELLS, _COLUMNS_PER_DRAW * n), _MOST_CELLS, work.sum() / 4))
-    seconds = costs.CELL_UNDER_DESIGN * work.sum() * len(designs)
-    return Job(partial(_score_block, first_column=first_column), (table, task), blocks, seconds, title).run()
-
-
-def _finish(blocks: list[_Scored], families: list[Scores], plan: Plan) -> None:
-    shared: dict[int, list[DesignBatch]] = defaultdict(list)
-    batches: list[DesignBatch] = []
-    for number, batch in (entry for block in blocks for entry in block.waiting):
-        (batches if number is None else shared[number]).append(batch)
-    batches += [first.joined(*others) for first, *others in shared.values()]
-    if plan.rule and batches:
-        n_tests = len(families) * len(families[0].pvalue)
-        for batch, pvalues in zip(batches, finish_batches(plan.rule, batches, n_tests, plan.seed), strict=True):
-            families[batch.places[0] % len(families)].pvalues.put(batch.places // len(families), pvalues)
+    def score(self, table: Table, columns: range, first_column: int) -> Scored:
+        count, step = len(columns), self.n_families
+        scores, aucs = new_scores(np.full(count * step, np.nan), 0, 0), np.full(count * step, np.nan)
+        found = Scored(scores, aucs, Faults(*np.zeros((2, count), np.int64)), [], np.empty(0))
+        ranked, ranked_rows = None, np.empty(0, bool)
+        for family, comparison in enumerate(self.comparisons):
+            if (hypothesis := comparison.hypothesis) is None:
+                continue
+            if ranked is None or not np.array_equal(ranked_rows, comparison.rows):
+                ranked = rank_columns(table, columns, comparison.rows, hypothesis.projection, self.plan.aligned)
+                ranked_rows = comparison.rows
+            places = np.arange(count) * step + family
+            numbers = (first_column + columns.start) * step + places
+            own, waiting = self._test(ranked, hypothesis, family, numbers, self.store)
+            scores.put(places, own)
+            aucs[places] = self._aucs(ranked, table, columns, comparison.rows, hypothesis)
+            found.waiting.extend(waiting)
+            if not len(faulty := np.flatnonzero(ranked.columns.ranks.gaps)):
+                continue
+            found.faults.gaps[faulty], found.faults.infinities[faulty] = self._count_faults(
+                table, columns.start + faulty
+            )
+            if self.plan.nan_policy == "raise" or found.faults.infinities.any():
+                continue
+            for alike, part, rows in _by_gaps(table, columns.start + faulty):
+                key, chosen = (family, np.packbits(rows).tobytes()), faulty[alike]
+                own, aucs[places[chosen]], waiting = self._with_gaps(
+                    part, comparison.within(rows), key, numbers[chosen]
+                )
+                scores.put(places[chosen], own)
+                found.waiting.extend(waiting)
+        return found
 
 
 def score_under_design(
     table: Table, comparisons: list[Comparison], plan: Plan, wants_aucs: bool
 ) -> tuple[list[Scores], Floats]:
     """The columns' scores in each comparison; and on request, for two classes, a row of AUCs for each."""
-    task = _Task(plan, comparisons, comparisons[0].pooled_strata, wants_aucs, PanelStore())
-    blocks = score_in_strips(table, _score_in_memory, task)
-    if plan.nan_policy == "raise":
-        refuse_gaps(np.concatenate([block.gaps for block in blocks]), table.name_of)
-    refuse_infinities(np.concatenate([block.infinities for block in blocks]), table.name_of)
-    families = [join_scores(parts) for parts in zip(*(block.scores for block in blocks), strict=True)]
-    _finish(blocks, families, plan)
-    if (drowned := sum(int(block.drowned.sum()) for block in blocks)) >= _MOSTLY * table.shape[1]:
-        point_out_drowning(f"in {drowned:,} of {table.shape[1]:,} columns")
-    return families, np.hstack([block.aucs for block in blocks])
+    return score_columns(
+        table, _DesignScorer(plan.shared_by(table.shape[1] * len(comparisons)), comparisons, wants_aucs)
+    )

@@ -5,17 +5,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpctest.arrays import Floats, Seed
+from lpctest.design.columns import Design
+from lpctest.design.study import read_study
+from lpctest.inference.cautions.reach import point_out_unreachable
 from lpctest.inference.multiplicity import check_adjustment
-from lpctest.kernels.measures import Measure
-from lpctest.sample import Labels, read_study
+from lpctest.sample import Labels
 from lpctest.sample.labels import check_classes, encode_groups
 from lpctest.sample.named import column_named, is_annotated
 from lpctest.sample.numbers import Table
-from lpctest.screening.columns import SCANNED, score_columns
+from lpctest.screening.cautions import check_design
+from lpctest.screening.columns import score_plainly
 from lpctest.screening.comparison import Comparison
 from lpctest.screening.designs import score_under_design
 from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
-from lpctest.screening.scanning import Comparisons
+from lpctest.screening.scanning import ClassSplits
 from lpctest.screening.scores import Scores, score_table
 from lpctest.screening.vectors import score_groups
 
@@ -23,33 +26,31 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def read_features(
-    x: Any, y: Any, layer: str | None, plan: Plan, design: dict[str, Any], by_ranks: bool
-) -> tuple[Table, Comparison]:
-    """`by_ranks` says that single columns will be scored by LPC, which is the only case with a law for blocks."""
-    table, labels, columns = read_study(x, y, layer, plan.nan_policy, design)
+def read_features(x: Any, y: Any, layer: str | None, plan: Plan, **arguments: Any) -> tuple[Table, Comparison]:
+    """Check x, y and the arguments of a `Design`. A design that changes nothing is dropped."""
+    table, labels, design = read_study(x, y, layer, plan.nan_policy, **arguments)
     check_classes(labels)
-    comparison = Comparison(labels, columns)
-    if not columns or (checked := comparison.design or comparison.checked_design()).is_free:
-        return table, Comparison(labels, {})
-    if plan.rule and not (by_ranks and checked.has_blocks_alone):
-        plan.rule.check_design(checked)
+    comparison = Comparison(labels, design)
+    if not design.names or (hypothesis := comparison.hypothesis or comparison.checked_hypothesis()).is_free:
+        return table, Comparison(labels, Design())
+    if plan.request:
+        plan.request.check(hypothesis)
     return table, comparison
 
 
 def score_each_column(table: Table, comparison: Comparison, plan: Plan) -> Scores:
-    if comparison.columns and plan.measure == Measure.LPC:
+    """In batches where the measure and the design allow that, and otherwise as groups of one."""
+    if comparison.design.names and plan.measure.is_ranked:
         return score_under_design(table, [comparison], plan, wants_aucs=False)[0][0]
-    if not comparison.columns and plan.measure in SCANNED:
-        return score_columns(table, Comparisons(comparison.labels), plan)[0][0]
+    if not comparison.design.names and plan.measure.is_scanned:
+        return score_plainly(table, ClassSplits(comparison.labels), plan)[0][0]
     return score_groups(table, comparison, list(np.arange(table.shape[1])[:, None]), plan)
 
 
 def score_features(
-    x: Any, y: Any, groups: Any, plan: Plan, layer: str | None = None, **design: Any
+    x: Any, table: Table, comparison: Comparison, groups: Any, plan: Plan
 ) -> tuple[Scores, Any, Labels | None]:
-    """The scores, their names, and each column's group."""
-    table, comparison = read_features(x, y, layer, plan, design, groups is None and plan.measure == Measure.LPC)
+    """The scores, their names, and each column's group. The table is that of x."""
     if groups is None:
         return score_each_column(table, comparison, plan), table.names, None
     if isinstance(groups, str) and is_annotated(x):
@@ -76,6 +77,7 @@ def screen(
     clusters: Any = None,
     blocks: Any = None,
     covariates: Any = None,
+    aligned: bool = False,
 ) -> "pd.DataFrame":
     """Score and test each column of x, or each group of columns, against the labels y.
 
@@ -112,13 +114,17 @@ def screen(
     strata, clusters, blocks, covariates
         The study's design, as in `independence_test`. A single column is ranked within the blocks, which keeps its
         zeros tied. Sparse input stays sparse, except that covariates write out a few columns at a time.
+    aligned
+        True ranks what the blocks leave of a column, as `independence_test` does. The sizes of the differences then
+        count, not only their signs, which finds more in pairs and other small blocks. It breaks ties between blocks.
 
     Returns
     -------
     pandas.DataFrame
-        `statistic`, `pvalue`, `adjusted_pvalue`, `rank`, `n_samples` and `log_pvalue`, in input order and indexed by
-        name. Rank 1 has the largest statistic or, if gaps leave the features unequal numbers of rows or classes,
-        the smallest p-value. Ties rank in input order. Constant features come after all others.
+        `statistic`, `pvalue`, `adjusted_pvalue`, `rank`, `n_samples`, `log_pvalue` and `method`, in input order and
+        indexed by name. `method` is as in `IndependenceResult`. Rank 1 has the largest statistic. Under strata or
+        clusters, or if gaps leave the features unequal numbers of rows or classes, it has the smallest p-value.
+        Ties rank in input order. Constant features come after all others.
         Features with no rows come last of all, have no p-value, and are left out of the adjustment.
 
     See Also
@@ -137,16 +143,20 @@ def screen(
     >>> import lpctest, pandas as pd
     >>> x = pd.DataFrame({"flat": [7] * 6, "rising": [1, 2, 3, 4, 5, 6]})
     >>> lpctest.screen(x, list("aaabbb")).round(3)
-            statistic  pvalue  adjusted_pvalue  rank  n_samples  log_pvalue
-    flat        0.000     1.0              1.0     2          6       0.000
-    rising      0.543     0.1              0.2     1          6      -2.303
+            statistic  pvalue  adjusted_pvalue  rank  n_samples  log_pvalue method
+    flat        0.000     1.0              1.0     2          6       0.000  exact
+    rising      0.543     0.1              0.2     1          6      -2.303  exact
     """
-    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng)
+    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust, aligned)
     check_adjustment(adjust)
-    scores, names, _ = score_features(
-        x, y, groups, plan, layer, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
+    table, comparison = read_features(
+        x, y, layer, plan, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
     )
-    return score_table(scores, names, adjust)
+    scores, names, _ = score_features(x, table, comparison, groups, plan)
+    if plan.request:
+        check_design(table, comparison)
+        point_out_unreachable(scores.pvalues, comparison.hypotheses(), plan.request, adjust, "feature")
+    return score_table(scores, names, adjust, by_pvalues=comparison.design.restricts)
 
 
 def lpc_classif(x: Any, y: Any) -> tuple[Floats, Floats]:
@@ -181,5 +191,6 @@ def lpc_classif(x: Any, y: Any) -> tuple[Floats, Floats]:
     >>> pvalues
     array([0.1, 1. ])
     """
-    scores = score_features(x, y, None, make_plan("lpc", 1.0, "auto", MOST_RESAMPLES, "raise", 0))[0]
+    plan = make_plan("lpc", 1.0, "auto", MOST_RESAMPLES, "raise", 0)
+    scores = score_each_column(*read_features(x, y, None, plan), plan)
     return scores.statistic, scores.pvalue

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpctest.arrays import Seed
-from lpctest.estimators.measures import geometry_of
+from lpctest.design.columns import Design
 from lpctest.geometry.base import Geometry
+from lpctest.inference.cautions.reach import point_out_unreachable
 from lpctest.inference.multiplicity import check_adjustment
-from lpctest.kernels.measures import Measure
 from lpctest.runtime import costs
-from lpctest.runtime.blocks import Job, split
+from lpctest.runtime.jobs import Job, split
 from lpctest.runtime.threads import stop_if_cancelled
 from lpctest.sample import Labels, Points, complete_rows, read_labels, read_table
 from lpctest.sample.labels import check_classes, split_label_columns
 from lpctest.sample.named import are_column_names
+from lpctest.screening.comparison import Comparison
 from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
 from lpctest.screening.scores import Scores, join_scores, score_table
 from lpctest.screening.vectors import needs_geometry, score_points
@@ -32,15 +33,17 @@ class _Response:
     plan: Plan
 
 
-def _score_block(response: _Response, numbers: range) -> Scores:
+def _score_chunk(response: _Response, numbers: range) -> Scores:
     scores = []
     for number in numbers:
         stop_if_cancelled()
-        labels = response.columns[number]
-        if (rows := labels.codes >= 0).all():
-            scores.append(score_points(response.points, labels, response.plan, number, response.geometry))
+        comparison = Comparison(response.columns[number], Design())
+        if (rows := comparison.rows).all():
+            scores.append(
+                score_points(response.points, comparison.hypothesis, response.plan, number, response.geometry)
+            )
         else:  # ranks and angles depend on every row, so a column with gaps needs its own
-            scores.append(score_points(response.points.keep(rows), labels.keep(rows), response.plan, number))
+            scores.append(score_points(response.points.keep(rows), comparison.hypothesis, response.plan, number))
     return join_scores(scores)
 
 
@@ -88,11 +91,11 @@ def screen_labels(
     --------
     >>> import lpctest
     >>> lpctest.screen_labels([1, 2, 3, 4, 5, 6], {"site": list("aaabbb"), "day": list("ababab")}).round(3)
-          statistic  pvalue  adjusted_pvalue  rank  n_samples  log_pvalue
-    site      0.543     0.1              0.2     1          6      -2.303
-    day       0.086     1.0              1.0     2          6       0.000
+          statistic  pvalue  adjusted_pvalue  rank  n_samples  log_pvalue method
+    site      0.543     0.1              0.2     1          6      -2.303  exact
+    day       0.086     1.0              1.0     2          6       0.000  exact
     """
-    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng)
+    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust)
     check_adjustment(adjust)
     if are_column_names(x, labels):
         labels = {name: name for name in (labels if isinstance(labels, list | tuple) else [labels])}
@@ -104,7 +107,7 @@ def screen_labels(
     else:
         table, _ = read_table(x, layer, {"labels": labels})
     points, rows = complete_rows(
-        table, slice(None), np.ones(table.shape[0], bool), nan_policy, ranked=plan.measure == Measure.LPC
+        table, slice(None), np.ones(table.shape[0], bool), nan_policy, ranked=plan.measure.is_ranked
     )
     columns = []
     for column, title in zip(given, titles, strict=True):
@@ -115,12 +118,16 @@ def screen_labels(
     shares = len(points) > 1 and not points.is_constant and needs_geometry(points, plan, reused=True)
     response = _Response(
         points,
-        geometry_of(plan.measure, points, plan.sigma2) if shares else None,
+        plan.measure.geometry(points, plan.sigma2) if shares else None,
         columns,
         plan.shared_by(len(columns)),
     )
     seconds = costs.label_column(response.geometry.seconds_per_labelling(3) if response.geometry else 0)
     job = Job(
-        _score_block, (response,), split(len(columns), costs.BLOCK / seconds), seconds * len(columns), "label columns"
+        _score_chunk, (response,), split(len(columns), costs.CHUNK / seconds), seconds * len(columns), "label columns"
     )
-    return score_table(join_scores(job.run()), names, adjust)
+    scores = join_scores(job.run())
+    if plan.request:
+        hypotheses = (own for column in columns for own in Comparison(column, Design()).hypotheses())
+        point_out_unreachable(scores.pvalues, hypotheses, plan.request, adjust, "label")
+    return score_table(scores, names, adjust)

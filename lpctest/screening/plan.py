@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from lpctest import limits
 from lpctest.arrays import Seed
-from lpctest.estimators.measures import check_sigma2, read_measure
+from lpctest.estimators.measures import Measure, check_sigma2, read_measure
+from lpctest.inference.null.effort import METHODS, Request, read_request
 from lpctest.inference.null.relabellings import draw_seed
-from lpctest.inference.null.rule import METHODS, Rule
-from lpctest.kernels.measures import Measure
-from lpctest.sample.arguments import check_choice, check_count, make_generator
+from lpctest.sample.arguments import check_choice, check_flag, make_generator
 
 MOST_RESAMPLES = 1_999_999  # a p-value of 5e-7 survives adjustment over 100,000 columns
 
@@ -17,18 +15,32 @@ MOST_RESAMPLES = 1_999_999  # a p-value of 5e-7 survives adjustment over 100,000
 class Plan:
     measure: Measure
     sigma2: float
-    rule: Rule | None  # None skips the p-values
+    request: Request | None  # None skips the p-values
     nan_policy: str
     seed: int
+    adjust: str | None  # the budget aims at its threshold
+    aligned: bool  # whether single columns are ranked after their blocks are removed, rather than within them
 
-    def shared_by(self, n_tests: int) -> "Plan":
+    def shared_by(self, n_parts: int) -> "Plan":
         """The plan for each of so many parts of the screen, which divide its budget."""
-        return replace(self, rule=self.rule and self.rule.shared_by(n_tests))
+        return replace(self, request=self.request and self.request.shared_by(n_parts))
 
 
-def make_plan(measure: str, sigma2: float, method: str | None, n_resamples: int, nan_policy: str, rng: Seed) -> Plan:
+def make_plan(
+    measure: str,
+    sigma2: float,
+    method: str | None,
+    n_resamples: int,
+    nan_policy: str,
+    rng: Seed,
+    adjust: str | None = "fdr_bh",
+    aligned: bool = False,
+) -> Plan:
+    """Check a screen's arguments."""
     check_choice("method", method, (*METHODS, None))
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
-    count = check_count("n_resamples", n_resamples, limits.RESAMPLES)
-    rule = None if method is None else Rule(method, count)
-    return Plan(read_measure(measure), check_sigma2(sigma2), rule, nan_policy, draw_seed(make_generator(rng)))
+    check_flag("aligned", aligned)
+    request, seed = read_request(method or "auto", n_resamples), draw_seed(make_generator(rng))
+    return Plan(
+        read_measure(measure), check_sigma2(sigma2), request if method else None, nan_policy, seed, adjust, aligned
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from lpctest.arrays import Array, Flags, Floats, Ints
 from lpctest.inference.multiplicity import adjusted
-from lpctest.inference.null.pvalues import PValues, from_logs, unknown_pvalues
+from lpctest.inference.null.pvalues import Method, PValues, from_logs, unknown_pvalues
 from lpctest.screening.plan import Plan
 
 if TYPE_CHECKING:
@@ -20,26 +20,42 @@ class Scores(NamedTuple):
     statistic: Floats
     pvalue: Floats
     log_pvalue: Floats
+    method: Array
     n_samples: Ints
     n_classes: Ints  # 0 for a feature that cannot inform
 
     @property
     def pvalues(self) -> PValues:
-        return PValues(self.pvalue, self.log_pvalue)
+        return PValues(self.pvalue, self.log_pvalue, self.method)
 
     def view(self, part: slice) -> "Scores":
+        """Some of the features, without a copy."""
         return Scores._make(field[part] for field in self)
+
+    def put(self, where: Any, scores: "Scores") -> None:
+        for whole, field in zip(self, scores, strict=True):
+            whole[where] = field
 
     def mark_uninformative(self, where: Flags, plan: Plan) -> None:
         """Score features that are constant or left with one class. Those with no rows get no scores."""
-        self.statistic[where], self.n_classes[where] = np.where(self.n_samples[where] > 0, 0.0, np.nan), 0
-        self.pvalues.put(where, from_logs(self.statistic[where] + (0 if plan.rule else np.nan)))
+        has_rows = self.n_samples > 0
+        self.statistic[where] = np.where(has_rows[where], 0.0, np.nan)
+        self.n_classes[where] = 0
+        if plan.request:
+            self.pvalues.put(where & has_rows, from_logs(0.0, Method.EXACT))
 
 
 def new_scores(statistics: Floats, n_samples: Any, n_classes: Any) -> Scores:
     """Scores whose p-values are still to be found."""
     zeros = np.zeros(len(statistics), np.int64)
     return Scores(statistics.copy(), *unknown_pvalues(len(statistics)), zeros + n_samples, zeros + n_classes)
+
+
+def uninformative_scores(count: int, n_samples: int, plan: Plan) -> Scores:
+    """For features that are constant, or whose rows leave nothing to compare."""
+    scores = new_scores(np.zeros(count), n_samples, 0)
+    scores.mark_uninformative(np.ones(count, bool), plan)
+    return scores
 
 
 def join_scores(parts: Sequence[Scores]) -> Scores:
@@ -53,33 +69,38 @@ def _rough_evidence(scores: Scores) -> Floats:
     return np.asarray(np.sign(ratios - 1) * df * (ratios - 1 - np.log(ratios)))
 
 
-def ranking(scores: Scores) -> Ints:
+def ranking(scores: Scores, by_pvalues: bool = False) -> Ints:
     """1 for the most evidence. Ties keep the input order; constant features come last but for empty ones.
 
     Statistics compare only at equal numbers of rows and classes. Otherwise the p-values decide, if there are any.
+    They do so too on request, for a design that the statistic ignores.
     """
     informs = scores.n_classes > 0
     keys = [-scores.statistic]
-    if informs.any() and any(np.ptp(counts[informs]) for counts in (scores.n_samples, scores.n_classes)):
+    is_uneven = informs.any() and any(np.ptp(counts[informs]) for counts in (scores.n_samples, scores.n_classes))
+    if by_pvalues or is_uneven:
         keys = [np.where(informs, key, 0) for key in (-_rough_evidence(scores), scores.log_pvalue)]
     ranks = np.empty(len(informs), np.int64)
     ranks[np.lexsort((*keys, ~informs, scores.n_samples == 0))] = np.arange(1, len(informs) + 1)
     return ranks
 
 
-def table_columns(scores: Scores, adjust: str | None) -> dict[str, Array]:
+def table_columns(scores: Scores, adjust: str | None, by_pvalues: bool) -> dict[str, Array]:
+    """Those that every screen starts with."""
     return {
         "statistic": scores.statistic,
         "pvalue": scores.pvalue,
         "adjusted_pvalue": adjusted(scores.pvalues, adjust),
-        "rank": ranking(scores),
+        "rank": ranking(scores, by_pvalues),
         "n_samples": scores.n_samples,
         "log_pvalue": scores.log_pvalue,
     }
 
 
-def score_table(scores: Scores, names: Any, adjust: str | None) -> "pd.DataFrame":
+def score_table(scores: Scores, names: Any, adjust: str | None, by_pvalues: bool = False) -> "pd.DataFrame":
     import pandas as pd
 
     index = names.copy() if isinstance(names, pd.Index) else names
-    return pd.DataFrame(table_columns(scores, adjust), index=index)
+    return pd.DataFrame(
+        table_columns(scores, adjust, by_pvalues) | {"method": scores.pvalues.method_names}, index=index
+    )

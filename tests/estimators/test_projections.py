@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import lpctest
+from lpctest.design.study import read_sample
 from lpctest.geometry import observe
 from lpctest.geometry.directions import draw_frames
 from lpctest.geometry.routes import EXACT, Route
 from lpctest.inference.interval.influence import influence_values
-from lpctest.sample import read_sample
 from tests import naive
 from tests.support import V0, X0, Y0, shifted
 

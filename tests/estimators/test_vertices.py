@@ -5,11 +5,11 @@ import pytest
 
 import lpctest
 from lpctest import independence_test as run_test
+from lpctest.design.study import read_sample
 from lpctest.geometry import vertices
 from lpctest.geometry.partial import as_panels
 from lpctest.geometry.routes import Sampling
 from lpctest.runtime import costs
-from lpctest.sample import read_sample
 from tests import naive
 from tests.support import shifted
 
@@ -65,11 +65,11 @@ def test_permutations_need_no_matrix(rng, monkeypatch, data):
     x = DATA[data](rng)
     labellings, vectors = rng.integers(3, size=(9, 150), dtype=np.int32), rng.normal(size=(20, 150))
     panels, held = as_panels(vectors - vectors.mean(axis=1, keepdims=True)), sampled(x, labellings[0], 5)[0]
-    expected = held.statistics(labellings, 3), held.forms(panels)
+    expected = held.statistics(labellings, 3), held.quadratic_forms(panels)
     monkeypatch.setattr(vertices, "_MOST_HELD", 0)
     tiled = sampled(x, labellings[0], 5)[0]
     assert tiled.statistics(labellings, 3) == pytest.approx(expected[0], abs=1e-7)
-    assert tiled.forms(panels) == pytest.approx(expected[1], abs=1e-6) and tiled._held is None
+    assert tiled.quadratic_forms(panels) == pytest.approx(expected[1], abs=1e-6) and tiled._held is None
 
 
 def test_all_but_one_vertex_is_nearly_exact(rng):

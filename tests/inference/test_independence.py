@@ -7,10 +7,10 @@ from scipy import stats
 
 import lpctest
 from lpctest import independence_test as run_test
+from lpctest.design.study import read_sample
 from lpctest.geometry import exact_geometry
-from lpctest.inference.null.permutation import null_statistics
+from lpctest.inference.null.batches.geometry import GeometryBatch
 from lpctest.inference.null.relabellings import plan_relabellings
-from lpctest.sample import read_sample
 from tests import naive
 from tests.support import V0, X0, Y0, shifted
 
@@ -69,10 +69,13 @@ def test_single_precision_never_changes_a_hit(rng, classes, repeats):
     x, y = shifted(rng, 300, 3, classes)
     x, y = np.vstack([x, np.tile(x[:50], (repeats, 1))]), np.append(y, np.tile(y[:50], repeats))
     geometry = exact_geometry(read_sample(x, y).points)
-    relabellings = plan_relabellings(read_sample(x, y).design, 75, 0)
-    exact = null_statistics(geometry, relabellings)
+    hypothesis = read_sample(x, y).hypothesis
+    relabellings = plan_relabellings(hypothesis.exchange, 75, 0)
+    exact = geometry.statistics(relabellings.take(range(75)), len(hypothesis.labels.sizes))
     for threshold in [*exact[:5], *(exact[:5] + 1e-15)]:
-        rough = null_statistics(geometry, relabellings, threshold)
+        batch = GeometryBatch(geometry, hypothesis, np.zeros(1), 0)
+        batch.thresholds = np.array([threshold])
+        rough = batch.null_statistics(relabellings, np.arange(1))[0]
         assert np.array_equal(rough >= threshold, exact >= threshold)
         assert 0 < np.abs(rough - exact).max() < 1e-7
 

@@ -36,12 +36,12 @@ def test_every_kind_of_access_is_checked_on_request():
 def test_the_table_of_factorials_reaches_as_far_as_many_classes_need():
     code = """
         import numpy as np
-        from lpctest.inference.null.line_batch import LineBatch
-        from lpctest.kernels.measures import Measure
-        from lpctest.kernels.tables import most_tables
+        from lpctest.inference.null.batches.columns import SortedColumns
+        from lpctest.geometry.base import Ranks
+        from lpctest.kernels.laws.tables import most_tables
 
         counts, sizes = np.array([19_990.0, 10.0]), np.repeat([1, 2], [10_000, 5000])
-        lines = LineBatch.of_one_line(np.array([0.0, 1.0]), counts, sizes, np.zeros(1), Measure.LPC)
+        lines = SortedColumns.of_one_column(Ranks(np.array([0.0, 1.0]), counts, None), sizes, np.zeros(1))
         print(most_tables(lines._log_factorials, counts, sizes) > 0)
     """
     assert run_python(code, NUMBA_BOUNDSCHECK="1") == "True"

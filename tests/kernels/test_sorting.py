@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lpctest.kernels.sorting import sort_with_order
+from lpctest.kernels.ranks.sorting import sort_with_order
 
 DRAWS = {
     "normal": lambda rng, n: rng.normal(size=n),

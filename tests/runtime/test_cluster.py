@@ -11,8 +11,8 @@ import lpctest
 from lpctest.cli import main
 from lpctest.geometry import angles
 from lpctest.runtime import lazy
-from lpctest.runtime.blocks import Job
-from lpctest.screening import strips
+from lpctest.runtime.jobs import Job
+from lpctest.screening import chunks
 from tests.runtime.test_options import everything
 from tests.support import shifted
 
@@ -100,7 +100,7 @@ def test_each_chunk_of_rows_is_computed_once(client, rng, tmp_path, monkeypatch,
             log.write("x")
         return chunk
 
-    monkeypatch.setattr(strips, "_DASK_CELLS", 300)
+    monkeypatch.setattr(chunks, "_DASK_CELLS", 300)
     if where == "disk":
         monkeypatch.setattr(lazy, "available_bytes", lambda: 0)
         monkeypatch.setattr(lazy, "_BYTES_PER_BATCH", 5000)

@@ -101,7 +101,7 @@ def test_the_hosts_thread_limits_hold_unless_options_say_otherwise(limit, variab
     code = f"""
         {limit}
         import threading, lpctest
-        from lpctest.runtime.blocks import Job
+        from lpctest.runtime.jobs import Job
         job = Job(lambda _: threading.current_thread() is threading.main_thread(), (), range(9), 1.0)
         with lpctest.options(threads=2):
             print(any(job.run()))

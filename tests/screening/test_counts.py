@@ -5,20 +5,20 @@ import pytest
 from scipy import sparse
 
 import lpctest
-from lpctest.inference.null.line_batch import LineBatch
+from lpctest.inference.null.batches.columns import SortedColumns
 from tests.support import counts
 
 
 @pytest.fixture
 def draws_made(monkeypatch):
-    made, draw = [], LineBatch.draw
+    made, draw = [], SortedColumns.draw
 
-    def counted(self, seeds, limits, enough, hits, draws):
-        before = draws.sum()
-        draw(self, seeds, limits, enough, hits, draws)
-        made.append(draws.sum() - before)
+    def counted(self, limits, enough, tally):
+        before = tally.draws.sum()
+        draw(self, limits, enough, tally)
+        made.append(tally.draws.sum() - before)
 
-    monkeypatch.setattr(LineBatch, "draw", counted)
+    monkeypatch.setattr(SortedColumns, "draw", counted)
     return made
 
 

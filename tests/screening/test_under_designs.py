@@ -62,7 +62,7 @@ def test_a_column_gets_what_a_single_test_gives(rng, argument):
     for column, found in zip(x.T, lpctest.screen(x, y, rng=0, **design).itertuples(), strict=True):
         alone = lpctest.independence_test(column, y, rng=0, **design)
         assert found.statistic == pytest.approx(alone.statistic)
-        assert found.pvalue == pytest.approx(alone.pvalue, rel=0.5, abs=2e-4)
+        assert found.pvalue == pytest.approx(alone.pvalue, rel=0.6, abs=0)
 
 
 @pytest.mark.parametrize("shares", [(0.5, 0.5), (0.93, 0.07), (0.4, 0.3, 0.3)])
@@ -165,7 +165,7 @@ def test_groups_are_adjusted_as_vectors(rng):
     alone = lpctest.independence_test(x[:, 2:], y, blocks=blocks, rng=0)
     assert (table.statistic[1], table.pvalue[1]) == (
         pytest.approx(alone.statistic),
-        pytest.approx(alone.pvalue, rel=0.5, abs=2e-4),
+        pytest.approx(alone.pvalue, rel=0.6, abs=0),
     )
 
 

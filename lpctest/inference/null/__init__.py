@@ -1,1 +1,1 @@
-"""The statistic under independence. Start at `rule.py`, which chooses among the rest."""
+"""The statistic under independence. Start at `decide.py`, which chooses among the rest."""

@@ -1,107 +1,89 @@
-"""One budget of relabellings for a whole screen, so that its time does not grow with the strong columns."""
+"""One budget of relabellings for a whole screen, so that its time does not grow with the strong columns.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+Every open test makes a bid. Then one level is found for all of them, the highest that the budget can pay for.
+Costs are estimates, never timings, so the answers do not depend on the machine.
+"""
+
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lpctest.arrays import Flags, Floats, Ints
-from lpctest.inference.null.line_batch import LineBatch
-from lpctest.inference.null.pvalues import PValues, from_hits_or_law
+from lpctest.arrays import Floats, Ints
+from lpctest.inference.null import tuning
+from lpctest.inference.null.decide import Progress, go_further, is_worth_drawing
+from lpctest.inference.null.effort import Effort
 
-ENOUGH_HITS = 40  # stopping here leaves a p-value a relative standard error of 16%
-_CLOSE_HITS = 100  # and here of 10%, which is what it takes to improve on the sparse law
-FEWEST_DRAWS = 9999  # where permutations do the work, no test is stopped short of a single test's default
-_FULL_SHARES = 4  # and the budget is this many times `n_resamples`
-
-# Where they only improve on the sparse law, the budget counts steps: a floor, and so many for each test.
-_STEPS, _STEPS_PER_TEST, _STEPS_PER_SHORT_TEST = 1.2e6, 50, 5000
-_MOST_STEPS = 5e6  # for any one test
-_SHORT = 64  # rows
-_DISCOVERY_RATE, _NEAR, _NEAR_WEIGHT = 0.05, 3.0, 30.0  # a p-value within 3 times this threshold is worth 30 others
-_EXACT_WEIGHT = 4.0
-_PATIENCE = 2  # times the draws that the law expects
+# Takes a level. Returns the draws that each test is then allowed, and the seconds that they add in all.
+Bid = Callable[[float], tuple[Ints, float]]
+_LOG_LEVELS = (-30.0, 30.0)  # wider than any bid
+_HALVINGS = 16  # of that range, which find the level to 0.1%
 
 
-def fair_draws(n_resamples: int, n_tests: int) -> int:
-    """The most relabellings for each of so many tests."""
-    return min(n_resamples, max(FEWEST_DRAWS, _FULL_SHARES * n_resamples // n_tests))
+def _expected_draws(log_pvalues: Floats, hits: int) -> Floats:
+    return np.asarray(hits * np.exp(np.minimum(-log_pvalues, 100)))
 
 
-def _log_thresholds(log_pvalues: Floats) -> Floats:
-    """For each column of log p-values, where Benjamini and Hochberg's rule would cut."""
-    count = len(log_pvalues)
-    steps = np.log(_DISCOVERY_RATE * np.arange(1, count + 1) / count)[:, None]
-    return np.asarray(np.max(np.where(np.sort(log_pvalues, axis=0) <= steps, steps, steps[0]), axis=0))
+def _bid_beside_close_law(progress: Progress, effort: Effort, worth: Floats, budget: float) -> Bid:
+    """A few hits would say less than the law, so a test gets its list, all the draws that it needs, or nothing."""
+    batch = progress.batch
+    expected = _expected_draws(progress.log_laws, effort.enough_hits(batch))
+    to_draw = np.where(expected <= effort.request.n_resamples, expected, np.inf)
+    is_listed = batch.draws_to_list < tuning.EXACT_WORTH * to_draw
+    seconds = np.where(is_listed, batch.draws_to_list, to_draw) * batch.seconds_per_draw
+    draws = np.where(is_listed, np.ceil(batch.draws_to_list), np.minimum(tuning.PATIENCE * to_draw, effort.most_draws))
+    worth = worth * batch.doubt(progress.log_laws) * np.where(is_listed, tuning.EXACT_WORTH, 1)
+    prices = np.where(seconds <= budget / 2, seconds / worth, np.inf)
+
+    def bid(level: float) -> tuple[Ints, float]:
+        is_served = prices <= level
+        return np.where(is_served, draws, 0).astype(np.int64), float(seconds[is_served].sum())
+
+    return bid
 
 
-@dataclass(frozen=True, eq=False)
-class Undecided:
-    """Tests of single columns that more relabellings could improve, with those that they have had."""
+def _bid_for_draws(progress: Progress, effort: Effort, worth: Floats) -> Bid:
+    """Every draw helps, so tests of equal worth are allowed equally many."""
+    batch, (hits, draws) = progress.batch, progress.tally
+    to_settle = np.where(hits > 0, effort.enough_hits(batch) * draws / np.maximum(hits, 1), np.inf)
+    to_list = _expected_draws(-batch.log_relabellings, 1)
 
-    lines: LineBatch
-    places: Ints  # among all the tests of the screen
-    seeds: Ints  # each test has its own stream, so that its p-value does not depend on the blocks
-    log_laws: Floats  # 0 where there is no law
-    hits: Ints
-    draws: Ints
+    def bid(level: float) -> tuple[Ints, float]:
+        allowed = np.minimum(level * worth, effort.most_draws).astype(np.int64)
+        more = np.maximum(np.minimum(allowed, to_settle) - draws, 0) * is_worth_drawing(progress, allowed)
+        return allowed, float(np.sum(np.where(to_list <= allowed, to_list, more) * batch.seconds_per_draw))
 
-    @classmethod
-    def of(cls, lines: LineBatch, chosen: Ints, places: Ints, log_laws: Floats, seed: int) -> "Undecided | None":
-        if not len(chosen):
-            return None
-        hits, draws = np.zeros((2, len(chosen)), np.int64)
-        return cls(lines.take(chosen), places[chosen], seed ^ places[chosen], log_laws, hits, draws)
+    return bid
 
-    @property
-    def _arrays(self) -> tuple[Any, ...]:
-        return self.places, self.seeds, self.log_laws, self.hits, self.draws
 
-    @classmethod
-    def joined(cls, parts: Sequence["Undecided"]) -> "Undecided":
-        arrays = zip(*(part._arrays for part in parts), strict=True)
-        return cls(LineBatch.joined([part.lines for part in parts]), *map(np.concatenate, arrays))
+def _seconds(parts: Sequence[Progress], effort: Effort) -> float:
+    """The whole budget."""
+    request = effort.request
+    if request.uses_laws:
+        return max(part.batch.far_law.seconds + part.batch.far_law.seconds_per_test * request.n_tests for part in parts)
+    per_draw = np.concatenate([part.batch.seconds_per_draw for part in parts]).mean()
+    return float(tuning.FULL_SHARES * request.n_resamples * per_draw)
 
-    def short_of_hits(self) -> "Undecided | None":
-        kept = np.flatnonzero(self.hits < ENOUGH_HITS)
-        return Undecided(self.lines.take(kept), *(array[kept] for array in self._arrays)) if len(kept) else None
 
-    def drawn(self, limits: Ints | int, *, law_is_close: bool) -> PValues:
-        """The p-values once each test has enough hits, or its limit of draws."""
-        enough = _CLOSE_HITS if law_is_close else ENOUGH_HITS
-        self.lines.draw(self.seeds, np.zeros_like(self.draws) + limits, enough, self.hits, self.draws)
-        return from_hits_or_law(self.hits, self.draws, enough, self.log_laws, law_is_close)
+def _worth(progress: Progress, log_thresholds: Floats) -> Floats:
+    """More for a test that could change a discovery: one near its threshold, or held above it by too few draws."""
+    distance = progress.pvalues.logs - log_thresholds
+    is_held = (progress.tally.hits == 0) & (progress.tally.draws > 0) & (distance > 0)
+    return np.where((np.abs(distance) < np.log(tuning.NEAR)) | is_held, tuning.NEAR_WORTH, 1.0)
 
-    def drawn_fairly(self, n_resamples: int) -> PValues:
-        """Equal shares of the budget. What a test does not need goes to the others."""
-        budget, limit = _FULL_SHARES * n_resamples + int(self.draws.sum()), int(self.draws.max())
-        while True:
-            pvalues = self.drawn(limit, law_is_close=False)
-            more = (budget - int(self.draws.sum())) // max(int(np.sum(self.hits < ENOUGH_HITS)), 1)
-            if limit == n_resamples or more < 0.1 * limit:
-                return pvalues
-            limit = min(limit + more, n_resamples)
 
-    def _near_threshold(self, log_pvalues: Floats) -> Flags:
-        thresholds = _log_thresholds(log_pvalues)[self.places % log_pvalues.shape[1]]
-        return np.asarray(np.abs(self.log_laws - thresholds) < np.log(_NEAR))
-
-    def refined(self, log_pvalues: Floats, n_resamples: int) -> PValues:
-        """Improve on the sparse law, first where that is cheap, and where it could change a discovery."""
-        lines, work = self.lines, self.lines.work
-        expected = _CLOSE_HITS * np.exp(np.minimum(-self.log_laws, 100))
-        to_draw = np.where(expected <= n_resamples, expected * work.steps_per_draw + lines.rows / 10, np.inf)
-        listed = work.steps_to_list < _EXACT_WEIGHT * to_draw
-        steps = np.where(listed, work.steps_to_list, to_draw)
-        # The law is the closer the more rows are stored.
-        worth = np.where(self._near_threshold(log_pvalues), _NEAR_WEIGHT, 1) * np.where(listed, _EXACT_WEIGHT, 1)
-        order = np.argsort(steps * work.stored / worth, kind="stable")
-        per_test = _STEPS_PER_SHORT_TEST if lines.rows.max() <= _SHORT else _STEPS_PER_TEST
-        budget, served = _STEPS + per_test * log_pvalues.size, np.zeros(len(order), bool)
-        order = order[steps[order] <= min(budget / 2, _MOST_STEPS)]
-        served[order[np.cumsum(steps[order]) <= budget]] = True
-        limits = np.where(served & ~listed, np.minimum(_PATIENCE * expected, n_resamples), 0).astype(np.int64)
-        pvalues = self.drawn(limits, law_is_close=True)
-        pvalues.put(served & listed, lines.exact_pvalues(np.flatnonzero(served & listed)))
-        return pvalues
+def spend_budget(parts: Sequence[Progress], log_thresholds: Sequence[Floats], effort: Effort) -> None:
+    """Improve a screen's open tests. Each comes with the p-value at which its adjustment now makes a discovery."""
+    budget, bids = _seconds(parts, effort), []
+    for part, thresholds in zip(parts, log_thresholds, strict=True):
+        worth = _worth(part, thresholds)
+        is_close = effort.has_close_law(part.batch)
+        bids.append(
+            _bid_beside_close_law(part, effort, worth, budget) if is_close else _bid_for_draws(part, effort, worth)
+        )
+    low, high = _LOG_LEVELS
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        is_affordable = sum(bid(np.exp(middle))[1] for bid in bids) <= budget
+        low, high = (middle, high) if is_affordable else (low, middle)
+    for part, bid in zip(parts, bids, strict=True):
+        go_further(part, effort, bid(np.exp(low))[0])

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpctest.arrays import Codes, Ints
-from lpctest.kernels.random import enumerate_labels, shuffle_labels
-from lpctest.sample.design import Design
+from lpctest.design.exchange import Exchange
+from lpctest.kernels.permutations.random import enumerate_labels, shuffle_labels
 
-_UNCOUNTED = 2**40
+_UNCOUNTED = 2**40  # relabellings, far more than could be listed
 
 
 @dataclass(frozen=True, eq=False)
 class Relabellings:
     """Numbered relabellings of a design's units: all of them, or a seeded random list."""
 
-    design: Design
+    exchange: Exchange
     count: int
     arrangements: Ints | None  # of each stratum, when the list is complete
     seed: int
@@ -25,12 +25,15 @@ class Relabellings:
         return self.arrangements is not None
 
     def take(self, numbers: range) -> Codes:
-        design, labels = self.design, np.empty((len(numbers), len(self.design.unit_kinds)), np.int32)
+        """Each unit's label, in a row for each of the numbered relabellings."""
+        exchange, labels = self.exchange, np.empty((len(numbers), len(self.exchange.labels)), np.int32)
         if self.arrangements is None:
-            shuffle_labels(design.unit_kinds, design.bounds, self.seed, numbers.start, labels)
+            shuffle_labels(exchange.labels, exchange.bounds, self.seed, numbers.start, labels)
         else:
-            enumerate_labels(design.unit_kinds, design.bounds, self.arrangements, design.n_kinds, numbers.start, labels)
-        return labels if design.unit_of_row is None else labels.take(design.unit_of_row, axis=1)
+            enumerate_labels(
+                exchange.labels, exchange.bounds, self.arrangements, exchange.n_labels, numbers.start, labels
+            )
+        return labels if exchange.places is None else labels.take(exchange.places, axis=1)
 
 
 def count_arrangements(sizes: Ints) -> int:
@@ -47,6 +50,7 @@ def count_arrangements(sizes: Ints) -> int:
 
 
 def _arrangements_by_stratum(labels: Codes, bounds: Ints, most: int) -> Ints | None:
+    """None if their product is above `most`."""
     counts, total = [], 1
     for stratum in np.split(labels, bounds[1:-1]):
         counts.append(count_arrangements(np.bincount(stratum)))
@@ -56,11 +60,10 @@ def _arrangements_by_stratum(labels: Codes, bounds: Ints, most: int) -> Ints | N
     return np.array(counts, np.int64)
 
 
-def plan_relabellings(design: Design, n_resamples: int, seed: int, enumerate_up_to: int | None = None) -> Relabellings:
-    """All the distinct relabellings if there are few enough, by default `n_resamples`; otherwise random ones."""
-    most = n_resamples if enumerate_up_to is None else enumerate_up_to
-    arrangements = _arrangements_by_stratum(design.unit_kinds, design.bounds, most)
-    return Relabellings(design, n_resamples if arrangements is None else int(np.prod(arrangements)), arrangements, seed)
+def plan_relabellings(exchange: Exchange, most: int, seed: int) -> Relabellings:
+    """All the distinct relabellings if there are at most so many; otherwise that many random ones."""
+    arrangements = _arrangements_by_stratum(exchange.labels, exchange.bounds, most)
+    return Relabellings(exchange, most if arrangements is None else int(np.prod(arrangements)), arrangements, seed)
 
 
 def draw_seed(rng: np.random.Generator) -> int:

@@ -18,7 +18,7 @@ VECTOR_BYTES = 8 * LANES
 Lanes = Any  # exists only inside compiled code
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-_WORDS = ir.VectorType(ir.IntType(64), LANES)
+_BITS = ir.VectorType(ir.IntType(64), LANES)
 _SIGN_BIT = 1 << 63
 _EXPONENT_BITS = 0x7FF << 52
 
@@ -41,8 +41,8 @@ def _doubles(value: Any) -> ir.Constant:
     return ir.Constant(_DOUBLES, [float(value)] * LANES)
 
 
-def _words(value: int) -> ir.Constant:
-    return ir.Constant(_WORDS, [value] * LANES)
+def _bits(value: int) -> ir.Constant:
+    return ir.Constant(_BITS, [value] * LANES)
 
 
 def indices(values: Any) -> ir.Constant:
@@ -113,23 +113,23 @@ minimum = operation(lambda builder, a, b: builder.select(builder.fcmp_ordered("<
 @operation
 def push_sign(builder: Any, history: Any, value: Any) -> Any:
     """Shift the sign bit of `value` into `history`, which is a string of bits and not a number."""
-    words = builder.bitcast(history, _WORDS), builder.bitcast(value, _WORDS)
-    return builder.bitcast(call(builder, f"llvm.fshl.v{LANES}i64", *words, _words(1)), _DOUBLES)
+    patterns = builder.bitcast(history, _BITS), builder.bitcast(value, _BITS)
+    return builder.bitcast(call(builder, f"llvm.fshl.v{LANES}i64", *patterns, _bits(1)), _DOUBLES)
 
 
 @operation
 def sign_changes(builder: Any, history: Any) -> Any:
     """How often the sign changed in a history that began positive."""
-    bits = builder.bitcast(history, _WORDS)
-    changes = call(builder, f"llvm.ctpop.v{LANES}i64", builder.xor(bits, builder.lshr(bits, _words(1))))
+    bits = builder.bitcast(history, _BITS)
+    changes = call(builder, f"llvm.ctpop.v{LANES}i64", builder.xor(bits, builder.lshr(bits, _bits(1))))
     return builder.sitofp(builder.trunc(changes, ir.VectorType(ir.IntType(32), LANES)), _DOUBLES)
 
 
 @operation
 def normaliser(builder: Any, size: Any, sign: Any) -> Any:
     """The power of two that brings `size` into [2, 4), with the sign of `sign`."""
-    exponent = builder.and_(builder.not_(builder.bitcast(size, _WORDS)), _words(_EXPONENT_BITS))
-    sign_bit = builder.and_(builder.bitcast(sign, _WORDS), _words(_SIGN_BIT))
+    exponent = builder.and_(builder.not_(builder.bitcast(size, _BITS)), _bits(_EXPONENT_BITS))
+    sign_bit = builder.and_(builder.bitcast(sign, _BITS), _bits(_SIGN_BIT))
     return builder.bitcast(builder.or_(exponent, sign_bit), _DOUBLES)
 
 
@@ -140,7 +140,7 @@ def has_avx512(context: Any) -> bool:
 @operation
 def rough_inverse(builder: Any, value: Any) -> Any:
     """1/value to within 13%, and huge for zero: the bits of a value that is not negative, negated."""
-    return builder.bitcast(builder.sub(_words(0x7FE0 << 48), builder.bitcast(value, _WORDS)), _DOUBLES)
+    return builder.bitcast(builder.sub(_bits(0x7FE0 << 48), builder.bitcast(value, _BITS)), _DOUBLES)
 
 
 @intrinsic

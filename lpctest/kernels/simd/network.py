@@ -1,11 +1,11 @@
-"""Sort every lane of a panel of words at once. A sorting network has no branches, so the lanes never part ways."""
+"""Sort every lane of a panel of integers at once. A sorting network has no branches, so the lanes never part ways."""
 
 import numpy as np
 
 from lpctest.arrays import Codes
 from lpctest.kernels.jit import kernel
+from lpctest.kernels.simd.integers import INTEGERS, larger, smaller
 from lpctest.kernels.simd.lanes import load, store
-from lpctest.kernels.simd.words import WORDS, larger, smaller
 
 
 @kernel
@@ -20,7 +20,7 @@ def merge_exchange_network(n: int) -> Codes:
         while distance:
             for i in range(n - distance):
                 if i & bit == wanted:
-                    pairs[count, 0], pairs[count, 1] = i * WORDS, (i + distance) * WORDS
+                    pairs[count, 0], pairs[count, 1] = i * INTEGERS, (i + distance) * INTEGERS
                     count += 1
             distance, span, wanted = span - bit, span // 2, bit
         bit //= 2

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import lpctest
+from lpctest.design.study import read_sample
 from lpctest.geometry import observe
 from lpctest.geometry.routes import EXACT
 from lpctest.inference.interval.error_model import CHI2_SKEWNESS, ErrorModel
@@ -14,7 +15,6 @@ from lpctest.inference.interval.fitting import _imbalance, measure_errors
 from lpctest.inference.interval.jackknife import jackknife
 from lpctest.inference.interval.limits import IntervalModel
 from lpctest.inference.interval.tuning import TUNING
-from lpctest.sample import read_sample
 from tests import naive
 from tests.support import shifted
 

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lpctest
+from lpctest.design.study import read_sample
 from lpctest.geometry import observe
 from lpctest.geometry.routes import EXACT
 from lpctest.inference.interval.jackknife import jackknife
 from lpctest.inference.interval.tuning import TUNING
-from lpctest.sample import read_sample
 from tests import naive
 from tests.support import ROOT, X0, Y0, shifted
 

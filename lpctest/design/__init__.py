@@ -1,0 +1,1 @@
+"""What is tested: the contrasts, the terms that are adjusted for, and what may be exchanged."""

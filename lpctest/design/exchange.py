@@ -1,0 +1,51 @@
+"""What may be exchanged: the labels of units, which are rows or subjects, within strata."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lpctest.arrays import Codes, Ints
+
+
+def count_cells(labels: Codes, strata: Codes) -> tuple[Ints, Ints]:
+    """The units with each label in each stratum where it occurs, and the size of that stratum."""
+    width = np.int64(labels.max()) + 1
+    present, counts = np.unique(strata * width + labels, return_counts=True)
+    return counts, np.bincount(strata)[present // width]
+
+
+@dataclass(frozen=True, eq=False)
+class Exchange:
+    """A unit's label numbers its class or, under covariates, the residual of its class."""
+
+    labels: Codes  # sorted by stratum
+    bounds: Ints  # where each stratum starts, then the end
+    places: Ints | None  # of each unit in that order; None if it is their own
+    n_labels: int
+    smallest_share: float  # the least chance that a unit has of a class that it can get
+    mixed_share: float = 1.0  # of the units, those in a stratum with more than one class
+
+    @property
+    def observed(self) -> Codes:
+        """The relabelling that the data has."""
+        return self.labels if self.places is None else self.labels[self.places]
+
+    @property
+    def _strata(self) -> Codes:
+        return np.repeat(np.arange(len(self.bounds) - 1, dtype=np.int32), np.diff(self.bounds))
+
+    @cached_property
+    def log_relabellings(self) -> float:
+        """The log of the number of distinct relabellings, whose inverse no p-value can be below."""
+        counts = np.bincount(self.labels) if len(self.bounds) == 2 else count_cells(self.labels, self._strata)[0]
+        return math.fsum(map(math.lgamma, np.diff(self.bounds) + 1)) - math.fsum(map(math.lgamma, counts + 1))
+
+    @property
+    def log_renamings(self) -> float:
+        """The log of the number of relabellings that only rename the classes, and so tie with the observed one."""
+        by_label = self._strata[np.argsort(self.labels, kind="stable")]
+        profiles = Counter(strata.tobytes() for strata in np.split(by_label, np.cumsum(np.bincount(self.labels))[:-1]))
+        return math.fsum(math.lgamma(count + 1) for count in profiles.values())

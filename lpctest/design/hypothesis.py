@@ -1,0 +1,161 @@
+"""What a test asks: which contrasts of the label, adjusted for which terms, under which exchanges."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lpctest.arrays import Codes, Floats
+from lpctest.design.columns import Design
+from lpctest.design.exchange import Exchange, count_cells
+from lpctest.design.neighbours import neighbourhoods
+from lpctest.design.subjects import Subjects, between_subjects, blocks_of_subjects, classes_and_strata
+from lpctest.design.terms import Terms, read_terms
+from lpctest.kernels.permutations.contrasts import Contrasts
+from lpctest.sample.labels import Labels
+
+
+class NotComparable(ValueError):
+    """The design leaves no way to compare these classes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Hypothesis:
+    """That x does not depend on the labels, given the design."""
+
+    design: Design
+    labels: Labels
+    exchange: Exchange
+    terms: Terms | None = None  # None if there is nothing to adjust for
+    residual_contrasts: Contrasts | None = None  # where rows exchange the residuals of their labels
+    subjects: Subjects | None = None  # where they are the units
+
+    @property
+    def is_free(self) -> bool:
+        """Whether any rows can exchange labels. One block, or a constant covariate, is no restriction."""
+        return self.terms is None and not self.design.restricts
+
+    @property
+    def has_blocks_alone(self) -> bool:
+        return self.terms is not None and not self.terms.has_covariates and not self.design.restricts
+
+    @cached_property
+    def projection(self) -> Terms:
+        """The terms or, with none, the mean."""
+        return self.terms or Terms.of_blocks(np.zeros(len(self.labels.codes), np.int32))
+
+    @cached_property
+    def contrasts(self) -> Contrasts:
+        """How the rows' labels become the vectors of the statistic."""
+        if self.residual_contrasts is not None:
+            return self.residual_contrasts
+        terms = self.projection
+        scores = terms.class_scores(self.labels)
+        by_row = np.array([terms.residuals(score) - score for score in scores[:, self.labels.codes]])
+        return Contrasts(scores, by_row, True, terms.groups, terms.group_sizes, terms.basis)
+
+    @property
+    def observed(self) -> Codes:
+        """Each row's label, as `contrasts` takes it."""
+        return self.labels.codes if self.residual_contrasts is None else self.exchange.observed
+
+    @cached_property
+    def least_pvalue(self) -> float:
+        """The smallest that any x could give."""
+        exchange = self.exchange
+        if self.residual_contrasts or (self.subjects and len(self.subjects.directions)):
+            return math.exp(-exchange.log_relabellings)
+        if self.subjects and np.count_nonzero(np.bincount(exchange.labels) > 1) < 2:
+            return 1.0  # a class of one subject has no pair that could be alike
+        return math.exp(min(exchange.log_renamings - exchange.log_relabellings, 0))
+
+
+def _check_estimable(labels: Labels, terms: Terms, design: Design) -> None:
+    what = " and ".join(Design(blocks=design.blocks, covariates=design.covariates).names)
+    n_contrasts = len(terms.class_scores(labels))
+    if not n_contrasts:
+        raise NotComparable(
+            f"The {what} determine the label in full, so its effect cannot be told from theirs. Adjust for fewer or "
+            "coarser terms or, for repeated measures of subjects that each have one label, pass those as clusters."
+        )
+    if terms.has_covariates and len(labels.codes) <= terms.rank + n_contrasts:
+        raise NotComparable(
+            f"The {what} and the classes use up all {len(labels.codes):,} rows, and leave none to measure chance by. "
+            "Adjust for fewer terms."
+        )
+
+
+def _residual_labels(labels: Labels, terms: Terms, scores: Floats) -> tuple[Codes, Contrasts, Floats]:
+    """Number the units' distinct residuals. Returns those numbers, their contrasts, and the fitted values."""
+    by_unit, root = scores[:, labels.codes], math.sqrt(len(labels.codes))
+    residuals = np.array([terms.residuals(score) for score in by_unit])
+    _, firsts, numbers = np.unique(np.round(residuals.T * root, 9), axis=0, return_index=True, return_inverse=True)
+    by_label, codes = np.ascontiguousarray(residuals[:, firsts]), numbers.ravel().astype(np.int32)
+    rounding = np.ascontiguousarray(residuals - by_label[:, codes])
+    contrasts = Contrasts(by_label, rounding, False, terms.groups, terms.group_sizes, terms.basis)
+    return codes, contrasts, (by_unit - residuals).T * root
+
+
+def _exchange(classes: Labels, strata: Codes, terms: Terms) -> tuple[Exchange, Contrasts | None]:
+    """For units with these classes, strata and terms. Under covariates, also the contrasts of their residuals."""
+    counts, totals = count_cells(classes.codes, strata)
+    if np.array_equal(counts, totals):
+        raise NotComparable(
+            "The design leaves nothing to permute: every stratum holds a single class, so the labels cannot be told "
+            "from the strata. Use coarser strata or, for repeated measures of one label, pass them as clusters."
+        )
+    labels, contrasts = classes.codes, None
+    if terms.has_covariates and len(scores := terms.class_scores(classes)):
+        labels, contrasts, fitted = _residual_labels(classes, terms, scores)
+        strata = neighbourhoods(strata, fitted)
+    order = np.argsort(strata, kind="stable")
+    exchange = Exchange(
+        labels[order],
+        bounds=np.concatenate([[0], np.cumsum(np.bincount(strata))]),
+        places=np.argsort(order),
+        n_labels=int(labels.max()) + 1,
+        smallest_share=float(np.min(counts / totals)),
+        mixed_share=float(counts[counts < totals].sum() / len(labels)),
+    )
+    return exchange, contrasts
+
+
+def _crossed(strata: Codes, blocks: Codes) -> Codes:
+    return np.unique(strata * (np.int64(blocks.max()) + 1) + blocks, return_inverse=True)[1].astype(np.int32)
+
+
+def _of_rows(plain: Hypothesis) -> Hypothesis:
+    terms, strata = plain.projection, plain.design.strata
+    within = terms.blocks if strata is None else _crossed(strata.codes, terms.blocks)
+    exchange, contrasts = _exchange(plain.labels, within, terms)
+    return replace(plain, exchange=exchange, residual_contrasts=contrasts)
+
+
+def _of_subjects(plain: Hypothesis, clusters: Labels) -> Hypothesis:
+    codes, strata = classes_and_strata(plain.labels, plain.design.strata, clusters)
+    classes, strata = (
+        Labels(codes, plain.labels.classes),
+        _crossed(strata, blocks_of_subjects(plain.projection, clusters)),
+    )
+    terms = between_subjects(plain.projection, clusters, strata)
+    exchange, contrasts = _exchange(classes, strata, terms)
+    assert exchange.places is not None
+    by_label = contrasts.by_label if contrasts else Terms.of_blocks(strata).class_scores(classes)
+    scores = Contrasts(by_label, np.zeros((len(by_label), len(codes))), True, strata, terms.group_sizes, terms.basis)
+    directions = terms.basis[:, np.argsort(exchange.places)]
+    subjects = Subjects(exchange.places[clusters.codes].astype(np.int32), scores, directions)
+    return replace(plain, exchange=replace(exchange, places=None), subjects=subjects)
+
+
+def read_hypothesis(labels: Labels, design: Design | None = None) -> Hypothesis:
+    """Refuses a design that contradicts the labels, or leaves nothing to permute."""
+    n, design = len(labels.codes), (design or Design()).in_order_of_appearance()
+    freely = Exchange(labels.codes, np.array([0, n]), None, len(labels.classes), float(labels.sizes.min() / n))
+    plain = Hypothesis(design, labels, freely)
+    if design.adjusts and (terms := read_terms(design.blocks, design.covariates, n)).rank > 1:
+        _check_estimable(labels, terms, design)
+        plain = replace(plain, terms=terms)
+    if plain.is_free:
+        return plain
+    return _of_rows(plain) if design.clusters is None else _of_subjects(plain, design.clusters)

@@ -1,0 +1,123 @@
+"""The terms to adjust for, as a projection P: the means of one grouping, and an orthonormal basis of all the rest.
+
+Products go through `einsum`, which keeps out BLAS, whose digits change with its threads.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lpctest import limits
+from lpctest.arrays import Codes, Floats
+from lpctest.limits.memory import require_memory
+from lpctest.sample.covariates import Covariates
+from lpctest.sample.labels import Labels
+
+_REDUNDANT = 1e-6  # of a covariate's length; a copy in other units and single precision leaves 1e-7
+_DETERMINED = 1e-10  # of a contrast's squared length
+_VECTORS_AT_A_TIME = 64  # a few panels, which stay small however many levels there are
+_FEWER_TERMS = "Merge some levels, adjust for fewer terms, or pass a number that stands for them."
+
+
+def _less_means(vector: Floats, groups: Codes, sizes: Floats) -> Floats:
+    return np.asarray(vector - (np.bincount(groups, vector) / sizes)[groups])
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The grouping is the term with the most levels, because its means cost the same however many there are."""
+
+    blocks: Codes  # within which the labels move
+    block_sizes: Floats
+    groups: Codes
+    group_sizes: Floats
+    basis: Floats  # by [vector, row]; each sums to zero in every group
+
+    @classmethod
+    def of_blocks(cls, blocks: Codes, groups: Codes | None = None) -> "Terms":
+        groups = blocks if groups is None else groups
+        block_sizes, group_sizes = (np.bincount(codes).astype(np.float64) for codes in (blocks, groups))
+        return cls(blocks, block_sizes, groups, group_sizes, np.empty((0, len(blocks))))
+
+    @property
+    def rank(self) -> int:
+        return len(self.group_sizes) + len(self.basis)
+
+    @property
+    def has_covariates(self) -> bool:
+        """Whether there is more to it than the blocks."""
+        return self.rank > len(self.block_sizes)
+
+    def residuals(self, vector: Floats) -> Floats:
+        """(I − P)·vector."""
+        for _ in range(2):  # once leaves rounding errors as large as what is left of a nearly redundant vector
+            vector = _less_means(vector, self.groups, self.group_sizes)
+            vector = vector - np.einsum("v,vi->i", np.einsum("vi,i->v", self.basis, vector), self.basis)
+        return vector
+
+    def with_vector(self, vector: Floats) -> "Terms":
+        vector = vector - np.median(vector)
+        vector = vector / (np.abs(vector).max() or 1.0)
+        left = self.residuals(vector)
+        length = np.sqrt(np.sum(left**2))
+        if length <= _REDUNDANT * np.sqrt(np.sum(vector**2)):
+            return self
+        return replace(self, basis=np.vstack([self.basis, left / length]))
+
+    def beyond_blocks(self) -> Iterator[Floats]:
+        """Tables of vectors that sum to zero in every block, and whose outer products add up to P less the blocks'."""
+        if len(self.group_sizes) == len(self.block_sizes):
+            yield self.basis
+            return
+        for first in range(0, self.rank, _VECTORS_AT_A_TIME):
+            vectors = map(self.unit_vector, range(first, min(first + _VECTORS_AT_A_TIME, self.rank)))
+            yield np.array([_less_means(vector, self.blocks, self.block_sizes) for vector in vectors])
+
+    def unit_vector(self, number: int) -> Floats:
+        """One of an orthonormal basis of all the terms: the groups first."""
+        if number < len(self.group_sizes):
+            return np.asarray((self.groups == number) / np.sqrt(self.group_sizes[number]))
+        return np.asarray(self.basis[number - len(self.group_sizes)])
+
+    def class_scores(self, labels: Labels) -> Floats:
+        """Scores by [contrast, class] whose residuals are orthonormal, and span what P leaves of the classes."""
+        n_classes, roots = len(labels.sizes), np.sqrt(labels.sizes)
+        remedy = "Merge some classes, or test a part of them at a time."
+        limits.CLASSES_UNDER_DESIGN.check(n_classes, "Under a design, the label has", remedy)
+        # Each contrast is written out over the rows, in a few copies.
+        require_memory(32 * n_classes * len(self.groups), f"A design with {n_classes:,} classes", remedy)
+        cells = np.bincount(
+            self.groups * np.int64(n_classes) + labels.codes, minlength=len(self.group_sizes) * n_classes
+        )
+        by_group = cells.reshape(-1, n_classes) / np.sqrt(self.group_sizes)[:, None]
+        overlaps = np.vstack([by_group, *(np.bincount(labels.codes, vector) for vector in self.basis)]) / roots
+        shares, directions = np.linalg.eigh(np.eye(n_classes) - np.einsum("vk,vl->kl", overlaps, overlaps))
+        kept = shares > _DETERMINED
+        return np.ascontiguousarray((directions[:, kept] / np.sqrt(shares[kept])).T / roots)
+
+
+def _n_levels(column: Labels) -> int:
+    return len(column.classes)
+
+
+def read_terms(blocks: Labels | None, covariates: Covariates | None, n_rows: int) -> Terms:
+    """Without blocks, the covariate with the most categories serves as them, which is cheaper and more exact."""
+    columns = covariates.columns if covariates else ()
+    categories = [column.in_order_of_appearance() for column in columns if isinstance(column, Labels)]
+    blocks = blocks or max(categories, key=_n_levels, default=Labels(np.zeros(n_rows, np.int32), (0,)))
+    grouping = max([blocks, *categories], key=_n_levels)
+    if grouping is not blocks:
+        limits.COVARIATE_LEVELS.check(_n_levels(grouping), "Beside the blocks, a covariate has", _FEWER_TERMS)
+    others = [column for column in dict.fromkeys([blocks, *categories]) if column is not grouping]
+    count = sum(_n_levels(column) - 1 for column in others) + len(columns) - len(categories)
+    limits.DENSE_TERMS.check(count, "Beside the one with the most levels, the blocks and covariates make", _FEWER_TERMS)
+    require_memory(24 * count * n_rows, f"Adjusting for {count:,} terms", _FEWER_TERMS)  # the basis, and a fit's copies
+    terms = Terms.of_blocks(blocks.codes, grouping.codes)
+    for column in others:
+        for code in range(1, _n_levels(column)):
+            terms = terms.with_vector((column.codes == code).astype(np.float64))
+    for numbers in columns:
+        if not isinstance(numbers, Labels):
+            terms = terms.with_vector(numbers)
+    return terms

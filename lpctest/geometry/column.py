@@ -1,0 +1,185 @@
+"""One column: a sort, then scans. No n × n matrix is formed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lpctest.arrays import Codes, Floats, Ints
+from lpctest.geometry.base import (
+    Geometry,
+    Moments,
+    Observation,
+    Ranks,
+    Spectrum,
+    complete_spectrum,
+    diagonal_shifts,
+    is_two_valued,
+    lanczos_iterations,
+    tridiagonal_eigenvalues,
+    u_centred_squares,
+)
+from lpctest.geometry.statistic import AngleSums, equation_15
+from lpctest.kernels.laws.spectrum import column_diagonal, column_tridiagonal
+from lpctest.kernels.permutations.areas import add_squared_areas
+from lpctest.kernels.ranks.one_column import (
+    RowSums,
+    add_row_sums,
+    add_within_distances,
+    exact_pair_distances,
+    to_midranks,
+)
+from lpctest.kernels.ranks.pooling import add_distances_to_groups
+from lpctest.kernels.ranks.sorting import sort_with_order
+from lpctest.kernels.simd.lanes import LANES
+from lpctest.runtime import costs
+from lpctest.sample import Labels, Points
+from lpctest.sample.points import dense_ranks
+
+_BINS = 4096  # merging levels this finely moves the leading eigenvalues by under 1e-6
+
+
+class _Levels(NamedTuple):
+    """The distinct positions, with G's diagonal at each."""
+
+    positions: Floats
+    counts: Floats
+    diagonal: Floats
+    trace: float  # of G, before scaling
+    squares: float  # ‖G‖²
+
+
+@dataclass(frozen=True, eq=False)
+class SortedColumn(Geometry):
+    """Sorted positions, and the row that each came from."""
+
+    positions: Floats
+    order: Codes
+    ranked: bool = True
+    tolerance = 1e-12
+
+    @cached_property
+    def total(self) -> float:
+        """The sum of all pairwise distances, over n."""
+        n = len(self.positions)
+        return float(np.sum(self.positions * np.arange(1 - n, n, 2.0)) / n)
+
+    @cached_property
+    def tie_sizes(self) -> Ints:
+        return np.diff(np.flatnonzero(np.diff(self.positions, prepend=-np.inf, append=np.inf)))
+
+    @cached_property
+    def _levels(self) -> _Levels:
+        positions, sizes = self.positions[np.cumsum(self.tie_sizes) - 1], self.tie_sizes.astype(np.float64)
+        diagonal = np.empty(len(sizes))
+        return _Levels(positions, sizes, diagonal, *column_diagonal(positions, sizes, diagonal))
+
+    @property
+    def norm(self) -> float:
+        """‖G‖, for a column that is not constant."""
+        return float(np.sqrt(self._levels.squares))
+
+    @cached_property
+    def moments(self) -> Moments:
+        n = len(self.positions)
+        if self.total == 0 or n < 4:
+            return Moments(n, 0.0, 0.0, 1.0, True, n)
+        _, sizes, diagonal, _, squares = self._levels
+        spread = float(np.sum(sizes * (diagonal - 1 / n) ** 2))
+        second, largest = np.partition(sizes, -2)[-2:]
+        off_diagonal = float(u_centred_squares(squares, spread, 1, n))
+        return Moments(n, off_diagonal, spread, 1 + n * spread, is_two_valued(n, largest, second), n)
+
+    @property
+    def trace_cubed(self) -> float:
+        return float(self.spectrum(True, iterations=12, bins=128).power_sum(3)) if self.moments.off_diagonal else 0.0
+
+    @property
+    def largest_entry(self) -> float:
+        return float(self._levels.diagonal.max())
+
+    @property
+    def ranks(self) -> Ranks | None:
+        return Ranks(self._levels.positions, self._levels.counts, self.order) if self.ranked and self.total else None
+
+    def summed_distances(self, groups: Codes, others: Codes) -> Floats:
+        sums = np.zeros((groups.max() + 1, others.max() + 1))
+        add_distances_to_groups(self.positions, self.order, groups, others, sums)
+        return sums
+
+    def spectrum(self, u_centred: bool, iterations: int | None = None, bins: int = _BINS) -> Spectrum:
+        positions, sizes, diagonal, trace, squares = self._levels
+        shifts = diagonal_shifts(diagonal, len(self.positions)) if u_centred else np.zeros_like(diagonal)
+        iterations = lanczos_iterations(len(sizes)) if iterations is None else min(iterations, len(sizes))
+        tridiagonal = np.zeros((2, iterations))
+        column_tridiagonal(positions, sizes, shifts, trace, bins, tridiagonal)
+        leading = tridiagonal_eigenvalues(tridiagonal)
+        return column_spectrum(
+            leading, self.moments.off_diagonal if u_centred else squares, np.sum(sizes * shifts**2 * shifts)
+        )
+
+    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
+        within = np.zeros(len(labellings))
+        if self.total == 0:
+            return within
+        add_within_distances(self.positions, self.order, labellings, n_classes, within)
+        return 1 - within / self.total
+
+    @cached_property
+    def _widths(self) -> Floats:
+        return np.diff(self.positions, append=self.positions[-1])
+
+    def quadratic_forms(self, panels: Floats) -> Floats:
+        areas = np.zeros((len(panels), LANES))
+        add_squared_areas(self.order, self._widths, panels, areas)
+        return areas / (self.total or 1.0)
+
+    def seconds_per_labelling(self, n_classes: int) -> float:
+        return costs.column_labelling(len(self.positions), n_classes)
+
+
+def column_spectrum(leading: Floats, squares: Floats | float, shift_cubes: Floats | float) -> Spectrum:
+    """G's own eigenvalues fall like 1/j², so those that Lanczos's method missed are close to minus the shifts."""
+    return complete_spectrum(leading, squares, np.sum(leading**3, axis=-1) - shift_cubes)
+
+
+def ranks_of(values: Floats) -> SortedColumn:
+    """The column of doubled midranks. It takes over the array."""
+    order = sort_with_order(values)
+    to_midranks(values)
+    return SortedColumn(values, order)
+
+
+def rank_column(points: Points) -> SortedColumn:
+    """The geometry of LPC for the first column."""
+    column = points.values[:, 0]
+    return ranks_of(column.copy() if points.remainders is None else dense_ranks(column, points.remainders[:, 0]))
+
+
+def value_column(points: Points) -> SortedColumn:
+    """The geometry of the Gini correlation for the first column."""
+    values = points.centred()[0][:, 0].copy()
+    return SortedColumn(values, sort_with_order(values), ranked=False)
+
+
+def rank_sums(ranks: SortedColumn, labels: Labels) -> AngleSums:
+    """Eqs. 19–21, in integer arithmetic, so that a statistic of 1e-13 still has all its digits."""
+    n, sizes = len(ranks.order), labels.sizes
+
+    def mean_distances(codes: Codes, counts: Ints) -> int:  # in fixed point, with 192 bits of fraction
+        highs, lows = exact_pair_distances(ranks.positions, codes, counts)
+        parts = zip(highs.tolist(), lows.tolist(), counts.tolist(), strict=True)
+        return sum((((high << 32) + low) << 192) // count for high, low, count in parts)
+
+    total = mean_distances(np.zeros(n, np.int32), np.array([n]))
+    between = total - mean_distances(labels.codes[ranks.order], sizes)
+    return AngleSums(between if between > len(sizes) else 0, total, np.pi * (total / (n * n << 192)))
+
+
+def observe_ranks(ranks: SortedColumn, labels: Labels) -> Observation:
+    n = len(ranks.order)
+    row_sums, ties = np.zeros((n, 4)), np.empty(n, np.int64)
+    add_row_sums(ranks.positions, labels.codes[ranks.order], ranks.order, labels.sizes, row_sums)
+    ties[ranks.order] = np.repeat(np.arange(len(ranks.tie_sizes)), ranks.tie_sizes)
+    return Observation(equation_15(rank_sums(ranks, labels)), RowSums(*row_sums.T), ties)

@@ -1,0 +1,1 @@
+"""Warnings for assumptions of a design that can fail unseen."""

@@ -1,0 +1,73 @@
+"""The confidence interval."""
+
+from typing import Any
+
+from lpctest.arrays import Seed
+from lpctest.design.study import read_sample
+from lpctest.geometry import observe_sample
+from lpctest.geometry.routes import read_sampling
+from lpctest.inference.interval.fitting import fit_interval_model
+from lpctest.inference.results import ConfidenceInterval, check_level, interval_from
+from lpctest.sample.arguments import check_flag, make_generator
+
+
+def confidence_interval(
+    x: Any,
+    y: Any,
+    confidence_level: float = 0.95,
+    *,
+    correction: bool = True,
+    n_projections: int | None = None,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    layer: str | None = None,
+    approximate: bool = False,
+    n_vertices: int | None = None,
+) -> ConfidenceInterval:
+    """A confidence interval for the population's LPC, from independent rows.
+
+    The class shares count as sampled, like the rows. If you also want a p-value, call `independence_test` and
+    then its result's `confidence_interval`, which repeats no work.
+
+    Parameters
+    ----------
+    x, y
+        As in `lpc`.
+    confidence_level
+        The coverage wanted. It is calibrated from about 100 rows, and a class of fewer than 10 gives a warning.
+    correction
+        Remove the estimate's bias, and allow for its skewness near 0 and 1. False is the plain interval of
+        Theorem 4(1), estimate ± z·standard error, which almost never covers on wide data.
+    n_projections, nan_policy, rng, layer, approximate, n_vertices
+        As in `lpc`. The interval includes the error of any sampling.
+
+    Returns
+    -------
+    ConfidenceInterval
+        The limits, and the estimate to report with them.
+
+    See Also
+    --------
+    lpc : The statistic alone.
+    independence_test : A p-value too.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Theorem 4(1) and Eq. 23.
+
+    Examples
+    --------
+    >>> import lpctest, numpy as np
+    >>> y = np.arange(400) % 2
+    >>> x = np.random.default_rng(0).normal(size=400) * (1 + 2 * y)
+    >>> interval = lpctest.confidence_interval(x, y)
+    >>> interval.low < lpctest.gaussian_lpc([1, 3]) < interval.high
+    True
+    """
+    check_level(confidence_level)
+    check_flag("correction", correction)
+    sampling = read_sampling(n_projections, n_vertices, approximate)
+    sample = read_sample(x, y, nan_policy, layer=layer)
+    geometry, observation, _ = observe_sample(sample, sampling, make_generator(rng))
+    model = fit_interval_model(geometry, observation, sample.labels)
+    return interval_from(model, sample.labels.sizes, confidence_level, correction)

@@ -1,0 +1,1 @@
+"""The kinds of test that `decide.py` serves. Each is a `base.Batch`."""

@@ -1,0 +1,62 @@
+"""Tests under clusters, by the subjects' statistic T. See "Subjects" in docs/mathematics.md."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from lpctest.arrays import Floats, Ints
+from lpctest.design.hypothesis import Hypothesis
+from lpctest.geometry.partial import contrast_panels
+from lpctest.inference.null.batches.panels import PanelBatch, PanelStore
+from lpctest.kernels.permutations.contrasts import Contrasts
+from lpctest.kernels.permutations.subjects import SubjectTests, subject_statistics
+from lpctest.kernels.simd.lanes import LANES
+
+_ROUNDING = 1e-11  # of T, whose tables have entries of about one
+_OTHER_PASSES = 8  # over the subjects, beside one for each feature and two for each direction
+
+
+class SubjectBatch(PanelBatch):
+    def __init__(
+        self,
+        hypothesis: Hypothesis,
+        tests: SubjectTests,
+        is_matrix: bool,
+        seed: int | np.random.Generator,
+        store: PanelStore | None = None,
+    ) -> None:
+        super().__init__(hypothesis, seed, store)
+        self.tests, self.is_matrix = tests, is_matrix
+
+    @cached_property
+    def observed(self) -> Floats:
+        """T for the data's own labels."""
+        panels = contrast_panels(self.contrasts, self.hypothesis.exchange.labels[None])
+        return self.statistics(np.arange(len(self.tests.tables)), panels)[:, 0]
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        return np.asarray(self.observed - _ROUNDING * (1 + np.abs(self.observed)))
+
+    @property
+    def contrasts(self) -> Contrasts:
+        assert self.hypothesis.subjects is not None
+        return self.hypothesis.subjects.scores
+
+    @property
+    def steps(self) -> Ints:
+        return self.n_units * (self.tests.tables.shape[1] + 2 * self.tests.directions.shape[1] + _OTHER_PASSES)
+
+    def statistics(self, tests: Ints, panels: Floats) -> Floats:
+        found = np.empty((len(tests), len(panels) * LANES))
+        subject_statistics(self.tests, self.is_matrix, self.hypothesis.exchange.bounds, tests, panels, found)
+        return found
+
+    def take(self, tests: Ints) -> "SubjectBatch":
+        kept = SubjectTests._make(field[tests] for field in self.tests)
+        return SubjectBatch(self.hypothesis, kept, self.is_matrix, self.seed)
+
+    def joined(self, others: Sequence["SubjectBatch"]) -> "SubjectBatch":
+        fields = zip(*(part.tests for part in (self, *others)), strict=True)
+        return SubjectBatch(self.hypothesis, SubjectTests._make(map(np.concatenate, fields)), self.is_matrix, self.seed)

@@ -1,0 +1,1 @@
+"""Formulas that stand in for relabellings. docs/mathematics.md derives each."""

@@ -1,0 +1,129 @@
+"""The smooth null law (Theorem 4(2), Eq. 24), and when it fits. Class sizes run along the last axis."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lpctest.arrays import Floats, Ints
+from lpctest.geometry.base import Geometry, Moments, Spectrum, u_centred_squares
+from lpctest.inference.null import tuning
+from lpctest.inference.null.laws.h2 import h2_spectrum, label_rank
+from lpctest.inference.null.laws.weighted_chi2 import log_upper_tail
+from lpctest.kernels.laws.tails import FINE, QUICK, Precision
+from lpctest.messages import Message, Setting
+
+ROUNDING = 1e-10  # statistics that vary less than this are all alike
+
+
+@dataclass(frozen=True)
+class NullLaw:
+    """mean + Σ weights·(χ²(df) − df), for one statistic or along the first axis for many."""
+
+    mean: Any
+    weights: Floats
+    df: Floats
+
+    @property
+    def deviation(self) -> Any:
+        return np.sqrt(2 * np.sum(self.weights**2 * self.df, axis=-1))
+
+    def logsf(self, statistics: Any, precision: Precision = FINE) -> Floats:
+        """The log of the chance of so large a statistic."""
+        shifted = statistics - self.mean + np.sum(self.weights * self.df, axis=-1)
+        return log_upper_tail(self.weights, self.df, np.atleast_1d(shifted), precision)
+
+
+def permutation_mean(sizes: Ints) -> Any:
+    """The exact mean of the statistic over all relabellings: (K − 1)/(n − 1)."""
+    return label_rank(sizes) / (np.sum(sizes, axis=-1) - 1)
+
+
+def permutation_variance(moments: Moments, sizes: Ints) -> Any:
+    """The exact variance of the statistic over all relabellings, for n ≥ 4."""
+    n, df = np.asarray(moments.n, float), label_rank(sizes)
+    imbalance = np.sum(
+        (sizes > 0) * np.maximum(sizes, 1) * (1 / np.maximum(sizes, 1) - ((df + 1) / n)[..., None]) ** 2, axis=-1
+    )
+    pairs = 2 * moments.off_diagonal * u_centred_squares(df, imbalance, df, n) / (n * (n - 3))
+    variance = pairs + (n / (n - 2)) ** 2 * moments.diagonal * imbalance / (n - 1)
+    return np.where(variance > 1e-24 / n**2, variance, 0.0)
+
+
+def matched_law(spectrum: Spectrum, sizes: Ints, variance: Any) -> NullLaw:
+    """The weighted chi-square with this spectrum's shape, and the exact permutation mean and variance."""
+    h2, scale = h2_spectrum(spectrum, sizes), np.sqrt(variance / (2 * label_rank(sizes) * spectrum.power_sum(2)))
+    return NullLaw(permutation_mean(sizes), h2.values * scale[..., None], h2.counts)
+
+
+def theorem_4_law(spectrum: Spectrum, sizes: Ints) -> NullLaw:
+    """Theorem 4(2) as printed: n·LPC is Σ (λᵢ/Δ)·χ²₁ (Eq. 24)."""
+    h2, n = h2_spectrum(spectrum, sizes), int(sizes.sum())
+    return NullLaw((len(sizes) - 1) / n, h2.values / n, h2.counts)
+
+
+def check_law_exists(moments: Moments, sizes: Ints) -> None:
+    """Refuse rows that are too few, or a subsample that is too nearly constant, to say anything of the law."""
+    remedy = Message(" Use ", Setting("method", "permutation"), ".")
+    if moments.n < 4:
+        raise ValueError(Message(f"The limit law needs at least 4 rows, and there are {moments.n}.", remedy))
+    if moments.rows_seen < moments.n and permutation_variance(moments, sizes) == 0:
+        raise ValueError(Message("x is too nearly constant for the limit law with projections.", remedy))
+
+
+def null_law(geometry: Geometry, sizes: Ints, correction: bool) -> NullLaw | None:
+    """The corrected law, or that of Theorem 4(2) as printed. None if every relabelling has the same statistic."""
+    moments = geometry.moments
+    variance = permutation_variance(moments, sizes)
+    if variance == 0:
+        return None
+    if correction:
+        return matched_law(geometry.spectrum(u_centred=moments.off_diagonal > 0), sizes, variance)
+    return theorem_4_law(geometry.spectrum(u_centred=False), sizes)
+
+
+def law_of_draws(null: Floats, statistics: Floats) -> Floats:
+    """Log p-values by the one chi-square that has the mean, variance and skewness of each row of draws."""
+    mean, deviation = null.mean(axis=1), null.std(axis=1)
+    varies = deviation > ROUNDING
+    deviation = np.where(varies, deviation, 1.0)
+    skewness = np.mean((null - mean[:, None]) ** 3, axis=1) / deviation**3
+    # Three standard errors of the skewness keep the far tail from being too light.
+    df = 8 / (np.maximum(skewness, 0) + 3 * np.sqrt(6 / null.shape[1])) ** 2
+    law = NullLaw(mean, (deviation / np.sqrt(2 * df))[:, None], df[:, None])
+    return np.where(varies, law.logsf(statistics, QUICK), 0.0)
+
+
+def smallest_share(sizes: Ints) -> Any:
+    """Of the rows, in a class that has any; at most a half."""
+    n = np.sum(sizes, axis=-1)
+    return np.minimum(np.min(np.where(sizes > 0, sizes, n[..., None]), axis=-1) / n, 0.5)
+
+
+def label_kurtosis(sizes: Ints) -> Any:
+    """The kurtosis of the smallest class's indicator: 1 for two equal classes, about n/size for a rare one."""
+    share = smallest_share(sizes)
+    return 1 / (share * (1 - share)) - 3
+
+
+def law_fits(moments: Moments, sizes: Ints) -> Any:
+    """Whether a smooth law is near enough to the permutation law."""
+    n, rarity = moments.n, label_kurtosis(sizes)
+    # Sums of few informative rows are lumpy, a rare class makes them skewed, and two values put them on a lattice.
+    enough = n / (moments.kurtosis * (rarity + 3)) >= tuning.FEWEST_INFORMATIVE_ROWS_IN_A_CLASS
+    symmetric = (moments.kurtosis - 1) * (rarity - 1) / n <= tuning.LARGEST_SQUARED_SKEWNESS
+    fine = np.logical_not(moments.two_valued) | (
+        n / ((moments.kurtosis + 3) * (rarity + 3)) >= tuning.SMALLEST_COUNT_VARIANCE
+    )
+    representative = (moments.rows_seen == n) | (moments.rows_seen >= tuning.ROWS_SEEN_PER_KURTOSIS * moments.kurtosis)
+    return (n >= tuning.FEWEST_ROWS) & (moments.off_diagonal > 0) & enough & symmetric & fine & representative
+
+
+def f_law_fits(moments: Moments, sizes: Ints) -> Any:
+    """Whether ANOVA's F law, which is exact for normal data, fits the correlation ratio of one column."""
+    n = moments.n
+    # Heavy tails and rare classes together fatten its tail. Normal data shows this much kurtosis by chance.
+    excess = moments.kurtosis - 3 - 4 * np.sqrt(24 / n)
+    return law_fits(moments, sizes) | (
+        (excess <= 0) & np.logical_not(moments.two_valued) & (n >= tuning.FEWEST_ROWS_FOR_THE_F_LAW)
+    )

@@ -1,0 +1,1 @@
+"""Distances and angles between rows, and the matrices that hold them."""

@@ -1,0 +1,1 @@
+"""Relabellings, and the statistics of many at once."""

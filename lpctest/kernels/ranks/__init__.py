@@ -1,0 +1,1 @@
+"""Single columns: sorts, and the scans that follow them."""

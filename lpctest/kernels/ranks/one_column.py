@@ -1,0 +1,208 @@
+"""Statistics of points on a column, in sorted order.
+
+With midranks for positions, the Gini correlation of the column is LPC. Midranks are doubled, and so whole numbers.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lpctest.arrays import Codes, Floats, Ints
+from lpctest.kernels.jit import kernel
+from lpctest.kernels.permutations.random import open_stream, swap_in_random
+
+
+class ColumnTests(NamedTuple):
+    """Tests of columns against class sizes. Neighbouring tests may share a column."""
+
+    positions: Floats  # of the levels, column after column
+    counts: Floats  # of the rows at each level
+    starts: Ints  # where each column's levels start, then the end
+    column: Ints  # of each test
+    sizes: Ints  # of each test's classes, some of which may be empty
+    statistics: Floats
+
+
+class RowSums(NamedTuple):
+    """Sums of angles, one for each row. A vertex on one end of a pair counts π/2."""
+
+    with_classmates: Floats  # between the row and its classmates, at every vertex
+    at_row_in_class: Floats  # at the row, between its classmates
+    at_row_per_size: Floats  # at the row, within each class k, weighted by 1/nₖ
+    at_row_per_others: Floats  # the same, weighted by 1/(nₖ − 1)
+
+
+@kernel
+def to_midranks(values: Floats) -> None:
+    """Replace sorted values by twice their midranks, centred on zero."""
+    n, start = len(values), 0
+    while start < n:
+        end = start + 1
+        while end < n and values[end] == values[start]:
+            end += 1
+        for i in range(start, end):
+            values[i] = start + end - n
+        start = end
+
+
+@kernel
+def exact_pair_distances(midranks: Floats, labels: Codes, class_sizes: Ints) -> tuple[Ints, Ints]:
+    """Each class's pairwise distances (Eqs. 20 and 21), as high·2³² + low, which cannot overflow."""
+    high, low, seen = np.zeros((3, len(class_sizes)), np.int64)
+    for i in range(len(midranks)):
+        label = labels[i]
+        term = np.int64(midranks[i]) * (2 * seen[label] + 1 - class_sizes[label])
+        high[label] += term >> 32
+        low[label] += term & 0xFFFFFFFF
+        seen[label] += 1
+    return high, low
+
+
+@kernel
+def add_within_distances(positions: Floats, order: Codes, labellings: Codes, n_classes: int, out: Floats) -> None:
+    """For each labelling, add Σ over classes of (pairwise distances in the class) / (its size)."""
+    counts, sums, ranked_sums = np.empty((3, n_classes))
+    for number in range(len(labellings)):
+        labels = labellings[number]
+        for label in range(n_classes):
+            counts[label] = sums[label] = ranked_sums[label] = 0.0
+        for i in range(len(positions)):
+            own = np.uint32(labels[np.uint32(order[i])])
+            counts[own] += 1.0
+            sums[own] += positions[i]
+            ranked_sums[own] += positions[i] * counts[own]
+        for label in range(n_classes):
+            size = counts[label]
+            if size:
+                out[number] += (2 * ranked_sums[label] - (size + 1) * sums[label]) / size
+
+
+@kernel
+def add_row_sums(midranks: Floats, labels: Codes, order: Codes, class_sizes: Ints, sums: Floats) -> None:
+    """Add to the fields of `RowSums`, in the rows' original order. As columns of `sums` they share cache lines."""
+    with_classmates, at_row_in_class, at_row_per_size, at_row_per_others = sums.T
+    n, n_classes = len(midranks), len(class_sizes)
+    totals, passed, seen = np.zeros(n_classes), np.zeros(n_classes), np.zeros(n_classes)
+    tied, per_size, per_others = np.zeros(n_classes), np.empty(n_classes), np.empty(n_classes)
+    for label in range(n_classes):
+        per_size[label] = 1 / class_sizes[label]
+        per_others[label] = 1 / (class_sizes[label] - 1) if class_sizes[label] > 1 else 0.0
+    for i in range(n):
+        totals[labels[i]] += midranks[i]
+    # The pairs of one class that a cut separates, summed over the classes with either weight.
+    cut_per_size = cut_per_others = 0.0
+    start = 0
+    while start < n:
+        end, before_per_size, before_per_others = start, cut_per_size, cut_per_others
+        while end < n and midranks[end] == midranks[start]:
+            own = np.uint32(labels[end])
+            change = class_sizes[own] - 2 * (seen[own] + tied[own]) - 1
+            cut_per_size += change * per_size[own]
+            cut_per_others += change * per_others[own]
+            tied[own] += 1
+            end += 1
+        for i in range(start, end):
+            own, row = np.uint32(labels[i]), np.uint32(order[i])
+            below, size = seen[own], class_sizes[own]
+            through = below + tied[own]
+            with_classmates[row] += math.pi / 2 * (midranks[i] * (2 * below - size) + totals[own] - 2 * passed[own])
+            at_row_in_class[row] += math.pi * (below * (size - below) + through * (size - through))
+            at_row_per_size[row] += math.pi * (before_per_size + cut_per_size)
+            at_row_per_others[row] += math.pi * (before_per_others + cut_per_others)
+        for i in range(start, end):
+            own = np.uint32(labels[i])
+            seen[own] += 1
+            passed[own] += midranks[i]
+            tied[own] = 0
+        start = end
+
+
+@kernel
+def largest_level(sizes: Floats) -> int:
+    """The first of the levels with the most rows."""
+    mode = 0
+    for t in range(len(sizes)):
+        if sizes[t] > sizes[mode]:
+            mode = t
+    return mode
+
+
+@kernel
+def leave_out_mode(positions: Floats, sizes: Floats, squared: bool) -> tuple[Floats, float, float]:
+    """Each row's position from the commonest level, without the rows at it.
+
+    Then the offset and the factor that turn a statistic into a `score_of_labels`.
+    """
+    mode, n = largest_level(sizes), sizes.sum()
+    rest, count, below, offset, diagonal = np.empty(int(n - sizes[mode])), 0, 0.0, 0.0, 0.0
+    for t in range(len(sizes)):
+        if t != mode:
+            step, outside = positions[t] - positions[mode], below if t < mode else n - below - sizes[t]
+            offset += sizes[t] * (step if squared else abs(step) * (2 * outside + sizes[t]))
+            diagonal += sizes[t] * (step * step if squared else abs(step))
+            for _ in range(int(sizes[t])):
+                rest[count] = step
+                count += 1
+        below += sizes[t]
+    offset = (offset**2 if squared else offset) / n
+    return rest, offset, diagonal - offset
+
+
+@kernel
+def count_extreme_draws(
+    positions: Floats,
+    class_sizes: Ints,
+    squared: bool,
+    threshold: float,
+    seed: int,
+    stream: int,
+    draws: int,
+    enough: int,
+) -> tuple[int, int]:
+    """Relabel at random until `enough` scores reach `threshold`. Returns the hits and the draws made.
+
+    `positions` are sorted and leave out the rows at zero, which cost nothing. See `score_of_labels`.
+    """
+    pool, n = np.empty(class_sizes.sum(), np.int32), 0
+    for label in range(len(class_sizes)):
+        pool[n : n + class_sizes[label]] = label
+        n += class_sizes[label]
+    state, hits, (sums, weights) = open_stream(seed, stream), 0, np.empty((2, len(class_sizes)))
+    for draw in range(draws):
+        for i in range(len(positions)):
+            state = swap_in_random(pool, i, n, state)
+        hits += score_of_labels(positions, pool, class_sizes, squared, sums, weights) >= threshold
+        if hits == enough:
+            return hits, draw + 1
+    return hits, draws
+
+
+@kernel
+def score_of_labels(
+    positions: Floats, labels: Codes, class_sizes: Ints, squared: bool, sums: Floats, weights: Floats
+) -> float:
+    """A constant, plus G's trace times the Gini correlation or, if `squared`, the correlation ratio."""
+    n_classes, n, score, i = len(class_sizes), len(positions), 0.0, 0
+    for label in range(n_classes):
+        sums[label], weights[label] = 0.0, 1.0
+    if squared:
+        for i in range(n):
+            sums[np.uint32(labels[i])] += positions[i]
+    else:
+        # Each row weighs in by the number of its classmates further out on its side of zero.
+        while i < n and positions[i] < 0:
+            own = np.uint32(labels[i])
+            sums[own] -= positions[i] * weights[own]
+            weights[own] += 2.0
+            i += 1
+        for label in range(n_classes):
+            weights[label] = 1.0
+        for j in range(n - 1, i - 1, -1):
+            own = np.uint32(labels[np.uint64(j)])
+            sums[own] += positions[np.uint64(j)] * weights[own]
+            weights[own] += 2.0
+    for label in range(n_classes):
+        if class_sizes[label]:
+            score += (sums[label] ** 2 if squared else sums[label]) / class_sizes[label]
+    return score

@@ -1,0 +1,112 @@
+"""The one driver of every screen of single columns, with or without a design.
+
+A scorer takes a chunk of columns through `decide`. The tests that stay open then share the screen's budget.
+Tests are numbered column by column, and within a column family by family; a family is adjusted together.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from lpctest.arrays import Floats, Ints
+from lpctest.inference.multiplicity import log_threshold
+from lpctest.inference.null.budget import spend_budget
+from lpctest.inference.null.decide import Progress
+from lpctest.inference.null.effort import Request, shared_effort
+from lpctest.kernels.ranks.columns import Faults
+from lpctest.runtime.jobs import Job
+from lpctest.sample import refuse_gaps, refuse_infinities
+from lpctest.sample.numbers import Table
+from lpctest.screening.chunks import score_in_chunks
+from lpctest.screening.plan import Plan
+from lpctest.screening.scores import Scores, join_scores
+
+
+class Waiting(NamedTuple):
+    """Open tests."""
+
+    key: Hashable  # equal for those of other chunks that they can be joined with
+    numbers: Ints  # among all the tests of the screen
+    progress: Progress
+
+
+def still_open(key: Hashable, numbers: Ints, progress: Progress) -> list[Waiting]:
+    """What the budget needs of these tests, if anything."""
+    tests = np.flatnonzero(progress.is_open)
+    return [Waiting(key, numbers[tests], progress.take(tests))] if len(tests) else []
+
+
+class Scored(NamedTuple):
+    """What a chunk of columns gave."""
+
+    scores: Scores
+    aucs: Floats  # empty unless they are wanted
+    faults: Faults  # only those that are to be refused
+    waiting: list[Waiting]
+    untied: Floats  # empty, or the statistic under the law of untied columns for each test that takes it; else NaN
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnScorer(ABC):
+    plan: Plan  # already shared by all the tests
+
+    @property
+    @abstractmethod
+    def n_families(self) -> int: ...
+
+    @abstractmethod
+    def chunks(self, table: Table) -> tuple[list[range], float]:
+        """Ranges of columns, and the seconds that they take in all."""
+
+    @abstractmethod
+    def score(self, table: Table, columns: range, first_column: int) -> Scored:
+        """The table is a part of the whole, and starts at its `first_column`."""
+
+    def finish(self, scores: Scores, untied: Floats) -> None:  # noqa: B027
+        """Fill in any p-values that wait for all the chunks."""
+
+
+def _score_chunk(first_column: int, table: Table, scorer: ColumnScorer, columns: range) -> Scored:
+    return scorer.score(table, columns, first_column)
+
+
+def _score_in_memory(scorer: ColumnScorer, table: Table, first_column: int, title: str | None) -> list[Scored]:
+    return Job(partial(_score_chunk, first_column), (table, scorer), *scorer.chunks(table), title).run()
+
+
+def _share_budget(
+    waiting: list[Waiting], scores: Scores, n_families: int, request: Request, adjust: str | None
+) -> None:
+    """The tests are joined and ordered in a way that does not depend on the chunks, and so neither do the answers."""
+    alike: dict[Hashable, list[Waiting]] = defaultdict(list)
+    for entry in waiting:
+        alike[entry.key].append(entry)
+    groups = sorted(alike.values(), key=lambda group: group[0].numbers[0])
+    numbers = [np.concatenate([entry.numbers for entry in group]) for group in groups]
+    parts = [Progress.joined([entry.progress for entry in group]) for group in groups]
+    thresholds = np.zeros(n_families)
+    for family in np.unique(np.concatenate(numbers) % n_families):
+        thresholds[family] = log_threshold(scores.log_pvalue[family::n_families], adjust)
+    spend_budget(parts, [thresholds[own % n_families] for own in numbers], shared_effort(request))
+    for own, part in zip(numbers, parts, strict=True):
+        scores.pvalues.put(own, part.pvalues)
+
+
+def score_columns(table: Table, scorer: ColumnScorer) -> tuple[list[Scores], Floats]:
+    """The columns' scores in each family; and any AUCs, in a row for each."""
+    plan, count = scorer.plan, scorer.n_families
+    chunks = score_in_chunks(table, _score_in_memory, scorer)
+    if plan.nan_policy == "raise":
+        refuse_gaps(np.concatenate([chunk.faults.gaps for chunk in chunks]), table.name_of)
+    refuse_infinities(np.concatenate([chunk.faults.infinities for chunk in chunks]), table.name_of)
+    scores = join_scores([chunk.scores for chunk in chunks])
+    scorer.finish(scores, np.concatenate([chunk.untied for chunk in chunks]))
+    if plan.request and (waiting := [entry for chunk in chunks for entry in chunk.waiting]):
+        _share_budget(waiting, scores, count, plan.request, plan.adjust)
+    families = [scores.view(slice(family, None, count)) for family in range(count)]
+    return families, np.concatenate([chunk.aucs for chunk in chunks]).reshape(-1, count).T

@@ -1,0 +1,1 @@
+"""Choose features that add to each other."""

@@ -1,0 +1,151 @@
+"""The kernels for many single columns, against naive twins and each other."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import lpctest
+from lpctest.estimators.measures import LPC, MEASURES
+from lpctest.geometry.base import Ranks
+from lpctest.inference.null.batches.columns import SortedColumns
+from lpctest.kernels.laws.components import describe_stored
+from lpctest.kernels.laws.tails import FINE, QUICK, log_survival
+from lpctest.kernels.permutations.tally import Tally
+from tests import naive
+
+
+def batch(counts, sizes, statistics=(0.0,), positions=None, measure=LPC):
+    counts = np.array(counts, float)
+    positions = 2 * np.cumsum(counts) - counts if positions is None else positions
+    ranked = SortedColumns.of_one_column(Ranks(positions, counts, None), np.array(sizes), np.array(statistics, float))
+    return SortedColumns(ranked.tests, measure, np.arange(len(statistics)))
+
+
+def true_tails(counts, sizes):
+    _, statistics, log_chances = batch(counts, sizes).tables_of(0)
+    order = np.argsort(-statistics)
+    statistics, logs = statistics[order], np.logaddexp.accumulate(log_chances[order])
+    return statistics, logs[np.searchsorted(-statistics, 1e-11 - statistics, "right") - 1]
+
+
+@pytest.mark.parametrize("measure", ["lpc", "gini", "correlation_ratio"])
+@pytest.mark.parametrize("y", ["aaabbbb", "abbcccc"])
+def test_tables_are_the_relabellings(measure, y):
+    from itertools import permutations
+
+    x = np.array([-3.0, 0, 0, 0, 1, 1, 5])
+    expected = np.array([float(naive.MEASURES[measure](x, list(labels))) for labels in set(permutations(y))])
+    values, counts = np.unique(x, return_counts=True)
+    columns = batch(
+        counts,
+        np.unique(list(y), return_counts=True)[1],
+        expected,
+        None if measure == "lpc" else values,
+        MEASURES[measure],
+    )
+    _, statistics, _ = columns.tables_of(0)
+    assert len(statistics) <= columns.work.tables[0]
+    tails = np.mean(expected >= expected[:, None] - 1e-12, axis=1)
+    assert columns.listed(np.arange(len(expected)), 0).values.tolist() == tails.tolist()
+    hits, draws = np.zeros((2, len(expected)), np.int64)
+    columns.draw(draws + 4000, 10**6, Tally(hits, draws))
+    assert hits / draws == pytest.approx(tails, abs=0.04)
+
+
+@given(st.lists(st.integers(1, 6), min_size=2, max_size=5), st.integers(2, 4), st.integers(0, 99))
+def test_tables_hold_all_the_chance_and_the_exact_mean(counts, n_classes, seed):
+    n = sum(counts)
+    sizes = np.bincount(np.append([0, 1], np.random.default_rng(seed).integers(n_classes, size=n - 2)))
+    columns = batch(counts, sizes)
+    _, statistics, log_chances = columns.tables_of(0)
+    assert len(statistics) <= columns.work.tables[0] and np.exp(log_chances).sum() == pytest.approx(1)
+    assert np.exp(log_chances) @ statistics == pytest.approx((np.count_nonzero(sizes) - 1) / (n - 1))
+
+
+@pytest.mark.parametrize("counts", [[9, 3, 2, 1, 1], [2, 1, 9, 1, 3], [1, 2, 3, 6]])
+def test_stored_rows_match_the_twin(counts):
+    x = np.repeat(np.arange(len(counts)), counts)
+    g, mode = naive.centred_angles(x), np.flatnonzero(x == np.argmax(counts))[0]
+    rows = np.flatnonzero(x != x[mode])
+    gram = (g - g[mode] - g[:, [mode]] + g[mode, mode])[np.ix_(rows, rows)]
+    centred = gram - gram.mean(axis=0) - gram.mean(axis=1)[:, None] + gram.mean()
+    along, diagonal = gram.mean(axis=0) - gram.mean(), np.diag(centred) - np.diag(centred).mean()
+    tests = batch(counts, [1, len(x) - 1]).tests
+    stored, ranks = describe_stored(tests.positions, tests.counts), stats.rankdata(x)[rows]
+    assert stored[:5] == pytest.approx(
+        (len(x), len(rows), gram.mean(), np.trace(centred), np.sum(naive.u_centred(centred) ** 2))
+    )
+    assert stored[7:10] == pytest.approx((along @ along, along @ diagonal, diagonal @ diagonal))
+    assert stored.leading == pytest.approx(np.linalg.eigvalsh(centred)[-1], rel=0.1)
+    assert (stored.skewness, stored.kurtosis) == pytest.approx((stats.skew(ranks), stats.kurtosis(ranks)))
+
+
+@pytest.mark.parametrize(
+    ("counts", "sizes", "most"),
+    [
+        ([600, 100], [60, 640], 1.1),
+        ([640, 40, 20], [8, 692], 1.3),
+        ([400, 200, 60, 30, 10], [60, 640], 1.3),
+        ([1] * 20, [10, 10], 2),
+        ([600, 95, 5], [8, 92, 600], 1.5),
+        ([640, 40, 20], [233, 233, 234], 1.3),
+        ([690, 10], [70] * 10, 4),
+        ([50, 50], [4] * 6 + [76], 4),
+        ([20, 20], [4, 13, 19, 4], 6),
+    ],
+)
+def test_the_sparse_law_is_close_and_never_far_too_small(counts, sizes, most):
+    statistics, truths = true_tails(counts, sizes)
+    chosen = np.unique(np.searchsorted(truths, -np.geomspace(2, -truths[0], 60)))
+    logs = batch(counts, sizes, statistics[chosen]).log_far_law(np.arange(len(chosen)))
+    errors, truths = logs - truths[chosen], truths[chosen]
+    assert errors.min() > np.log(0.7) and errors[truths > np.log(1e-4)].max() < np.log(most)
+    assert np.all(logs[truths < -30] < 0.6 * truths[truths < -30])
+
+
+@pytest.mark.parametrize("sizes", [[1000, 19_000], [200, 4000, 15_800], [1000] * 20])
+def test_the_sparse_law_falls_past_underflow(sizes):
+    statistics = np.geomspace(1e-5, 0.3, 100)
+    logs = batch([18_000, 1500, 400, 100], sizes, statistics).log_far_law(np.arange(100))
+    assert np.all(np.diff(logs) < 1e-3) and logs[0] > -1 and -np.inf < logs[-1] < -745
+
+
+def test_the_sparse_law_meets_the_smooth_one_on_dense_columns():
+    scaled = np.linspace(2, 12, 9)  # down to 1e-4, where a margin starts
+    columns, allowed = (batch([1] * 3000, [1000] * 3, (scaled - allowance) / 3000) for allowance in (0, 0.05))
+    assert columns.log_far_law(np.arange(9)) == pytest.approx(allowed.log_limit_law(np.arange(9)), abs=0.15)
+
+
+@pytest.mark.parametrize(("counts", "sizes"), [([19_908, 90, 2], [1, 5, 19_994]), ([33, 19_967], [1, 65, 19_934])])
+def test_the_sparse_law_counts_the_atom_that_was_observed(counts, sizes):
+    statistics, truths = true_tails(counts, sizes)
+    likely = truths > np.log(1e-6)
+    logs = batch(counts, sizes, statistics[likely]).log_far_law(np.arange(likely.sum()))
+    assert logs[-1] == 0 and np.all(logs > truths[likely] + np.log(0.4))
+
+
+def test_the_sparse_law_holds_for_hundreds_of_classes(rng):
+    columns = batch([5400, 420, 120, 60], rng.permutation(np.repeat([10, 20, 30], 100)), np.array([330, 360]) / 6000)
+    hits, draws = np.zeros((2, 2), np.int64)
+    columns.draw(draws + 10**5, 400, Tally(hits, draws))
+    assert np.exp(columns.log_far_law(np.arange(2))) == pytest.approx(hits / draws, rel=0.25)
+
+
+@pytest.mark.parametrize("df", [1, 9])
+def test_the_quick_tail_is_near_the_fine_one(df):
+    weights, x = np.array([[1, 1 / 4, 1 / 9, 1 / 16, -0.01]]), df * np.geomspace(0.01, 3000, 300)
+    tails = np.empty((2, len(x)))
+    for precision, out in zip((FINE, QUICK), tails, strict=True):
+        log_survival(weights, df * np.array([[1.0, 1, 1, 1, 40]]), x, precision, out)
+    assert tails[1] == pytest.approx(tails[0], abs=0.003)
+
+
+def test_anovas_log_pvalue_outlives_underflow(rng):
+    import mpmath
+
+    y = np.arange(3000) % 3
+    table = lpctest.screen(rng.normal(size=3000) + 2 * y, y, measure="correlation_ratio")
+    truth = mpmath.log(mpmath.betainc(2997 / 2, 1, 0, 1 - table.statistic[0], regularized=True))
+    assert (table.pvalue[0], table.log_pvalue[0]) == (0, pytest.approx(float(truth), abs=0.01))
