@@ -8,6 +8,7 @@ import re
 import shlex
 from functools import reduce
 
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,6 +42,8 @@ def folder(tmp_path, monkeypatch, rng):
     samples.rename_axis("sample")[::-1].to_csv("samples.csv")
     pd.DataFrame(rng.poisson(9, (5, 12)), list("ABCDE"), samples.index).to_csv("counts.tsv", sep="\t")
     pd.DataFrame(1 - np.eye(12), samples.index, samples.index).to_csv("bray_curtis.tsv", sep="\t")
+    donors = pd.DataFrame({"donor": list("abcdef") * 5, "condition": list("ci") * 15}, list(map(str, range(30))))
+    anndata.AnnData(rng.poisson(1, (30, 4)).astype(np.float32), donors).write_h5ad("ipf_idesc.h5ad")
     for name in ("before", "after"):
         np.save(name, rng.normal(size=(300, 40)).astype(np.float32))
     return tmp_path

@@ -10,13 +10,13 @@ import pandas as pd
 from scipy import special, stats
 
 import lpctest
-from benchmarks.calibration.common import fixed_labels, noise, null_statistics, run_cells
+from benchmarks.calibration.common import fixed_labels, noise, run_cells
 from benchmarks.pages import fill, markdown_table
 from lpctest.design.study import read_sample
 from lpctest.geometry import exact_geometry
 from lpctest.geometry.base import Ranks
 from lpctest.inference.null.batches.columns import SortedColumns
-from lpctest.inference.null.decide import continued_tail
+from lpctest.inference.null.batches.geometry import batch_of_one
 from lpctest.inference.null.relabellings import draw_seed, plan_relabellings
 from lpctest.kernels.ranks.one_column import leave_out_mode, score_of_labels
 
@@ -134,6 +134,14 @@ def _reported(x: np.ndarray, y: np.ndarray, rng: np.random.Generator, **design: 
     return result.log_pvalue if result.method == "tail" else np.nan
 
 
+def _far_law(batch: Any, statistic: float) -> float:
+    """The log p-value that a batch of one would give this statistic."""
+    batch.thresholds = np.array([statistic])
+    if not batch.hypothesis.subjects:
+        batch.statistics = batch.thresholds
+    return max(batch.log_far_law(np.arange(1))[0], -batch.log_relabellings[0])
+
+
 def vector_cell(rng: np.random.Generator, data: str, n: int, p: int, shares: tuple[float, ...], design: str) -> Rows:
     """The law at the most extreme of many relabellings, whose true p-values are their ranks."""
     x, y, options = _vectors(rng, data, n, p), fixed_labels(shares, n), {}
@@ -146,15 +154,12 @@ def vector_cell(rng: np.random.Generator, data: str, n: int, p: int, shares: tup
     for groups in options.values():
         x = x + 0.5 * rng.normal(size=(groups.max() + 1, p))[groups] * ("zeros" not in data)
     sample = read_sample(x, y, **options)
-    geometry, relabellings = (
-        exact_geometry(sample.points),
-        plan_relabellings(sample.design, 2_000_000, draw_seed(rng)),
-    )
-    null = null_statistics(geometry, relabellings)
+    batch = batch_of_one(exact_geometry(sample.points), sample.hypothesis, 0.0, 0)
+    relabellings = plan_relabellings(sample.hypothesis.exchange, 2_000_000, draw_seed(rng))
+    null = batch.null_statistics(relabellings, np.arange(1))[0]
     top = np.argsort(-null)[np.unique(np.geomspace(10, 2000, 16).astype(int))]
-    truths = np.log([np.mean(null >= null[number] - geometry.tolerance) for number in top])
-    arguments = geometry, sample.labels.sizes, sample.design, null[:9999]
-    laws = np.array([continued_tail(*arguments, null[number])[0] for number in top])
+    truths = np.log([np.mean(null >= null[number] - 1e-11) for number in top])
+    laws = np.array([_far_law(batch, null[number]) for number in top])
     cell = {"law": "tail, design" if options else "tail", "data": data, "n": n, "classes": len(shares), "p": p}
     return _rows(cell | {"smallest": int(sample.labels.sizes.min())}, truths, laws)
 

@@ -1,6 +1,9 @@
 """Look through a screen's columns for the assumptions of its design that can fail unseen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,31 +18,40 @@ from lpctest.screening.comparison import Comparison
 from lpctest.screening.scanning import ClassSplits, scan
 
 _MOSTLY = 0.25  # of the columns, for a warning about their strata
-_MOST_SCANNED = 256  # evenly spaced columns, which show that share well enough
 
 
 @dataclass(frozen=True, eq=False)
-class _Spacing:
+class _Look:
+    """What to take from evenly spaced columns."""
+
     stride: int
+    take: Callable[[Table, int], Any]
 
 
-def _spaced_columns(spacing: _Spacing, table: Table, first_column: int, title: str | None) -> list[Floats]:
-    columns = np.arange(-first_column % spacing.stride, table.shape[1], spacing.stride)
-    return [table.parts(columns)[0]] if len(columns) else []
+def _look(look: _Look, table: Table, first_column: int, title: str | None) -> list[Any]:
+    return [look.take(table, column) for column in range(-first_column % look.stride, table.shape[1], look.stride)]
 
 
-def _some_columns(table: Table, most: int) -> Floats:
-    """Evenly spaced ones, by [row, column], however the table is stored."""
-    return np.hstack(score_in_chunks(table, _spaced_columns, _Spacing(-(-table.shape[1] // most))))
+def _from_some_columns(table: Table, take: Callable[[Table, int], Any]) -> list[Any]:
+    """The same columns, however the table is stored."""
+    return score_in_chunks(table, _look, _Look(-(-table.shape[1] // MOST_COLUMNS), take))
+
+
+def _values(table: Table, column: int) -> Floats:
+    return table.parts(slice(column, column + 1))[0].copy()
+
+
+def _is_drowned(strata: ClassSplits, table: Table, column: int) -> bool:
+    tests = scan(table, strata, range(column, column + 1), LPC).tests
+    return bool(drowns(tests.statistics[0], tests.sizes.sum(), len(strata.labels.classes)))
 
 
 def _check_strata(table: Table, strata: Labels) -> None:
-    values = _some_columns(table, _MOST_SCANNED if table.shape[0] < 2**16 else MOST_COLUMNS)
-    count = values.shape[1]
-    tests = scan(Table(values, None), ClassSplits(strata), range(count), LPC).tests
-    drowned = np.count_nonzero(drowns(tests.statistics, tests.sizes.sum(axis=1), len(strata.classes)))
-    if drowned >= _MOSTLY * count:
-        point_out_drowning(f"in {drowned:,} of {count:,} columns" + " that were checked" * (count < table.shape[1]))
+    found = _from_some_columns(table, partial(_is_drowned, ClassSplits(strata)))
+    if sum(found) >= _MOSTLY * len(found):
+        point_out_drowning(
+            f"in {sum(found)} of {len(found)} columns" + " that were checked" * (len(found) < table.shape[1])
+        )
 
 
 def _without_gaps(values: Floats) -> Floats:
@@ -57,4 +69,6 @@ def check_design(table: Table, comparison: Comparison) -> None:
     if hypothesis.terms is None and (strata := comparison.design.strata):
         _check_strata(table, strata.only(comparison.rows))
     if hypothesis.projection.has_covariates:
-        point_out_leftover(Points(_without_gaps(_some_columns(table, MOST_COLUMNS)[comparison.rows])), hypothesis)
+        point_out_leftover(
+            Points(_without_gaps(np.hstack(_from_some_columns(table, _values))[comparison.rows])), hypothesis
+        )

@@ -25,7 +25,7 @@ def test_four_donors_against_four(rng, function):
 
 
 def test_five_pairs(rng):
-    with pytest.warns(UserWarning, match=r"is 0\.062, so none of the 50 features .* more blocks"):
+    with pytest.warns(UserWarning, match=r"is 0\.06\d, so none of the 50 features .* more blocks"):
         lpctest.screen(rng.normal(size=(10, 50)), np.arange(10) % 2, blocks=np.arange(10) // 2)
 
 

@@ -36,10 +36,11 @@ def test_clusters_of_unequal_size(rng, p):
 
 def test_clusters_within_strata(rng):
     subjects = rng.permutation(np.repeat(np.arange(8), 2))
-    x, y = rng.normal(size=16), subjects % 2
-    orders = set(permutations((0, 1, 0, 1)))
-    expected = pvalue_over(x, y, [np.array(first + second)[subjects] for first, second in product(orders, orders)])
-    assert run_test(x, y, clusters=subjects, strata=subjects // 4).pvalue == pytest.approx(expected)
+    x, orders = rng.normal(size=16), set(permutations((0, 1, 0, 1)))
+    labellings = [np.array(first + second)[subjects] for first, second in product(orders, orders)]
+    results = [run_test(x, y, clusters=subjects, strata=subjects // 4) for y in labellings]
+    null = np.array([result._tested[1] for result in results])
+    assert [result.pvalue for result in results] == [np.mean(null >= own - 1e-9) for own in null] and np.ptp(null)
 
 
 def test_a_batch_effect_is_not_mistaken_for_the_label(rng):

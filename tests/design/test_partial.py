@@ -72,9 +72,12 @@ def test_blocks_give_the_share_of_all_relabellings(rng):
 def test_unequal_clusters_in_blocks_are_projected_afresh(rng):
     subjects, orders = np.repeat(np.arange(6), [1, 2, 3, 4, 1, 2]), [(1, 0, 0), (0, 1, 0), (0, 0, 1)]
     x, labellings = rng.normal(size=(13, 2)), [np.array(a + b)[subjects] for a, b in product(orders, orders)]
-    null = np.array([lpctest.lpc(x, y, blocks=subjects // 3) for y in labellings])
-    found = [run_test(x, y, blocks=subjects // 3, clusters=subjects).pvalue for y in labellings]
-    assert found == [np.mean(null >= own - 1e-12) for own in null]
+    results = [run_test(x, y, blocks=subjects // 3, clusters=subjects) for y in labellings]
+    assert [own.statistic for own in results] == pytest.approx(
+        [lpctest.lpc(x, y, blocks=subjects // 3) for y in labellings]
+    )
+    null = np.array([result._tested[1] for result in results])
+    assert [result.pvalue for result in results] == [np.mean(null >= own - 1e-9) for own in null]
 
 
 @pytest.mark.parametrize("n_projections", [None, 8])

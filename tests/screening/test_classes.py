@@ -45,6 +45,7 @@ def test_each_class_gets_its_own_screen(rng, reference, method, tolerance):
         "n_samples",
         "log_pvalue",
         "auc",
+        "method",
     ]
     assert table.index.names == ["class", "feature"]
     for label in table.index.unique("class"):

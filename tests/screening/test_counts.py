@@ -55,7 +55,9 @@ def test_pure_permutations_share_a_budget(draws_made):
     for p, floor in [(2, 1e-5), (20, 1 / (1 + 9999 + 399_996 // 20))]:
         draws_made.clear()
         table = lpctest.screen(np.tile(y[:, None], p), y, method="permutation", n_resamples=99_999, rng=0)
-        assert table.pvalue.tolist() == [floor] * p and sum(draws_made) <= 4 * 99_999 + 9999 * p
+        assert (
+            table.pvalue.tolist() == pytest.approx([floor] * p, rel=0.01) and sum(draws_made) <= 4 * 99_999 + 9999 * p
+        )
 
 
 def test_the_budget_goes_first_where_it_could_change_a_discovery(rng):

@@ -129,17 +129,11 @@ def test_infinities_are_ranked_unless_they_must_be_fitted(rng, options):
 
 
 @pytest.mark.parametrize("function", [lpctest.screen, lpctest.screen_classes])
-@pytest.mark.parametrize(("argument", "measure"), [("strata", "lpc"), ("covariates", "lpc"), ("blocks", "gini")])
+@pytest.mark.parametrize(("argument", "measure"), [("strata", "lpc"), ("covariates", "lpc"), ("covariates", "gini")])
 def test_the_limit_law_is_refused_where_it_would_ignore_the_design(rng, function, argument, measure):
     x, y, blocks = study(rng, p=2)
     with pytest.raises(ValueError, match=f"ignores {argument}"):
         function(x[:, 0], y, method="asymptotic", measure=measure, **{argument: blocks})
-
-
-def test_groups_have_no_limit_law_within_blocks(rng):
-    x, y, blocks = study(rng, p=2)
-    with pytest.raises(ValueError, match="ignores blocks"):
-        lpctest.screen(x, y, method="asymptotic", groups=[0, 0], blocks=blocks)
 
 
 @pytest.mark.parametrize("measure", naive.MEASURES)

@@ -31,7 +31,9 @@ def describe_unreachable(
     levels = discovery_levels(count, adjust)
     if not count or np.nanmin(pvalues.values) <= levels[0]:
         return None
-    by_draws, best = 0.0 if request.uses_laws else 1 / (1 + request.n_resamples), None
+    # Someone who asks for few permutations knows their floor, but may not see what an adjustment makes of it.
+    is_hidden = not request.uses_laws and adjust is not None and count > 1
+    by_draws, best = is_hidden / (1 + request.n_resamples), None
     for hypothesis in hypotheses:
         best = min(best or hypothesis, hypothesis, key=lambda own: own.least_pvalue)
         if best.least_pvalue <= levels[0]:  # the design is no obstacle, so the others need not be worked out

@@ -50,7 +50,8 @@ def _bid_for_draws(progress: Progress, effort: Effort, worth: Floats) -> Bid:
     def bid(level: float) -> tuple[Ints, float]:
         allowed = np.minimum(level * worth, effort.most_draws).astype(np.int64)
         more = np.maximum(np.minimum(allowed, to_settle) - draws, 0) * is_worth_drawing(progress, allowed)
-        return allowed, float(np.sum(np.where(to_list <= allowed, to_list, more) * batch.seconds_per_draw))
+        more = np.where(to_list <= allowed, to_list, more)
+        return allowed, float(np.sum(more * batch.seconds_per_draw) + more.max() * batch.shared_seconds_per_draw)
 
     return bid
 
@@ -61,6 +62,7 @@ def _seconds(parts: Sequence[Progress], effort: Effort) -> float:
     if request.uses_laws:
         return max(part.batch.far_law.seconds + part.batch.far_law.seconds_per_test * request.n_tests for part in parts)
     per_draw = np.concatenate([part.batch.seconds_per_draw for part in parts]).mean()
+    per_draw += np.mean([part.batch.shared_seconds_per_draw / len(part.batch) for part in parts])
     return float(tuning.FULL_SHARES * request.n_resamples * per_draw)
 
 

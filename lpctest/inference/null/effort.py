@@ -86,7 +86,8 @@ class Effort:
 
     def allowed(self, batch: Batch) -> Ints:
         """The draws that each may have before any budget is shared out."""
-        return np.clip(self.seconds / batch.seconds_per_draw, self.sure(batch), self.most_draws).astype(np.int64)
+        affordable = self.seconds / (batch.seconds_per_draw + batch.shared_seconds_per_draw)
+        return np.clip(affordable, self.sure(batch), self.most_draws).astype(np.int64)
 
 
 def _to_survive_adjustment(request: Request) -> int:

@@ -80,4 +80,4 @@ SPARSE_LAW = FarLaw(Method.SPARSE, True, 10, 0.006, 2.5e-7)
 SHORT_SPARSE_LAW = SPARSE_LAW._replace(seconds_per_test=2.5e-5)  # it is rougher in short columns,
 SHORT = 64  # of up to this many rows
 BLOCK_LAW = FarLaw(Method.TAIL, False, 0.01, 0.03, 5e-6)
-TAIL_LAW = FarLaw(Method.TAIL, False, 1, 0.4, 4e-5)
+TAIL_LAW = FarLaw(Method.TAIL, False, 1, 0.35, 2e-5)

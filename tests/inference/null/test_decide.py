@@ -105,7 +105,7 @@ def test_more_permutations_where_no_law_helps(rng):
 def test_many_pairs_can_be_significant():
     y = np.repeat(np.arange(16), 10)
     table = lpctest.pairwise_test(np.arange(160), y, adjust="bonferroni", n_resamples=999, rng=0)
-    assert table.adjusted_pvalue.max() < 0.05 and table.columns[-1] == "log_pvalue"
+    assert table.adjusted_pvalue.max() < 0.05 and table.columns[-2] == "log_pvalue"
     assert table.log_pvalue.to_numpy() == pytest.approx(np.log(table.pvalue))
     with pytest.warns(UserWarning, match="smallest p-value that 999 permutations.*method='auto'"):
         table = lpctest.pairwise_test(np.arange(160), y, method="permutation", n_resamples=999, rng=0)

@@ -74,6 +74,11 @@ class Batch(ABC):
     @abstractmethod
     def seconds_per_draw(self) -> Floats: ...
 
+    @property
+    def shared_seconds_per_draw(self) -> float:
+        """What a draw costs once, however many of the tests try it."""
+        return 0.0
+
     @abstractmethod
     def draw(self, limits: Ints, enough: int, tally: Tally) -> None:
         """Add to each test's tally until it has enough hits, or has made its limit of draws in all."""

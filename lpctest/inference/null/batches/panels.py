@@ -1,6 +1,7 @@
 """Tests whose kernels take the relabellings as panels of contrasts, 16 at a time. The tests share the panels."""
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -65,11 +66,15 @@ class PanelBatch(SharedDraws):
     def evaluator(self) -> tuple[Evaluator, Any]:
         return _evaluate, self
 
-    @property
+    @cached_property
     def seconds_per_draw(self) -> Floats:
+        return np.asarray(len(self.contrasts.by_row) * self.steps * costs.SHARED_STEP)
+
+    @property
+    def shared_seconds_per_draw(self) -> float:
         n_contrasts, n_units = self.contrasts.by_row.shape
-        shared = n_units * (costs.SHUFFLED_ROW + n_contrasts * costs.CONTRAST_ROW)
-        return np.asarray(shared / len(self) + n_contrasts * self.steps * costs.SHARED_STEP)
+        passes = 1 if self.contrasts.is_rigid else 2 + len(self.contrasts.basis) / 2
+        return n_units * (costs.SHUFFLED_ROW + n_contrasts * passes * costs.CONTRAST_ROW)
 
     def chunk_sizes(self, n_tests: int, sure_draws: int) -> tuple[int, int]:
         in_time = costs.WORST_CHUNK / (n_tests * self.seconds_per_draw.mean())

@@ -115,7 +115,7 @@ class SharedDraws(Batch):
         chunks = _growing(numbers, *self.chunk_sizes(len(tests), 0 if stops_early else len(numbers)))
         evaluator, data = self.evaluator()
         function = partial(_evaluate, evaluator, going.at if going else partial(_all_of, tests))
-        seconds = len(numbers) * float(self.seconds_per_draw[tests].sum())
+        seconds = len(numbers) * float(self.seconds_per_draw[tests].sum() + self.shared_seconds_per_draw)
         return Job(
             function, (data, relabellings), chunks, seconds, None if self.kept is None else "permutations"
         ).results()

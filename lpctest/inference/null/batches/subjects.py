@@ -14,7 +14,7 @@ from lpctest.kernels.permutations.subjects import SubjectTests, subject_statisti
 from lpctest.kernels.simd.lanes import LANES
 
 _ROUNDING = 1e-11  # of T, whose tables have entries of about one
-_OTHER_PASSES = 8  # over the subjects, beside one for each feature and two for each direction
+_OTHER_PASSES = 10  # what the weights and the variances cost, in passes of one feature over the subjects
 
 
 class SubjectBatch(PanelBatch):
