@@ -11,9 +11,13 @@ from types import ModuleType
 from typing import Any
 
 _MOVED = {
-    "inference.limits": {"Evidence": "interval.limits.IntervalModel", "Component": "interval.error_model.ErrorModel"},
-    "inference.null_law": {"NullLaw": "null.laws.smooth.NullLaw"},
-    "inference.weighted_chi2": {"WeightedChi2": "null.laws.weighted_chi2.WeightedChi2"},
+    "inference.limits": {
+        "Evidence": "inference.interval.limits.IntervalModel",
+        "Component": "inference.interval.error_model.ErrorModel",
+    },
+    "inference.null_law": {"NullLaw": "inference.null.laws.smooth.NullLaw"},
+    "inference.weighted_chi2": {"WeightedChi2": "inference.null.laws.weighted_chi2.WeightedChi2"},
+    "screening.selector": {"LPCSelector": "screening.selection.selector.LPCSelector"},
 }
 
 
@@ -21,7 +25,7 @@ def _find(homes: dict[str, str], name: str) -> Any:
     if name not in homes:
         raise AttributeError(name)
     module, _, own_name = homes[name].rpartition(".")
-    return getattr(importlib.import_module(f"lpctest.inference.{module}"), own_name)
+    return getattr(importlib.import_module(f"lpctest.{module}"), own_name)
 
 
 for _old, _homes in _MOVED.items():

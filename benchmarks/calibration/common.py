@@ -75,4 +75,6 @@ def run_cells(
 
 
 def span(values: pd.Series, digits: int = 3) -> str:
+    if len(values) == 1:
+        return f"{values.iloc[0]:.{digits}f}"
     return "" if values.isna().all() else f"{values.min():.{digits}f}–{values.max():.{digits}f}"

@@ -108,7 +108,17 @@ class SortedColumn(Geometry):
         add_distances_to_groups(self.positions, self.order, groups, others, sums)
         return sums
 
+    @cached_property
+    def _spectra(self) -> dict[tuple[bool, int | None, int], Spectrum]:
+        """Kept, because many label columns ask for the same one."""
+        return {}
+
     def spectrum(self, u_centred: bool, iterations: int | None = None, bins: int = _BINS) -> Spectrum:
+        if (key := (u_centred, iterations, bins)) not in self._spectra:
+            self._spectra[key] = self._new_spectrum(*key)
+        return self._spectra[key]
+
+    def _new_spectrum(self, u_centred: bool, iterations: int | None, bins: int) -> Spectrum:
         positions, sizes, diagonal, trace, squares = self._levels
         shifts = diagonal_shifts(diagonal, len(self.positions)) if u_centred else np.zeros_like(diagonal)
         iterations = lanczos_iterations(len(sizes)) if iterations is None else min(iterations, len(sizes))

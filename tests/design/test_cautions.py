@@ -45,6 +45,12 @@ def test_no_warning_where_a_discovery_is_made_or_could_be(rng):
     assert quietly(lpctest.screen, x, DONORS < 4, rng=0).pvalue.min() > 1e-4
 
 
+def test_a_label_with_the_same_curve_does_not_hide_it(rng):
+    dose = rng.uniform(-2, 2, (60, 1))
+    with pytest.warns(UserWarning, match="still depends"):
+        lpctest.independence_test(rng.normal(size=(60, 3)) + dose**2, dose[:, 0] ** 2 > 1.3, covariates=dose, rng=0)
+
+
 @pytest.mark.parametrize("function", FUNCTIONS)
 @pytest.mark.parametrize("effect", ["curved", "spread", "linear"])
 def test_a_covariate_that_stays_in_is_named(rng, function, effect):

@@ -149,7 +149,8 @@ def test_compiling_is_announced_once_and_only_on_a_terminal(tmp_path):
 def test_works_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(ROOT / "lpctest", tmp_path / "lpctest", ignore=shutil.ignore_patterns("__pycache__"))
     blocker = tmp_path / "lpctest" / "kernels" / "__pycache__"
-    blocker.touch()  # a file in a folder's place stops even root
+    for package in blocker.parent.rglob("__init__.py"):
+        (package.parent / "__pycache__").touch()  # a file in a folder's place stops even root
     nowhere = {name: str(blocker / "home") for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")}
     assert run_python(SMALL, cwd=tmp_path, **nowhere) == "1.0"
     assert not list(tmp_path.rglob("*.nbi"))

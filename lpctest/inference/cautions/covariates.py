@@ -9,6 +9,7 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.design.hypothesis import Hypothesis
+from lpctest.design.terms import Terms
 from lpctest.geometry.base import Moments, u_centred_squares
 from lpctest.geometry.partial import observed_contrasts
 from lpctest.geometry.residuals import column_residuals
@@ -18,9 +19,12 @@ from lpctest.sample import Labels, Points
 
 MOST_COLUMNS = 64  # that are looked at, evenly spaced
 _MOST_ROWS = 1000  # an effect that these cannot show is too faint to matter
+_MOST_WORK = 5e7  # columns times rows times the square of the terms: about a third of a second
+_MOST_CONTRASTS = 32  # of the label, that are fitted
 _FEWEST_ROWS = 20
 _BANDS = 5
 _LEVEL = 0.01  # for all the covariates together
+_CURVED_LABEL = 1e-4  # a p-value; the slight curve of a logistic model seldom reaches it
 _CLIPPED = 0.05  # of the residuals at each end, so that no outlier decides
 _SMALL_BLOCK = 5  # rows; the residuals of a smaller block mirror each other
 
@@ -70,33 +74,45 @@ def _pvalue(scores: Floats, bands: Codes) -> float:
     return float(chdtrc(2 * mean**2 / variance, 2 * mean * statistic / variance)) if variance else 1.0
 
 
-def _cells(hypothesis: Hypothesis, rows: Ints) -> Codes:
-    """Classes and blocks may differ in spread, and that is not the covariate's doing."""
-    classes, blocks = hypothesis.labels.codes[rows], hypothesis.projection.blocks[rows]
-    cells = np.unique(blocks * np.int64(len(hypothesis.labels.sizes)) + classes, return_inverse=True)[1]
-    if len(rows) < _SMALL_BLOCK * (cells.max() + 1):
+def _cells(classes: Codes, blocks: Codes) -> Codes:
+    """Classes and blocks may differ in spread, and that is not the covariate's doing. Small blocks cannot show it."""
+    cells = np.unique(blocks * (np.int64(classes.max()) + 1) + classes, return_inverse=True)[1]
+    if len(cells) < _SMALL_BLOCK * (cells.max() + 1):
         cells = np.unique(classes, return_inverse=True)[1]
     return cells.astype(np.int32)
 
 
+def _views(points: Points, terms: Terms, rows: Ints, classes: Codes) -> list[Floats]:
+    """The residuals of some of the columns, and their sizes."""
+    count = int(np.clip(_MOST_WORK / len(points) / (len(terms.basis) + 2) ** 2, 1, MOST_COLUMNS))
+    columns = slice(None, None, -(-points.n_columns // count))
+    points = Points(points.values[:, columns], None if points.remainders is None else points.remainders[:, columns])
+    residuals = column_residuals(points, terms)[0][:, rows]
+    clipped = np.clip(residuals, *np.quantile(residuals, [_CLIPPED, 1 - _CLIPPED], axis=1, keepdims=True))
+    clipped /= np.maximum(np.abs(clipped).max(axis=1, keepdims=True), 1e-300)
+    cells = _cells(classes, terms.blocks[rows])
+    return [_standardised(scores, cells) for scores in (clipped, np.abs(clipped))]
+
+
 def leftover_covariates(points: Points, hypothesis: Hypothesis) -> list[str]:
-    """The names of those that the residuals still depend on, once the label's own effect is fitted too."""
+    """The names of those that the residuals still depend on.
+
+    A real effect of the label would look like one, so it is fitted too. But a label that is itself curved in the
+    covariate would then soak up the very curve that makes it look real. There the label is left out.
+    """
     covariates, terms = hypothesis.design.covariates, hypothesis.projection
     if covariates is None or not terms.has_covariates or len(rows := _independent_rows(hypothesis)) < _FEWEST_ROWS:
         return []
-    columns = slice(None, None, -(-points.n_columns // MOST_COLUMNS))
-    points = Points(points.values[:, columns], None if points.remainders is None else points.remainders[:, columns])
-    with_label = replace(terms, basis=np.vstack([terms.basis, observed_contrasts(hypothesis)]))
-    residuals = column_residuals(points, with_label)[0][:, rows]
-    clipped = np.clip(residuals, *np.quantile(residuals, [_CLIPPED, 1 - _CLIPPED], axis=1, keepdims=True))
-    clipped /= np.maximum(np.abs(clipped).max(axis=1, keepdims=True), 1e-300)
-    views = [_standardised(scores, _cells(hypothesis, rows)) for scores in (clipped, np.abs(clipped))]
-    level = _LEVEL / (len(views) * len(covariates.names))
-    return [
-        name
-        for name, column in zip(covariates.names, covariates.columns, strict=True)
-        if min(_pvalue(scores, _bands(column, rows)) for scores in views) < level
-    ]
+    contrasts, one_class = observed_contrasts(hypothesis)[:_MOST_CONTRASTS], np.zeros(len(rows), np.int32)
+    with_label = replace(terms, basis=np.vstack([terms.basis, contrasts]))
+    views, names = _views(points, with_label, rows, hypothesis.labels.codes[rows]), []
+    for name, column in zip(covariates.names, covariates.columns, strict=True):
+        bands = _bands(column, rows)
+        is_curved = _pvalue(_standardised(contrasts[:, rows], one_class), bands) < _CURVED_LABEL
+        own = _views(points, terms, rows, one_class) if is_curved else views
+        if min(_pvalue(scores, bands) for scores in own) < _LEVEL / (len(own) * len(covariates.names)):
+            names.append(name)
+    return names
 
 
 def point_out_leftover(points: Points, hypothesis: Hypothesis) -> None:

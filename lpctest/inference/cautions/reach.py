@@ -23,47 +23,55 @@ def _design_remedy(hypothesis: Hypothesis) -> str:
     return f"Only more {more} can lower it. Or test fewer things, chosen beforehand."
 
 
-def describe_unreachable(
-    pvalues: PValues, hypotheses: Iterable[Hypothesis], request: Request, adjust: str | None, noun: str
+def _held_by_design(
+    pvalues: PValues, hypotheses: Iterable[Hypothesis], adjust: str | None, noun: str, count: int
 ) -> Message | None:
-    """For a family of tests, each a `noun`, which have these hypotheses among them."""
-    count = int(np.count_nonzero(~np.isnan(pvalues.values)))
-    levels = discovery_levels(count, adjust)
-    if not count or np.nanmin(pvalues.values) <= levels[0]:
-        return None
-    # Someone who asks for few permutations knows their floor, but may not see what an adjustment makes of it.
-    is_hidden = not request.uses_laws and adjust is not None and count > 1
-    by_draws, best = is_hidden / (1 + request.n_resamples), None
+    levels, best = discovery_levels(count, adjust), None
     for hypothesis in hypotheses:
         best = min(best or hypothesis, hypothesis, key=lambda own: own.least_pvalue)
         if best.least_pvalue <= levels[0]:  # the design is no obstacle, so the others need not be worked out
-            break
+            return None
     if best is None:
         return None
-    by_design = best.least_pvalue
-    least = max(by_design, by_draws)
-    needed = int(np.searchsorted(levels, least * (1 - 1e-9))) + 1
+    needed = int(np.searchsorted(levels, best.least_pvalue * (1 - 1e-9))) + 1
     if needed <= max(1, min(_HOPED_FOR, _HOPED_FOR_SHARE * count)) or np.nanmin(adjusted(pvalues, adjust)) <= LEVEL:
         return None
     if count == 1 or adjust is None:
-        outcome = f"so no {noun} could be significant at {LEVEL}"
+        outcome = f"no {noun} could be significant at {LEVEL}"
     elif needed > count:
-        outcome = f"so none of the {count:,} {noun}s could be significant at {LEVEL} once adjusted"
+        outcome = f"none of the {count:,} {noun}s could be significant at {LEVEL} once adjusted"
     else:
-        outcome = (
-            f"so {needed:,} of the {count:,} {noun}s would have to reach it for any to be significant once adjusted"
-        )
-    if by_design >= by_draws:
-        return Message(
-            f"The smallest p-value that this design can give is {least:.2g}, {outcome}. {_design_remedy(best)}"
-        )
+        outcome = f"{needed:,} of the {count:,} {noun}s would have to reach it for any to be significant once adjusted"
+    least = f"The smallest p-value that this design can give is {best.least_pvalue:.2g}"
+    return Message(f"{least}, so {outcome}. {_design_remedy(best)}")
+
+
+def _held_by_draws(pvalues: PValues, request: Request, adjust: str | None, noun: str, count: int) -> Message | None:
+    """Someone who asks for few permutations knows their floor, but may not see what an adjustment makes of it."""
+    if request.uses_laws or adjust is None or count == 1:
+        return None
+    is_at_floor = pvalues.values == 1 / (1 + request.n_resamples)
+    if not is_at_floor.any() or not (held := np.count_nonzero(is_at_floor & (adjusted(pvalues, adjust) > LEVEL))):
+        return None
     return Message(
-        f"The smallest p-value that {request.n_resamples:,} permutations can give is {least:.2g}, {outcome}. Use ",
+        f"{held:,} of {count:,} {noun}s have the smallest p-value that {request.n_resamples:,} "
+        f"permutations can give, and it is above {LEVEL} once adjusted. Use ",
         Setting("method", "auto"),
         ", or ",
         Setting("n_resamples", DRAWS_PER_TEST * count),
         ".",
     )
+
+
+def describe_unreachable(
+    pvalues: PValues, hypotheses: Iterable[Hypothesis], request: Request, adjust: str | None, noun: str
+) -> Message | None:
+    """For a family of tests, each a `noun`, which have these hypotheses among them."""
+    count = int(np.count_nonzero(~np.isnan(pvalues.values)))
+    if not count or np.nanmin(pvalues.values) <= discovery_levels(count, adjust)[0]:
+        return None
+    by_design = _held_by_design(pvalues, hypotheses, adjust, noun, count)
+    return by_design or _held_by_draws(pvalues, request, adjust, noun, count)
 
 
 def point_out_unreachable(

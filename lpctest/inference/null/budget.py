@@ -60,7 +60,8 @@ def _seconds(parts: Sequence[Progress], effort: Effort) -> float:
     """The whole budget."""
     request = effort.request
     if request.uses_laws:
-        return max(part.batch.far_law.seconds + part.batch.far_law.seconds_per_test * request.n_tests for part in parts)
+        laws, count = {part.batch.far_law for part in parts}, request.n_tests
+        return max(law.seconds + law.seconds_per_test * count + law.seconds_for_few / count for law in laws)
     per_draw = np.concatenate([part.batch.seconds_per_draw for part in parts]).mean()
     per_draw += np.mean([part.batch.shared_seconds_per_draw / len(part.batch) for part in parts])
     return float(tuning.FULL_SHARES * request.n_resamples * per_draw)

@@ -74,10 +74,11 @@ class FarLaw(NamedTuple):
     hits_worth_drawing: float  # draws are made if the law expects at least this many hits of them
     seconds: float  # of a screen's budget
     seconds_per_test: float  # added to it
+    seconds_for_few: float = 0.0  # divided by the number of tests, so that a few go as deep as single tests do
 
 
 SPARSE_LAW = FarLaw(Method.SPARSE, True, 10, 0.006, 2.5e-7)
 SHORT_SPARSE_LAW = SPARSE_LAW._replace(seconds_per_test=2.5e-5)  # it is rougher in short columns,
 SHORT = 64  # of up to this many rows
 BLOCK_LAW = FarLaw(Method.TAIL, False, 0.01, 0.03, 5e-6)
-TAIL_LAW = FarLaw(Method.TAIL, False, 1, 0.35, 2e-5)
+TAIL_LAW = FarLaw(Method.TAIL, False, 1, 0.2, 1e-5, SECONDS_FOR_A_TEST)

@@ -46,11 +46,10 @@ def areas_of_columns(lists: StepLists, panels: Floats, out: Floats) -> None:
 @kernel
 def relabelled_areas(lists: StepLists, columns: Ints, panels: Floats, out: Floats) -> None:
     """Each chosen column's area under relabellings, which come by [group of 16, contrast, row, lane]."""
-    for number, column in enumerate(columns):
-        own = slice(lists.starts[column], lists.starts[column + 1])
-        steps, widths = lists.steps[own], lists.widths[own]
-        for group in range(len(panels)):
+    for group in range(len(panels)):  # outermost, so that its panels stay in the cache for all the columns
+        for number, column in enumerate(columns):
+            own = slice(lists.starts[column], lists.starts[column + 1])
             area = broadcast(0.0)
             for contrast in range(panels.shape[1]):
-                area = area + squared_area(steps, widths, panels[group, contrast])
-            store(out[number], group * LANES, area)
+                area = area + squared_area(lists.steps[own], lists.widths[own], panels[group, contrast])
+            store(out, number * out.shape[1] + group * LANES, area)
