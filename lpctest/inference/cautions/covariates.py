@@ -83,7 +83,7 @@ def _cells(classes: Codes, blocks: Codes) -> Codes:
 
 
 def _views(points: Points, terms: Terms, rows: Ints, classes: Codes) -> list[Floats]:
-    """The residuals of some of the columns, and their sizes."""
+    """The residuals of some of the columns, their sizes, and each row's mean size."""
     count = int(np.clip(_MOST_WORK / len(points) / (len(terms.basis) + 2) ** 2, 1, MOST_COLUMNS))
     columns = slice(None, None, -(-points.n_columns // count))
     points = Points(points.values[:, columns], None if points.remainders is None else points.remainders[:, columns])
@@ -91,7 +91,8 @@ def _views(points: Points, terms: Terms, rows: Ints, classes: Codes) -> list[Flo
     clipped = np.clip(residuals, *np.quantile(residuals, [_CLIPPED, 1 - _CLIPPED], axis=1, keepdims=True))
     clipped /= np.maximum(np.abs(clipped).max(axis=1, keepdims=True), 1e-300)
     cells = _cells(classes, terms.blocks[rows])
-    return [_standardised(scores, cells) for scores in (clipped, np.abs(clipped))]
+    sizes = np.abs(clipped)
+    return [_standardised(scores, cells) for scores in (clipped, sizes, sizes.mean(axis=0, keepdims=True))]
 
 
 def leftover_covariates(points: Points, hypothesis: Hypothesis) -> list[str]:
