@@ -6,9 +6,10 @@ import numpy as np
 
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.study import Sample
-from lpctest.geometry.angles import angle_matrix, angle_sums, observe_angles
+from lpctest.geometry.angles import angle_sums
 from lpctest.geometry.base import Geometry, Observation
 from lpctest.geometry.column import observe_ranks, rank_column, rank_sums
+from lpctest.geometry.exact import angle_matrix, observe_angles
 from lpctest.geometry.partial import PartialGeometry
 from lpctest.geometry.projections import observe_projections, projected_sums
 from lpctest.geometry.residuals import robust_residuals

@@ -136,16 +136,21 @@ def lanczos_iterations(distinct_rows: int) -> int:
     return distinct_rows if distinct_rows <= 256 else 64
 
 
-def complete_spectrum(leading: Floats, squares: Any, cubes: Any) -> Spectrum:
-    """Add one repeated eigenvalue that stands for all the others: it has their sums of squares and of cubes."""
+def complete_spectrum(leading: Floats, squares: Any, cubes: Any, spread: float = 0.0) -> Spectrum:
+    """Add one repeated eigenvalue that stands for all the others: it has their sums of squares and of cubes.
+
+    Given their standard deviation, weighted by their squares, add two that lie this far to either side of it.
+    """
     rest_squares = squares - np.sum(leading**2, axis=-1)
     matters = rest_squares > 1e-12 * squares
-    rest_squares = np.where(matters, rest_squares, 1.0)
-    value = (cubes - np.sum(leading**3, axis=-1)) / rest_squares
+    rest_squares = np.where(matters, rest_squares, 1.0)[..., None]
+    value = (cubes - np.sum(leading**3, axis=-1))[..., None] / rest_squares
+    if spread:
+        value, rest_squares = value + np.array([-spread, spread]), rest_squares / 2
     size = np.clip(np.abs(value), 1e-3 * np.sqrt(rest_squares), np.sqrt(rest_squares))
     return Spectrum(
-        np.concatenate([leading, np.where(matters, np.copysign(size, value), 0.0)[..., None]], axis=-1),
-        np.concatenate([np.ones_like(leading), (rest_squares / size**2)[..., None]], axis=-1),
+        np.concatenate([leading, np.where(matters[..., None], np.copysign(size, value), 0.0)], axis=-1),
+        np.concatenate([np.ones_like(leading), rest_squares / size**2], axis=-1),
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Floats
-from lpctest.geometry.angles import pair_angles
+from lpctest.geometry.exact import pair_angles
 from lpctest.geometry.vertex_source import angles_with_first_points, new_source
 from lpctest.sample import Points
 

@@ -1,140 +1,216 @@
-"""Lay out points and vertices for the cubic kernel, and run it a chunk of tiles at a time."""
+"""Sums of angles for a block of pairs: in single precision where that is exact enough, and else more finely."""
 
 import threading
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Floats, Ints
-from lpctest.geometry.squares import SIDE, chunk_pairs, in_whole_panels, packed_rows, padded, squares_between
-from lpctest.kernels.angles import tiles as kernels
-from lpctest.kernels.angles.squares import Packed
-from lpctest.kernels.angles.tiles import Layout, TileSums
+from lpctest.arrays import Array, Flags, Floats, Ints
+from lpctest.geometry.squares import in_whole_panels, packed_rows, padded, squares_triangle
+from lpctest.kernels.angles.coordinates import sum_from_coordinates
+from lpctest.kernels.angles.tile import SCRATCH, STRIP
+from lpctest.kernels.angles.tiles import LONGEST_RUN, Block, BlockSums, Limits, sum_tiles, sum_tiles_in_parallel
 from lpctest.kernels.simd.lanes import LANES
 from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job, split
-from lpctest.runtime.threads import stop_if_cancelled
-from lpctest.sample.points import frozen
+from lpctest.runtime.options import current
+from lpctest.runtime.threads import stop_if_cancelled, thread_count
+from lpctest.sample.points import Points, frozen, inverse_of
 
-# An angle from distances errs by at most 2.5e-15 times its condition number, so this mean keeps the error to 1e-9.
-_MAX_CONDITION = 4e5
 # Up to here every angle comes from coordinates: it costs little, and ties between permutations stay sharp.
 FULL_PRECISION_ROWS = 64
 
+# docs/mathematics.md derives these limits on the condition number κ, under "The cubic pass".
+_DOUBLES = Limits(
+    side=2.0**120, linear=1 / 8e5, quadratic=0.0, quadratic_if_alike=0.0
+)  # an angle errs by at most 2.5e-15·κ
+_SINGLE_SIDES = 2.0**14
+_ROUNDING = 5e-8  # times κ: the deviation of an angle in single precision
+_DEVIATION = 2e-9  # that the statistic may have if each strip's triangles all round alike: a fifth of its promise
+_MOST_SQUARED_CONDITION = 4096  # past which nearly flat triangles would bias it
+_LEAST_LIKENESS = 1 / 128  # of a strip's distances. Each of its 256 is used 16 times.
+_LEAST_SQUARED_CONDITION = 32  # which ordinary data reach, so that a lower limit is not worth trying
+ROUGH = Limits(_SINGLE_SIDES, 0.0, 1e-5, 0.0)  # for sums that need only five digits
+_FLAT_COLUMNS = 2  # in a plane, most strips hold a nearly flat triangle
 
-class Cells(NamedTuple):
-    """The distinct pairs of a row and a class, sorted by class and then by how often they occur."""
-
-    rows: Ints
-    labels: Ints
-    multiplicities: Ints
-
-
-def _run_starts(cells: Cells) -> Ints:
-    """Of stretches of vertices with one multiplicity and one class, cut to the length the kernel takes."""
-    changes = np.flatnonzero((np.diff(cells.labels) != 0) | (np.diff(cells.multiplicities) != 0)) + 1
-    edges = pairwise([0, *changes, len(cells.rows)])
-    starts = [at for start, end in edges for at in range(start, end, kernels.LONGEST_RUN)]
-    return np.array([*starts, len(cells.rows)], np.int64)
-
-
-def tile_count(n_points: int) -> int:
-    panels = padded(n_points) // LANES
-    return panels * (panels + 1) // 2
+_REMOTE = 64  # times the median squared norm. Such vertices get runs of their own, which may need more precision.
+_REMOTER = 16  # times that again, for the next run
+_MOST_REMOTE_RUNS = 4
 
 
-def tile_chunks(n_points: int, n_vertices: int, n_classes: int) -> list[range]:
-    """Chunks that are enough to share out, and have small outputs."""
-    count, per_tile = tile_count(n_points), LANES**2 * n_vertices * costs.ANGLE
-    most = min(costs.LONG_CHUNK / per_tile, max(count / 8, costs.WORTH_THREADS / per_tile))
-    return split(count, max(2, min(most, 2**18 / (LANES * (LANES + 2 * n_classes)))))
+class Weighted(NamedTuple):
+    """Distinct rows, by their places, and how often each counts."""
+
+    places: Ints
+    counts: Ints
+
+    @classmethod
+    def of(cls, places: Ints, counts: Ints) -> "Weighted":
+        """With equal counts together, as the kernel's runs need them."""
+        order = np.argsort(counts, kind="stable")
+        return cls(places[order], counts[order])
+
+    def part(self, numbers: range) -> "Weighted":
+        return Weighted(self.places[numbers.start : numbers.stop], self.counts[numbers.start : numbers.stop])
+
+    def padded_counts(self) -> Floats:
+        counts = np.zeros(padded(len(self.counts)))
+        counts[: len(self.counts)] = self.counts
+        return counts
+
+    @property
+    def effective_size(self) -> float:
+        """The number of equal weights that would average errors out as well."""
+        return float(self.counts.sum() ** 2.0 / np.sum(self.counts**2.0))
 
 
-def _fill(packed: Packed, vertices: Ints, distances: Floats, chunk: tuple[range, range]) -> None:
-    kernels.place_squares(squares_between(packed, *chunk), chunk[0].start, chunk[1].start, vertices, distances)
+class Pairs(NamedTuple):
+    """Each of some rows with each of some lanes."""
+
+    rows: Weighted
+    lanes: Weighted
+    diagonal: int = 2**31  # as in `BlockSums`. The tiles below it are left out.
+    group_starts: Ints | None = None  # if the rows are also the vertices, each only for its own group; then the end
+
+    @classmethod
+    def among(cls, members: Weighted, one: range, other: range) -> "Pairs":
+        """For two ranges that start at whole panels. No pair is taken twice."""
+        return cls(members.part(one), members.part(other), (other.start - one.start) // LANES)
+
+    def wanted(self, n_runs: int) -> Flags:
+        """By [run, panel of lanes, row]."""
+        rows, lane_panels = np.arange(padded(len(self.rows.places))), np.arange(padded(len(self.lanes.places)) // LANES)
+        wanted = np.empty((n_runs, len(lane_panels), len(rows)), bool)
+        if self.group_starts is None:
+            wanted[:] = rows < np.minimum((lane_panels + 1 + self.diagonal) * LANES, len(self.rows.places))[:, None]
+        else:
+            wanted[:] = (self.group_starts[:-1, None, None] <= rows) & (rows < self.group_starts[1:, None, None])
+        return wanted
 
 
-def _lay_out(rows: Floats, members: Ints, counts: Floats, cells: Cells, are_points: bool) -> Layout:
-    """The pairs of some rows, with these cells for vertices. `are_points` says that the cells hold just those rows."""
-    points, starts = in_whole_panels(members), _run_starts(cells)
-    size, vertices = len(points), cells.rows if are_points else np.concatenate([cells.rows, members])
-    own = np.unique(cells.rows, return_index=True)[1] if are_points else np.arange(len(cells.rows), len(vertices))
-    others = np.arange(0 if are_points else len(cells.rows))
-    packed = packed_rows(rows, np.concatenate([points, in_whole_panels(cells.rows[others])]))
-    at_place = np.full(len(packed.order), -1)
-    at_place[: len(own)], at_place[size : size + len(others)] = own, others
-    # Few rows still make several chunks, for the threads.
-    side, distances = SIDE if size > 4 * SIDE else SIDE // 2, aligned_zeros(size // LANES, len(vertices), LANES)
-    beyond = [range(size + part.start, size + part.stop) for part in split(len(packed.order) - size, side)]
-    chunks = [*chunk_pairs(size, side), *product(split(size, side), beyond)]
-    seconds = len(chunks) * side**2 * costs.squared_distance(rows.shape[2])
-    Job(_fill, (packed, at_place, distances), chunks, seconds).run()
-    if are_points and len(repeats := np.flatnonzero(own[vertices] != np.arange(len(vertices)))):
-        distances[:, repeats] = distances[:, own[vertices[repeats]]]
-    return Layout(
-        rows=rows,
-        points=points,
-        vertices=vertices,
-        own_vertices=in_whole_panels(own),
-        distances=distances,
-        run_starts=starts,
-        run_multiplicities=cells.multiplicities[starts[:-1]],
-        run_labels=cells.labels[starts[:-1]],
-        counts=np.hstack([counts, np.zeros((len(counts), size - len(members)))]),
-        max_condition=_MAX_CONDITION,
-    )
+def single_precision(pairs: Weighted, vertices: Weighted, share: float = 1.0) -> Limits | None:
+    """Its limits for a sum with this share of the statistic; None if it is not worth trying.
+
+    Each strip of each tile rounds independently, so the more of them there are, the more their errors cancel.
+    """
+    strips = (pairs.effective_size / LANES) ** 2 / 2 * vertices.effective_size / STRIP
+    if_alike = (_ROUNDING / _DEVIATION) ** 2 * share / strips
+    quadratic = max(if_alike * _LEAST_LIKENESS, 1 / _MOST_SQUARED_CONDITION)
+    return Limits(_SINGLE_SIDES, 0.0, quadratic, if_alike) if 1 / quadratic >= _LEAST_SQUARED_CONDITION else None
 
 
-def sum_chunk(layout: Layout, chunk: range, in_parallel: bool) -> TileSums:
-    """Some tiles, numbered down the columns of the upper triangle."""
-    numbers = np.arange(chunk.start, chunk.stop)
-    lanes = ((np.sqrt(8.0 * numbers + 1) - 1) // 2).astype(np.int64)
-    by_row, by_lane = np.zeros((2, len(chunk), len(layout.counts), LANES))
-    by_pair, tiles = np.zeros((len(chunk), LANES, LANES)), np.arange(len(chunk))
-    sums = TileSums(numbers - lanes * (lanes + 1) // 2, lanes, by_pair, by_row, by_lane, np.zeros(len(chunk), bool))
-    sum_tiles = kernels.sum_tiles_in_parallel if in_parallel else kernels.sum_tiles
-    by_distances = None if layout.rows.shape[1] <= FULL_PRECISION_ROWS else True
-    if by_distances:
-        sum_tiles(layout, sums, tiles, by_distances, None)
-        tiles = np.flatnonzero(sums.unfinished)  # most data has none, and never compiles the rest
-        by_pair[tiles] = by_row[tiles] = by_lane[tiles] = 0
-    per_tile = LANES**2 * len(layout.vertices) * costs.angle_from_coordinates(layout.rows.shape[2])
-    for part in split(len(tiles), max(2, costs.WORST_CHUNK / per_tile)):
-        stop_if_cancelled()
-        sum_tiles(layout, sums, tiles[part.start : part.stop], by_distances, True)
-    return sums
+class AngleSource:
+    """The distinct rows, in places that run outwards from their centre. A worker makes its own distances, once."""
 
-
-class TileSource:
-    """Distinct rows and their cells. Only these travel to a worker, which lays out its own tiles, once."""
-
-    def __init__(self, rows: Floats, cells: Cells) -> None:
-        self.rows, self.cells = frozen(rows), cells
+    def __init__(self, table: Floats, rows: Ints, norms: Floats) -> None:
+        """`rows` has the row of the table at each place, and `norms` its squared distance from the centre."""
+        self.table, self.rows, self.norms = frozen(table), rows, norms
         self._lock = threading.Lock()
-        self._latest: tuple[int | None, Layout] | None = None
+        self._squares: tuple[Floats, float] | None = None
+        usual = norms[len(norms) // 2] or 1.0
+        self._remoteness = np.searchsorted(usual * _REMOTE * _REMOTER ** np.arange(_MOST_REMOTE_RUNS), norms)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return TileSource, (self.rows, self.cells)
+        return AngleSource, (self.table, self.rows, self.norms)
 
-    def layout(self, label: int | None) -> Layout:
-        """For a class, its pairs at the vertices of the other classes. For None, all pairs at all vertices."""
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def uses_distances(self) -> bool:
+        return len(self) > FULL_PRECISION_ROWS
+
+    @property
+    def squares(self) -> tuple[Floats, float]:
+        """The triangle of squared distances, and a typical one."""
         with self._lock:
-            if self._latest is None or self._latest[0] != label:
-                self._latest = None
-                self._latest = label, self._new_layout(label)
-            return self._latest[1]
+            if self._squares is None:
+                packed = packed_rows(self.table, in_whole_panels(self.rows))
+                usual = np.sort(packed.norms[: len(self)])[len(self) // 2]
+                self._squares = squares_triangle(packed), float(usual) if 1e-100 < usual < 1e100 else 1.0
+            return self._squares
 
-    def _new_layout(self, label: int | None) -> Layout:
-        row, labels, multiplicity = self.cells
-        if label is None:
-            counts = np.zeros((labels[-1] + 1, self.rows.shape[1]))
-            counts[labels, row] = multiplicity
-            return _lay_out(self.rows, np.arange(self.rows.shape[1]), counts, self.cells, are_points=True)
-        inside = labels == label
-        outside = np.bincount(row[~inside], multiplicity[~inside]).astype(np.int64)
-        vertices = np.flatnonzero(outside)
-        vertices = vertices[np.argsort(outside[vertices], kind="stable")]
-        cells = Cells(vertices, np.zeros_like(vertices), outside[vertices])
-        return _lay_out(self.rows, row[inside], multiplicity[None, inside].astype(np.float64), cells, are_points=False)
+    def get_ready(self) -> None:
+        """Make the distances on all the threads, which would otherwise wait for one. Workers make their own."""
+        if self.uses_distances and current().client is None:
+            _ = self.squares
+
+    def release(self) -> None:
+        """Forget the distances, which are made again if they are needed."""
+        self._squares = None
+
+    def _run_starts(self, vertices: Weighted) -> Ints:
+        """Of stretches with one multiplicity and one remoteness, cut to the length that the kernel takes."""
+        kinds = vertices.counts * (_MOST_REMOTE_RUNS + 1) + self._remoteness[vertices.places]
+        changes = np.nonzero(kinds[1:] != kinds[:-1])[0] + 1
+        edges = pairwise([0, *changes.tolist(), len(vertices.places)])
+        starts = [at for start, end in edges for at in range(start, end, LONGEST_RUN)]
+        return np.array([*starts, len(vertices.places)])
+
+    def _finish_from_coordinates(self, block: Block, sums: BlockSums, lane_panel: int) -> None:
+        rows, lanes, starts = self.rows[block.rows], self.rows[block.lanes], block.run_starts
+        per_vertex = len(rows) * LANES * costs.angle_from_coordinates(self.table.shape[2])
+        for run in np.flatnonzero(block.pending[:, lane_panel].any(axis=1)):
+            vertices, pending = self.rows[block.vertices[starts[run] : starts[run + 1]]], block.pending[run, lane_panel]
+            times = block.multiplicities[starts[run]]
+            for part in split(len(vertices), costs.WORST_CHUNK / per_vertex):
+                stop_if_cancelled()
+                own = vertices[part.start : part.stop]
+                sum_from_coordinates(self.table, rows, lanes, lane_panel, own, times, pending, sums)
+
+    def _finish(self, block: Block, sums: BlockSums, singles: Limits | None, in_parallel: bool) -> None:
+        """Each way takes what the last left pending, and is not even compiled if that is nothing."""
+        if self.uses_distances and singles and self.table.shape[2] > _FLAT_COLUMNS:
+            _from_distances(block, sums, singles, np.float32, in_parallel)
+        if self.uses_distances and block.pending.any():
+            _from_distances(block, sums, _DOUBLES, np.float64, in_parallel)
+        if count := np.count_nonzero(block.pending):
+            seconds = count * LANES * LONGEST_RUN * costs.angle_from_coordinates(self.table.shape[2]) * in_parallel
+            Job(self._finish_from_coordinates, (block, sums), range(block.pending.shape[1]), seconds).run()
+
+    def sums(
+        self,
+        pairs: Pairs,
+        vertices: Weighted,
+        singles: Limits | None,
+        by_pair: bool = False,
+        in_parallel: bool = False,
+    ) -> BlockSums:
+        """The pairs' angles at the vertices, padded. Single precision is tried first, if it has limits."""
+        rows, lanes = in_whole_panels(pairs.rows.places), in_whole_panels(pairs.lanes.places)
+        starts = self._run_starts(vertices) if pairs.group_starts is None else pairs.group_starts
+        squares, unit = self.squares if self.uses_distances else (np.empty(0), 1.0)
+        pending = pairs.wanted(len(starts) - 1)
+        block = Block(squares.ravel(), unit, rows, lanes, vertices.places, starts, vertices.counts, pending)
+        sums = BlockSums(
+            row_counts=pairs.rows.padded_counts(),
+            lane_counts=pairs.lanes.padded_counts(),
+            diagonal=pairs.diagonal,
+            by_row=np.zeros(pending.shape[1:]),
+            by_lane=np.zeros(len(lanes)),
+            by_pair=np.zeros((len(rows) * by_pair, len(lanes))),
+        )
+        self._finish(block, sums, singles, in_parallel)
+        return sums
+
+
+def _from_distances(block: Block, sums: BlockSums, limits: Limits, precision: type, in_parallel: bool) -> None:
+    parts = thread_count() if in_parallel else 1
+    scratch: Array = aligned_zeros(parts, SCRATCH * np.dtype(precision).itemsize // 8).view(precision)
+    if in_parallel:
+        sum_tiles_in_parallel(block, sums, limits, scratch, parts)
+    else:
+        sum_tiles(block, sums, limits, scratch[0], 0, 1)
+
+
+def source_of(points: Points, groups: Ints, firsts: Ints) -> tuple[AngleSource, Ints]:
+    """From `points.distinct()`. Also each row's place, which does not depend on the order of the rows."""
+    if len(firsts) < len(points):
+        points, firsts = points.keep(firsts), np.arange(len(firsts))
+    table, norms = points.stacked(), np.zeros(len(firsts))
+    if len(firsts) > FULL_PRECISION_ROWS:
+        norms = np.nan_to_num(packed_rows(table, in_whole_panels(firsts)).norms[: len(firsts)], nan=np.inf)
+    order = np.argsort(norms, kind="stable")
+    return AngleSource(table, firsts[order], norms[order]), inverse_of(order)[groups]

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.geometry.squares import SIDE, in_whole_panels, packed_rows, padded, squares_between
+from lpctest.geometry.squares import in_whole_panels, packed_rows, padded, squares_between
 from lpctest.kernels.angles import vertices as kernels
-from lpctest.kernels.angles.squares import Packed
+from lpctest.kernels.angles.squares import SIDE, Packed
 from lpctest.kernels.angles.vertices import Classes, PairSums, Rays
 from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs

@@ -1,4 +1,4 @@
-"""Several columns, approximately: the mean of Eq. 11's angles over a random sample of the vertices.
+"""Several columns, approximately: the mean of Eq. 11's angles over a sample of the vertices.
 
 The sample never sees the labels, so a permutation test stays exact. docs/mathematics.md has the formulas.
 """
@@ -11,8 +11,18 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.geometry.base import Geometry, Moments, Observation, Spectrum, is_two_valued, multiplicities
+from lpctest.geometry.few_vertices import (
+    FEWEST_SEEN,
+    MOST_SEEN,
+    SEEN_PER_KURTOSIS,
+    by_depth,
+    depths_of,
+    rows_to_see,
+    spread_vertices,
+)
 from lpctest.geometry.matrix import CentredGram
 from lpctest.geometry.squares import padded
+from lpctest.geometry.tiles import AngleSource
 from lpctest.geometry.vertex_source import VertexSource, angle_matrix_of, new_source, row_offsets, sum_pairs
 from lpctest.kernels.angles.vertices import PairSums, add_chunk_forms, add_within_sums
 from lpctest.kernels.ranks.one_column import RowSums
@@ -22,8 +32,8 @@ from lpctest.runtime import costs
 from lpctest.sample import Labels, Points
 
 _MOST_HELD = 5000  # distinct rows whose matrix is kept for permutations; with more, each batch of them takes a pass
-# The law's shape comes from the matrix of some rows. Heavier tails need more of them.
-_FEWEST_SEEN, _MOST_SEEN, _SHARE_SEEN, _SEEN_PER_KURTOSIS = 320, 3072, 0.15, 200
+_POOL_PER_VERTEX = 12  # random rows that the vertices are chosen among. More gained nothing.
+_LARGEST_POOL = 2048
 _ROUNDING = 2e-6  # of n times a statistic, from single precision
 
 
@@ -91,7 +101,7 @@ class SampledVertices(Geometry):
     @cached_property
     def moments(self) -> Moments:
         (off_diagonal, spread, kurtosis), counts = self._shape, np.sort(np.bincount(self.ties, minlength=2))
-        seen = self._n if min(self._n, _SEEN_PER_KURTOSIS * kurtosis) <= _MOST_SEEN else _MOST_SEEN
+        seen = self._n if min(self._n, SEEN_PER_KURTOSIS * kurtosis) <= MOST_SEEN else MOST_SEEN
         return Moments(self._n, off_diagonal, spread, kurtosis, is_two_valued(self._n, counts[-1], counts[-2]), seen)
 
     def _gram(self, rows: Ints) -> CentredGram:
@@ -105,8 +115,8 @@ class SampledVertices(Geometry):
 
     @cached_property
     def _subsample(self) -> CentredGram:
-        count = int(np.clip(max(_SHARE_SEEN * self._n, _SEEN_PER_KURTOSIS * self._shape[2]), _FEWEST_SEEN, _MOST_SEEN))
-        return (self._held if count >= self._n or self.ties.max() < _FEWEST_SEEN else None) or self._gram(
+        count = rows_to_see(self._n, self._shape[2])
+        return (self._held if count >= self._n or self.ties.max() < FEWEST_SEEN else None) or self._gram(
             self._order[:count]
         )
 
@@ -176,19 +186,39 @@ class SampledVertices(Geometry):
         return {name: value for name, value in vars(self).items() if name not in ("_held", "_subsample")}
 
 
+def _pool_size(n: int, count: int) -> int:
+    return min(n, max(count, min(_POOL_PER_VERTEX * count, _LARGEST_POOL)))
+
+
+def _spread_among(points: Points, pool: Ints, count: int) -> Ints:
+    """Vertices that stand for the pool's rows, in order of depth. Equal rows have one number."""
+    if 2 * count > len(pool):  # which leaves too little choice
+        return pool[:count]
+    rows, places = np.unique(pool, return_inverse=True)
+    source = AngleSource(points.stacked(), rows, np.zeros(len(rows)))
+    depths = depths_of(source, places)
+    return rows[spread_vertices(source, by_depth(places, depths), depths, count)]
+
+
 def sample_vertices(points: Points, labels: Labels, count: int, rng: np.random.Generator) -> SampledVertices:
     n, (ties, firsts) = len(points), points.distinct()
     needed = 8 * n * (points.n_columns + 3 * count)
     require_memory(needed, f"Sampling {count:,} vertices of {n:,} rows", "Use fewer vertices, rows or columns.")
     order, rows = rng.permutation(n), firsts[ties]
-    return SampledVertices(new_source(points, rows, rows[order[:count]], labels.codes), ties, order[::-1])
+    vertices = _spread_among(points, rows[order[: _pool_size(n, count)]], count)
+    return SampledVertices(new_source(points, rows, vertices, labels.codes), ties, order[::-1])
 
 
 def _vertex_error(sums: PairSums, statistic: float, n: int) -> float:
-    """The standard error of a ratio of sums over the vertices. One vertex says nothing about it."""
+    """A cautious standard error of a ratio of sums over the vertices. One vertex says nothing about it."""
     (totals, within), count = sums.by_vertex, sums.by_vertex.shape[1]
     deviations = (n * within - (1 - statistic) * totals) / totals.sum()
-    return math.sqrt(np.sum(deviations**2) * count / (count - 1) * (1 - count / n)) if count > 1 else math.inf
+    if count == 1:
+        return math.inf
+    # What changes smoothly with depth is sampled by the whole pool, and the rest by the vertices alone.
+    overall, local = np.sum(deviations**2) / (count - 1), np.mean(np.diff(deviations) ** 2) / 2
+    variance = overall * (1 / _pool_size(n, count) - 1 / n) + local * (1 / count - 1 / _pool_size(n, count))
+    return count * math.sqrt(variance)
 
 
 def _row_sums(geometry: SampledVertices, labels: Labels, statistic: float) -> RowSums:

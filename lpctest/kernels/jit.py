@@ -56,12 +56,12 @@ def _if_possible(use_cache: Callable[..., Any], *arguments: Any) -> Any:
         return None
 
 
-def _compile_lazily(function: Function, **options: Any) -> Function:
+def _compile_lazily(function: Function, is_inner: bool = False, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_to_interpret)
     function.__qualname__ += _VARIANT
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    if function.__name__.startswith("_"):  # only kernels call it, and its callers' cache holds its code
+    if is_inner or function.__name__.startswith("_"):  # only kernels call it, and its callers' cache holds its code
         return cast(Function, numba.njit(no_cpython_wrapper=True, **options)(function))
     try:
         dispatcher = numba.njit(cache=True, **options)(function)
@@ -75,6 +75,11 @@ def _compile_lazily(function: Function, **options: Any) -> Function:
 def kernel(function: Function) -> Function:
     """A serial kernel that releases the GIL and keeps IEEE arithmetic."""
     return _compile_lazily(function, fastmath=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """One that only other kernels call, as is any whose name starts with an underscore."""
+    return _compile_lazily(function, is_inner=True, fastmath=False)
 
 
 def summing_kernel(function: Function) -> Function:

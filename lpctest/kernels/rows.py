@@ -8,8 +8,8 @@ from lpctest.kernels.permutations.random import GOLDEN, mix
 
 
 @kernel
-def group_equal_rows(values: Floats, limit: int, groups: Ints, firsts: Ints) -> int:
-    """Number the distinct rows as they appear, note where, and return their count. Stops once past `limit`."""
+def group_equal_rows(values: Floats, limit: int, groups: Ints, firsts: Ints, hashes: Ints) -> int:
+    """Number the distinct rows as they appear, note where and their hashes, and count them. Stops once past `limit`."""
     n, columns = values.shape
     slots = 4
     while slots < 2 * min(n, limit + 1):
@@ -29,7 +29,7 @@ def group_equal_rows(values: Floats, limit: int, groups: Ints, firsts: Ints) -> 
                 break
             slot = (slot + 1) & (slots - 1)
         if not table[slot]:
-            firsts[count] = row
+            firsts[count], hashes[count] = row, word
             count += 1
             table[slot] = count
             if count > limit:

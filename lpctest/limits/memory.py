@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable
 
 import numpy as np
 
@@ -39,9 +40,13 @@ def require_memory(needed: float, purpose: str, ways_out: str) -> None:
         )
 
 
-def aligned_zeros(*shape: int) -> Floats:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
+def aligned_empty(*shape: int, allocate: Callable[[int], Floats] = np.empty) -> Floats:
+    """An array that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(map(int, shape))
-    buffer = np.zeros(size + 8)
-    start = -buffer.ctypes.data % 64 // 8
+    buffer = allocate(size + 8)
+    start = -buffer.__array_interface__["data"][0] % 64 // 8
     return buffer[start : start + size].reshape(shape)
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    return aligned_empty(*shape, allocate=np.zeros)

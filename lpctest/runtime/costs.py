@@ -5,14 +5,15 @@ an answer: the passes' costs pick the route of `approximate=True`, `gram_labelli
 differently, and the cost of a relabelling decides how many a budget buys.
 """
 
-WORTH_THREADS = 2e-3
-WORTH_PRANGE = 2e-2  # its driver has to be compiled or loaded first
+WORTH_THREADS = 1.5e-3
+WORTH_PRANGE = 5.0  # its driver has to be compiled or loaded first, and its threads wait between chunks
 CHUNK = 0.02  # long enough to hide Python's overhead, and short enough to share out and to interrupt
 LONG_CHUNK = 0.05
 WORST_CHUNK = 0.5
 WORTH_A_WARNING = 60.0
 
-ANGLE, SAMPLED_ANGLE = 7e-10, 4e-10
+ANGLE = 4e-10
+SAMPLED_ANGLE = 4e-10
 LABELLED_PAIR = 3e-11
 STEP = 5e-9  # to relabel one stored row of a column; filling a cell of its table takes three
 SHUFFLED_ROW = 2e-9
@@ -22,7 +23,7 @@ PROJECTED_ROW = 3e-8  # to project and rank it, for one direction
 RANK_PRODUCT_ROW = 3e-8
 RANK_DISTANCE = 2e-10
 PACKED_VALUE = 2e-9
-UNPACKED_ENTRY = 3e-9
+MULTIPLIED_ENTRY = 5e-10
 TRIPLE_IN_TRACE = 1e-11
 DENSE_CELL, SPARSE_CELL, DASK_CELL = 1e-8, 3e-8, 1.5e-8  # to sort and scan
 CELL_UNDER_DESIGN = 6e-8
@@ -39,7 +40,8 @@ def squared_distance(n_columns: int) -> float:
 
 
 def exact_pass(n: int, n_columns: int) -> float:
-    return n**2 / 2 * (n * ANGLE + squared_distance(n_columns))
+    """For the statistic of two equal classes, which is the most that the labels can make it cost."""
+    return n**2 / 2 * (n / 4 * ANGLE + squared_distance(n_columns))
 
 
 def sampled_pass(n: int, n_columns: int, n_vertices: int) -> float:

@@ -50,11 +50,16 @@ class Points:
         return frozen(self.values[None] if self.remainders is None else np.array([self.values, self.remainders]))
 
     def distinct(self, limit: int | None = None) -> tuple[Ints, Ints]:
-        """Each row's number among the distinct rows, and where each first occurs. Gives up at `limit` + 1."""
+        """Each row's number among the distinct rows, and where each first occurs. Gives up at `limit` + 1.
+
+        The numbers follow the rows' hashes, so they do not depend on the order of the rows.
+        """
         limit = len(self) if limit is None else min(limit, len(self))
-        groups, firsts = np.empty(len(self), np.int64), np.empty(limit + 1, np.int64)
+        groups, (firsts, hashes) = np.zeros(len(self), np.int64), np.empty((2, limit + 1), np.int64)
         table = self.values if self.remainders is None else np.hstack([self.values, self.remainders])
-        return groups, firsts[: group_equal_rows(frozen(table), limit, groups, firsts)]
+        count = group_equal_rows(frozen(table), limit, groups, firsts, hashes)
+        order = np.argsort(hashes[:count])
+        return inverse_of(order)[groups], firsts[order]
 
     def centred(self) -> tuple[Floats, float]:
         """Finite values less each column's median, times a power of two that brings them within ±1; and that power."""
@@ -65,6 +70,13 @@ class Points:
             shifted += self.remainders * shrink
         scale = unit_scale(np.abs(shifted).max())
         return np.ascontiguousarray(shifted * scale), scale * shrink
+
+
+def inverse_of(order: Ints) -> Ints:
+    """The place of each number in an ordering of them."""
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return places
 
 
 def unit_scale(size: float) -> float:

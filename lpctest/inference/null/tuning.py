@@ -8,6 +8,7 @@ from lpctest.inference.null.pvalues import Method
 FEWEST_ROWS = 100
 FEWEST_INFORMATIVE_ROWS_IN_A_CLASS = 8
 LARGEST_SQUARED_SKEWNESS = 0.012
+MOST_DILUTION = 3  # of the rarest class's squared skewness by the others, since far out it rules alone
 SMALLEST_COUNT_VARIANCE = 60  # for a column of two values, whose statistic moves in steps
 ROWS_SEEN_PER_KURTOSIS = 400  # where the law comes from a subsample
 FEWEST_ROWS_FOR_THE_F_LAW = 20

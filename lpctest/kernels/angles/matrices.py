@@ -1,84 +1,50 @@
-"""Work on a symmetric matrix over the distinct rows, padded with zero weights to a multiple of 16."""
+"""Work on a symmetric matrix over the distinct rows, padded with zero weights to a multiple of 16.
 
-import numpy as np
+`chunks` holds one as square chunks from the diagonal up, in order down its columns. A whole matrix is one such chunk.
+"""
 
 from lpctest.arrays import Floats
-from lpctest.kernels.angles.tiles import TileSums
 from lpctest.kernels.jit import kernel, signed
-from lpctest.kernels.simd.lanes import LANES, Lanes, broadcast, fma, load, store, total
+from lpctest.kernels.simd.lanes import LANES, Lanes, broadcast, fma, load, sqrt, store, total
 from lpctest.kernels.simd.products import rows_times_panel
 
 
 @kernel
-def place_tiles(tiles: TileSums, packed: Floats, by_class: Floats) -> None:
-    """File the output of the cubic pass: tiles under their panels, and class sums under their points."""
-    for t in range(len(tiles.row_panels)):
-        rows, lanes = tiles.row_panels[t], tiles.lane_panels[t]
-        for row in range(LANES):
-            store(
-                packed,
-                ((lanes * (lanes + 1) // 2 + rows) * LANES + row) * LANES,
-                load(tiles.by_pair, (t * LANES + row) * LANES),
-            )
-        for label in range(len(by_class)):
-            for lane in range(LANES):
-                by_class[label, rows * LANES + lane] += tiles.by_row[t, label, lane]
-                if rows != lanes:
-                    by_class[label, lanes * LANES + lane] += tiles.by_lane[t, label, lane]
+def multiply(chunks: Floats, vector: Floats, of_roots: bool, first: int, last: int, out: Floats) -> None:
+    """Add what a range of the columns of chunks gives to a product with the matrix, or with its square roots."""
+    side = chunks.shape[1]
+    at = first * (first + 1) // 2 * side * side
+    for left in range(first * side, last * side, side):
+        for top in range(0, left + 1, side):
+            for i in range(top, top + side):
+                sums, own = broadcast(0.0), vector[i]
+                for j in range(left, left + side, LANES):
+                    entries = sqrt(load(chunks, at)) if of_roots else load(chunks, at)
+                    sums, at = fma(entries, load(vector, j), sums), at + LANES
+                    if top < left:
+                        store(out, j, fma(entries, own, load(out, j)))
+                out[i] += total(sums)
 
 
 @kernel
-def unpack_tiles(packed: Floats, matrix: Floats, first: int, last: int) -> None:
-    """Write a range of panels of the full symmetric matrix."""
-    for panel in range(first, last):
-        for other in range(len(matrix) // LANES):
-            low, high = min(panel, other), max(panel, other)
-            tile = high * (high + 1) // 2 + low
-            for row in range(LANES):
-                for lane in range(LANES):
-                    i, j = panel * LANES + row, other * LANES + lane
-                    matrix[i, j] = packed[tile, row, lane] if i <= j else packed[tile, lane, row]
-
-
-@kernel
-def _row_times(matrix: Floats, row: int, vector: Floats) -> float:
-    sums = broadcast(0.0)
-    for j in range(0, len(matrix), LANES):
-        sums = fma(load(matrix, row * len(matrix) + j), load(vector, j), sums)
-    return total(sums)
-
-
-@kernel
-def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
-    """A matrix-vector product whose digits do not depend on BLAS."""
-    for row in range(len(matrix)):
-        out[row] = _row_times(matrix, row, vector)
-
-
-@kernel
-def sums_with_classmates(matrix: Floats, counts: Floats) -> Floats:
-    """counts @ matrix, only where the count is not zero."""
-    sums = np.empty(counts.shape)
-    for label in range(len(counts)):
-        for row in range(len(matrix)):
-            sums[label, row] = _row_times(matrix, row, counts[label]) if counts[label, row] else 0.0
-    return sums
-
-
-@kernel
-def recentre(matrix: Floats, factor: float, offsets: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """Replace M[i, j] by factor·M[i, j] + offsets[i] + offsets[j]. Returns each row's sums of 2nd and 4th powers."""
-    size = len(matrix)
-    row_squares, row_fourths = np.empty((2, size))
-    for i in range(size):
-        squares = fourths = broadcast(0.0)
-        for j in range(0, size, LANES):
-            entries = fma(load(matrix, i * size + j), factor, load(offsets, j) + offsets[i])
-            store(matrix, i * size + j, entries)
-            weighted = entries * entries * load(weights, j)
-            squares, fourths = squares + weighted, fma(weighted, entries * entries, fourths)
-        row_squares[i], row_fourths[i] = total(squares), total(fourths)
-    return row_squares, row_fourths
+def recentre(chunks: Floats, factor: float, offsets: Floats, weights: Floats, squares: Floats, fourths: Floats) -> None:
+    """Replace M[i, j] by factor·M[i, j] + offsets[i] + offsets[j], and add up each row's 2nd and 4th powers."""
+    side, at = chunks.shape[1], 0
+    for left in range(0, len(weights), side):
+        for top in range(0, left + 1, side):
+            for i in range(top, top + side):
+                row_squares = row_fourths = broadcast(0.0)
+                for j in range(left, left + side, LANES):
+                    entries = fma(load(chunks, at), factor, load(offsets, j) + offsets[i])
+                    store(chunks, at, entries)
+                    square, at = entries * entries, at + LANES
+                    row_squares = fma(square, load(weights, j), row_squares)
+                    row_fourths = fma(square * square, load(weights, j), row_fourths)
+                    if top < left:
+                        store(squares, j, fma(square, weights[i], load(squares, j)))
+                        store(fourths, j, fma(square * square, weights[i], load(fourths, j)))
+                squares[i] += total(row_squares)
+                fourths[i] += total(row_fourths)
 
 
 @kernel

@@ -5,6 +5,8 @@ Rows come as `rows[part, row, column]`. A second part, if there is one, holds wh
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lpctest.arrays import Floats, Ints
 from lpctest.kernels.angles.distances import squared_distance
 from lpctest.kernels.jit import kernel, unsigned
@@ -14,6 +16,7 @@ from lpctest.kernels.simd.products import ROWS, rows_times_panel
 # Squared distances are clamped so that a product of two stays normal. Zero then means "the same row".
 _SMALLEST, _LARGEST = 1e-140, 1e140
 _MOST_CANCELLED = 8.0  # (‖a‖² + ‖b‖²) / ‖a − b‖², by which a product's rounding is magnified
+SIDE = 128  # of a chunk of pairs, which then stays in the cache
 _COLUMNS_PER_SUM = 128  # partial sums keep the rounding of wide rows small, and their operands in the cache
 
 
@@ -77,3 +80,42 @@ def fill_squares(packed: Packed, top: int, left: int, out: Floats) -> None:
                     one, other = packed.order[top + i], packed.order[left + lane]
                     square = 0.0 if one == other else squared_distance(packed.rows, one, other, packed.scale)
                     out[i, lane] = 0.0 if one == other else min(max(square, _SMALLEST), _LARGEST)
+
+
+@kernel
+def _offsets(place: int) -> tuple[int, int]:
+    """What a place adds to an entry's flat index: as the lower of the two places, and as the higher."""
+    chunk, inside = place // SIDE, place % SIDE
+    return (chunk * SIDE + inside) * SIDE, (chunk * chunk + chunk) // 2 * SIDE * SIDE + inside
+
+
+@kernel
+def gather_panel(triangle: Floats, places: Ints, panel: int, others: Ints, out: Floats) -> None:
+    """Write a symmetric matrix's entries for a panel of places, by [other, lane].
+
+    The matrix is flat: square chunks from the diagonal up, numbered down its columns.
+    """
+    own, offsets = places[panel * LANES : (panel + 1) * LANES], np.empty(2 * LANES, np.int64)
+    first = last = own[0]
+    for lane in range(LANES):
+        offsets[lane], offsets[LANES + lane] = _offsets(own[lane])
+        first, last = min(first, own[lane]), max(last, own[lane])
+    for number in range(len(others)):
+        other, at = others[number], number * LANES
+        as_lower, as_higher = _offsets(other)
+        if first < other < last:
+            for lane in range(LANES):
+                entry = offsets[lane] + as_higher if own[lane] < other else offsets[LANES + lane] + as_lower
+                out[unsigned(at + lane)] = triangle[unsigned(entry)]
+        else:  # as is usual where the places are in order
+            role, start = (0, as_higher) if last <= other else (LANES, as_lower)
+            for lane in range(LANES):
+                out[unsigned(at + lane)] = triangle[unsigned(offsets[unsigned(role + lane)] + start)]
+
+
+@kernel
+def mirror(square: Floats) -> None:
+    """Copy what lies above the diagonal to below it."""
+    for i in range(len(square)):
+        for j in range(i):
+            square[i, j] = square[j, i]

@@ -1,7 +1,7 @@
 """Sums of angles (Eq. 11) at a few sampled vertices, for one chunk of pairs at a time.
 
 Cosines are in double precision, because they cancel. The arccosine is in single, which is far finer than the sampling.
-As in `angles.py`, a vertex on one end of a pair counts π/2, and a pair of equal rows has no angle.
+As in `tile.py`, a vertex on one end of a pair counts π/2, and a pair of equal rows has no angle.
 """
 
 from typing import NamedTuple
@@ -10,11 +10,32 @@ import numpy as np
 
 from lpctest.arrays import Array, Codes, Floats
 from lpctest.kernels.jit import kernel, summing_kernel, unsigned
-from lpctest.kernels.simd.lanes import LANES, Lanes, absolute, broadcast, fma, load, load_one, store, total, where_less
+from lpctest.kernels.simd.bits import without_sign_of
+from lpctest.kernels.simd.lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    broadcast,
+    fma,
+    fnma,
+    in_precision_of,
+    like,
+    load,
+    load_one,
+    maximum,
+    sqrt,
+    store,
+    total,
+    where_less,
+)
 from lpctest.kernels.simd.products import ROWS, rows_times_panel
-from lpctest.kernels.simd.singles import arccosine, first_half, multiply_add, pack, second_half
 
 _ZERO = np.float32(0)
+_PAIR = 2 * LANES
+# Of arccos(1 − u)/√u, from the highest power, to 1e-6.
+_ARCCOS_FIT = np.polynomial.Chebyshev.interpolate(lambda u: np.arccos(1 - u) / np.sqrt(u), 5, [0, 1])
+_ARCCOS_LEADING, *_ARCCOS_REST = _ARCCOS_FIT.convert(kind=np.polynomial.Polynomial).coef[::-1].tolist()
+_ARCCOS_SERIES = tuple(_ARCCOS_REST)
 
 
 class Rays(NamedTuple):
@@ -42,6 +63,15 @@ class PairSums(NamedTuple):
 
 
 @kernel
+def _arccosine(cosine: Lanes) -> Lanes:
+    """Cosines beyond ±1 count as ±1."""
+    rest, series = maximum(1.0 - absolute(cosine), 0.0), like(cosine, _ARCCOS_LEADING)
+    for coefficient in _ARCCOS_SERIES:
+        series = fma(series, rest, coefficient)
+    return np.pi / 2 - without_sign_of(fnma(sqrt(rest), series, np.pi / 2), cosine)
+
+
+@kernel
 def _weights(squares: Floats, i: int, j: int, top: int, left: int, classes: Classes) -> tuple[Lanes, Lanes]:
     """For a row and 16 columns: 1 for each pair that counts, and for classmates that over their class's size."""
     row, differs = top + i, where_less(0.0, load(squares, i * squares.shape[1] + j), 1.0, 0.0)
@@ -56,45 +86,34 @@ def fill_angles(
 ) -> None:
     """Sum the angles of a chunk of `fill_squares`, for pairs of places i < j. The others get zero."""
     (height, width), (count, size) = squares.shape, rays.squares.shape
-    own, (cosines, totals, within) = np.empty((count, 4)), np.empty((3, count * LANES))
-    for i in range(0, height, 2):  # each vector of singles holds two rows
+    own, lanes = np.empty((height, count, 2)), np.empty((count, 2, LANES))
+    totals = np.empty((count, 2, LANES), np.float32)
+    zero = in_precision_of(totals, 0.0)
+    for vertex in range(count):
+        for i in range(height):
+            inverse = rays.inverses[vertex, top + i]
+            own[i, vertex, 0], own[i, vertex, 1] = inverse, inverse * rays.squares[vertex, top + i]
+    for j in range(0, width, LANES):
         for vertex in range(count):
-            for k in range(2):
-                own[vertex, k], own[vertex, 2 + k] = (
-                    rays.squares[vertex, top + i + k],
-                    rays.inverses[vertex, top + i + k],
-                )
-            store(totals, vertex * LANES, broadcast(0.0))
-            store(within, vertex * LANES, broadcast(0.0))
-        for j in range(0, width, LANES):
-            sums = broadcast(0.0)
-            if top != left or j + LANES > i:
-                upper, lower = load(squares, i * width + j), load(squares, (i + 1) * width + j)
-                for vertex in range(count):
-                    lengths, inverses = (
-                        load(rays.squares, vertex * size + left + j),
-                        load(rays.inverses, vertex * size + left + j),
-                    )
-                    one = (lengths - upper + load_one(own, 4 * vertex)) * inverses * load_one(own, 4 * vertex + 2)
-                    two = (lengths - lower + load_one(own, 4 * vertex + 1)) * inverses * load_one(own, 4 * vertex + 3)
-                    store(cosines, vertex * LANES, pack(one, two))
-                for at in range(0, count * LANES, LANES):
-                    store(cosines, at, arccosine(load(cosines, at)))
-                first, second = (
-                    _weights(squares, i, j, top, left, classes),
-                    _weights(squares, i + 1, j, top, left, classes),
-                )
-                counts, shares = pack(first[0], second[0]), pack(first[1], second[1])
-                for at in range(0, count * LANES, LANES):
-                    sums = multiply_add(load(cosines, at), counts, sums)
-                    store(totals, at, multiply_add(load(cosines, at), counts, load(totals, at)))
-                    store(within, at, multiply_add(load(cosines, at), shares, load(within, at)))
-            store(out, i * width + j, first_half(sums))
-            store(out, (i + 1) * width + j, second_half(sums))
+            store(lanes, vertex * _PAIR, load(rays.squares, vertex * size + left + j))
+            store(lanes, vertex * _PAIR + LANES, load(rays.inverses, vertex * size + left + j))
+            store(totals, vertex * _PAIR, zero)
+            store(totals, vertex * _PAIR + LANES, zero)
+        for i in range(height):
+            sums, base = zero, load(squares, i * width + j)
+            weights = _weights(squares, i, j, top, left, classes)
+            counts, shares = like(zero, weights[0]), like(zero, weights[1])
+            for vertex in range(count if top != left or j + LANES > i else 0):
+                at, row = vertex * _PAIR, 2 * (i * count + vertex)
+                across = fma(load(lanes, at) - base, load_one(own, row), load_one(own, row + 1))
+                angles = _arccosine(like(zero, across * load(lanes, at + LANES)))
+                sums = sums + angles
+                store(totals, at, fma(angles, counts, load(totals, at)))
+                store(totals, at + LANES, fma(angles, shares, load(totals, at + LANES)))
+            store(out, i * width + j, sums * counts)
         for vertex in range(count):
-            everyone, classmates = load(totals, vertex * LANES), load(within, vertex * LANES)
-            by_vertex[0, vertex] += total(first_half(everyone) + second_half(everyone))
-            by_vertex[1, vertex] += total(first_half(classmates) + second_half(classmates))
+            for part in range(2):
+                by_vertex[part, vertex] += total(in_precision_of(out, load(totals, vertex * _PAIR + part * LANES)))
 
 
 @summing_kernel

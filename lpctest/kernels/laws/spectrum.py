@@ -30,7 +30,10 @@ def _orthogonalise(basis: Floats, count: int, vector: Floats) -> float:
 
 @kernel
 def lanczos_iteration(basis: Floats, count: int, image: Floats, tridiagonal: Floats) -> None:
-    """Given the image of the last of `count` basis vectors, extend the basis and the tridiagonal matrix."""
+    """Given the image of the last of `count` basis vectors, extend the basis and the tridiagonal matrix.
+
+    The first image is where to start, or zero for anywhere.
+    """
     diagonal, off_diagonal = tridiagonal
     if count:
         diagonal[count - 1] = 0.0
@@ -38,9 +41,9 @@ def lanczos_iteration(basis: Floats, count: int, image: Floats, tridiagonal: Flo
             diagonal[count - 1] += basis[count - 1, i] * image[i]
     if count == len(basis):
         return
-    length = _orthogonalise(basis, count, image) if count else 0.0
+    length = _orthogonalise(basis, count, image)
     if length > 1e-14:  # the matrix has trace one
-        off_diagonal[count - 1] = length
+        off_diagonal[count - 1] = length if count else 0.0
     else:
         for i in range(len(image)):
             image[i] = open_stream(count, i) / 2.0**64 - 0.5
@@ -98,7 +101,7 @@ def column_tridiagonal(
     rows, places, mean_shifts = _merge_levels(positions, sizes, shifts, bins)
     levels, n = len(rows), sizes.sum()
     iterations = min(levels, tridiagonal.shape[1])
-    basis, (image, roots, gaps, own) = np.empty((iterations, levels)), np.empty((4, levels))
+    basis, (image, roots, gaps, own) = np.empty((iterations, levels)), np.zeros((4, levels))
     for t in range(levels):
         roots[t], gaps[t] = math.sqrt(rows[t]), (places[min(t + 1, levels - 1)] - places[t]) / trace
         own[t] = mean_shifts[t] / rows[t]

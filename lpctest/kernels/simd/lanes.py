@@ -1,7 +1,8 @@
-"""A Numba type for 16 doubles that move together, and the operations on it.
+"""A Numba type for 16 numbers that move together, in double or single precision, and the operations on it.
 
 LLVM's loop vectoriser cannot keep a recurrence in registers or use the processor's reciprocal square root, so
 the hot loops spell their vectors out. LLVM splits each vector into whatever registers the processor has.
+An operation has the precision of its vectors, and a load that of its array, so one kernel can serve both.
 """
 
 import operator
@@ -14,35 +15,43 @@ from numba.core import cgutils, config
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
-VECTOR_BYTES = 8 * LANES
+VECTOR_BYTES = 8 * LANES  # of doubles
 Lanes = Any  # exists only inside compiled code
-
-_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
-_BITS = ir.VectorType(ir.IntType(64), LANES)
-_SIGN_BIT = 1 << 63
-_EXPONENT_BITS = 0x7FF << 52
 
 
 class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, number: Any) -> None:
+        super().__init__(name=f"Lanes({number})")
+        self.number = number
+
+    @property
+    def vector(self) -> ir.VectorType:
+        return ir.VectorType(ir.FloatType() if self.number == types.float32 else ir.DoubleType(), LANES)
 
 
-lanes_type = _LanesType()
+lanes_type = _LanesType(types.float64)
+_singles_type = _LanesType(types.float32)
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
-def _doubles(value: Any) -> ir.Constant:
-    return ir.Constant(_DOUBLES, [float(value)] * LANES)
+def _lanes_of(array: Any) -> _LanesType:
+    """Integers travel as the bits of doubles."""
+    return _singles_type if array.dtype == types.float32 else lanes_type
 
 
-def _bits(value: int) -> ir.Constant:
-    return ir.Constant(_BITS, [value] * LANES)
+def width(vector: Any) -> int:
+    """The bits in each of its numbers."""
+    return 32 if vector.type.element == ir.FloatType() else 64
+
+
+def filled(vector: Any, value: float) -> ir.Constant:
+    """A constant of the same type."""
+    return ir.Constant(vector.type, [value] * vector.type.count)
 
 
 def indices(values: Any) -> ir.Constant:
@@ -54,32 +63,45 @@ def call(builder: Any, name: str, *args: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
 
+def _standard(builder: Any, name: str, *args: Any) -> Any:
+    return call(builder, f"llvm.{name}.v{LANES}f{width(args[0])}", *args)
+
+
 def _fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    return call(builder, f"llvm.fmuladd.v{LANES}f64", a, b, c)
+    return _standard(builder, "fmuladd", a, b, c)
 
 
-def _broadcast(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == lanes_type:
+def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: _LanesType) -> Any:
+    """A number spread over the lanes, or a vector in another precision."""
+    if given == wanted:
         return value
-    scalar = context.cast(builder, value, numba_type, types.float64)
-    first = builder.insert_element(ir.Constant(_DOUBLES, ir.Undefined), scalar, ir.IntType(32)(0))
+    if isinstance(given, _LanesType):
+        return (builder.fpext if wanted == lanes_type else builder.fptrunc)(value, wanted.vector)
+    number = context.cast(builder, value, given, wanted.number)
+    first = builder.insert_element(ir.Constant(wanted.vector, ir.Undefined), number, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, indices([0] * LANES))
 
 
 def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return emit(builder, *(_broadcast(context, builder, *pair) for pair in zip(args, signature.args, strict=True)))
+        pairs = zip(args, signature.args, strict=True)
+        return emit(builder, *(_converted(context, builder, *pair, signature.return_type) for pair in pairs))
 
     return lower
+
+
+def _precision(*given: Any) -> _LanesType:
+    """That of the first vector among an operation's arguments."""
+    return next((own for own in given if isinstance(own, _LanesType)), lanes_type)
 
 
 def operation(emit: Callable[..., Any]) -> Any:
     """Expose `emit(builder, *vectors)` to kernels. Scalar arguments are spread over the lanes."""
     typers: dict[int, Callable[..., Any]] = {
-        1: lambda _, a: (lanes_type(a), _lowering(emit)),
-        2: lambda _, a, b: (lanes_type(a, b), _lowering(emit)),
-        3: lambda _, a, b, c: (lanes_type(a, b, c), _lowering(emit)),
-        4: lambda _, a, b, c, d: (lanes_type(a, b, c, d), _lowering(emit)),
+        1: lambda _, a: (_precision(a)(a), _lowering(emit)),
+        2: lambda _, a, b: (_precision(a, b)(a, b), _lowering(emit)),
+        3: lambda _, a, b, c: (_precision(a, b, c)(a, b, c), _lowering(emit)),
+        4: lambda _, a, b, c, d: (_precision(a, b, c, d)(a, b, c, d), _lowering(emit)),
     }
     return intrinsic(typers[emit.__code__.co_argcount - 1])
 
@@ -87,7 +109,7 @@ def operation(emit: Callable[..., Any]) -> Any:
 def _define_operator(symbol: Any, instruction: str) -> None:
     @type_callable(symbol)
     def infer(_: Any) -> Any:
-        return lambda a, b: lanes_type if lanes_type in (a, b) else None
+        return lambda a, b: _precision(a, b) if _LanesType in (type(a), type(b)) else None
 
     lower = _lowering(lambda builder, a, b: getattr(builder, instruction)(a, b))
     for operands in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
@@ -100,70 +122,19 @@ _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 broadcast = operation(lambda builder, a: a)
+like = operation(lambda builder, vector, number: number)  # a number or a vector, in the precision of another
 fma = operation(_fma)
 fms = operation(lambda builder, a, b, c: _fma(builder, a, b, builder.fneg(c)))
 fnma = operation(lambda builder, a, b, c: _fma(builder, builder.fneg(a), b, c))
-sqrt = operation(lambda builder, a: call(builder, f"llvm.sqrt.v{LANES}f64", a))
-absolute = operation(lambda builder, a: call(builder, f"llvm.fabs.v{LANES}f64", a))
+sqrt = operation(lambda builder, a: _standard(builder, "sqrt", a))
+absolute = operation(lambda builder, a: _standard(builder, "fabs", a))
 where_less = operation(lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered("<", a, b), yes, no))
 maximum = operation(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 minimum = operation(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
-@operation
-def push_sign(builder: Any, history: Any, value: Any) -> Any:
-    """Shift the sign bit of `value` into `history`, which is a string of bits and not a number."""
-    patterns = builder.bitcast(history, _BITS), builder.bitcast(value, _BITS)
-    return builder.bitcast(call(builder, f"llvm.fshl.v{LANES}i64", *patterns, _bits(1)), _DOUBLES)
-
-
-@operation
-def sign_changes(builder: Any, history: Any) -> Any:
-    """How often the sign changed in a history that began positive."""
-    bits = builder.bitcast(history, _BITS)
-    changes = call(builder, f"llvm.ctpop.v{LANES}i64", builder.xor(bits, builder.lshr(bits, _bits(1))))
-    return builder.sitofp(builder.trunc(changes, ir.VectorType(ir.IntType(32), LANES)), _DOUBLES)
-
-
-@operation
-def normaliser(builder: Any, size: Any, sign: Any) -> Any:
-    """The power of two that brings `size` into [2, 4), with the sign of `sign`."""
-    exponent = builder.and_(builder.not_(builder.bitcast(size, _BITS)), _bits(_EXPONENT_BITS))
-    sign_bit = builder.and_(builder.bitcast(sign, _BITS), _bits(_SIGN_BIT))
-    return builder.bitcast(builder.or_(exponent, sign_bit), _DOUBLES)
-
-
 def has_avx512(context: Any) -> bool:
     return "+avx512f" in context.codegen().magic_tuple()[2].split(",")
-
-
-@operation
-def rough_inverse(builder: Any, value: Any) -> Any:
-    """1/value to within 13%, and huge for zero: the bits of a value that is not negative, negated."""
-    return builder.bitcast(builder.sub(_bits(0x7FE0 << 48), builder.bitcast(value, _BITS)), _DOUBLES)
-
-
-@intrinsic
-def has_quick_inverse_sqrt(_: Any) -> Any:
-    """A constant, for the processor that the kernel is compiled for."""
-    return types.boolean(), lambda context, *_: cgutils.true_bit if has_avx512(context) else cgutils.false_bit
-
-
-@intrinsic
-def twice_inverse_sqrt(_: Any, value: Any) -> Any:
-    """2/√value to 5e-9 at worst and 4e-10 typically: AVX-512's estimate, and one step of Newton's method."""
-
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if not has_avx512(context):
-            return builder.fdiv(_doubles(2), call(builder, f"llvm.sqrt.v{LANES}f64", args[0]))
-        halves = [builder.shuffle_vector(args[0], args[0], indices(range(start, start + 8))) for start in (0, 8)]
-        low, high = (call(builder, "llvm.x86.avx512.rsqrt14.pd.512", half, half, ir.IntType(8)(-1)) for half in halves)
-        estimate = builder.shuffle_vector(low, high, indices(range(LANES)))
-        # Newton's step always falls short; the excess over 3 centres its error.
-        step = _fma(builder, builder.fneg(builder.fmul(args[0], estimate)), estimate, _doubles(3 + 1.16e-9))
-        return builder.fmul(estimate, step)
-
-    return lanes_type(lanes_type), lower
 
 
 def element_address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, n_bytes: Any) -> Any:
@@ -179,8 +150,9 @@ def element_address(context: Any, builder: Any, array_type: Any, array: Any, off
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    first = element_address(context, builder, signature.args[0], args[0], args[1], VECTOR_BYTES)
-    return builder.bitcast(first, _DOUBLES.as_pointer())
+    lanes = _lanes_of(signature.args[0])
+    first = element_address(context, builder, signature.args[0], args[0], args[1], LANES * lanes.number.bitwidth // 8)
+    return builder.bitcast(first, lanes.vector.as_pointer())
 
 
 @intrinsic
@@ -188,20 +160,21 @@ def load(_: Any, array: Any, offset: Any) -> Any:
     """The lanes at a flat offset of a C-contiguous array."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8)
+        return builder.load(_address(context, builder, signature, args), align=4)
 
-    return lanes_type(array, types.intp), lower
+    return _lanes_of(array)(array, types.intp), lower
 
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Write the lanes at a flat offset of a C-contiguous array."""
+    """Write the lanes at a flat offset of a C-contiguous array, in its precision."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
+        lanes = _converted(context, builder, args[2], value, _lanes_of(array))
+        builder.store(lanes, _address(context, builder, signature, args), align=4)
         return context.get_dummy_value()
 
-    return types.none(array, types.intp, lanes_type), lower
+    return types.none(array, types.intp, value), lower
 
 
 @intrinsic
@@ -209,10 +182,20 @@ def load_one(_: Any, array: Any, offset: Any) -> Any:
     """One element at a flat offset, in every lane."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = element_address(context, builder, signature.args[0], args[0], args[1], VECTOR_BYTES // LANES)
-        return _broadcast(context, builder, builder.load(address), types.float64)
+        address = element_address(context, builder, array, args[0], args[1], array.dtype.bitwidth // 8)
+        return _converted(context, builder, builder.load(address), array.dtype, _lanes_of(array))
 
-    return lanes_type(array, types.intp), lower
+    return _lanes_of(array)(array, types.intp), lower
+
+
+@intrinsic
+def in_precision_of(_: Any, array: Any, value: Any) -> Any:
+    """A number or a vector, as if it had been loaded from this array."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _converted(context, builder, args[1], value, signature.return_type)
+
+    return _lanes_of(array)(array, value), lower
 
 
 @intrinsic
@@ -220,11 +203,11 @@ def total(_: Any, value: Any) -> Any:
     """The sum over the lanes, in a fixed order."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector, width = args[0], LANES
-        while width > 1:
-            width //= 2
-            low, high = (builder.shuffle_vector(vector, vector, indices(range(s, s + width))) for s in (0, width))
+        vector, count = args[0], LANES
+        while count > 1:
+            count //= 2
+            low, high = (builder.shuffle_vector(vector, vector, indices(range(s, s + count))) for s in (0, count))
             vector = builder.fadd(low, high)
         return builder.extract_element(vector, ir.IntType(32)(0))
 
-    return types.float64(lanes_type), lower
+    return value.number(value), lower

@@ -18,6 +18,8 @@ _OTHER_PASSES = 10  # what the weights and the variances cost, in passes of one 
 
 
 class SubjectBatch(PanelBatch):
+    """Tests that relabel subjects, by the statistic T of docs/mathematics.md."""
+
     def __init__(
         self,
         hypothesis: Hypothesis,

@@ -106,12 +106,21 @@ def label_kurtosis(sizes: Ints) -> Any:
     return 1 / (share * (1 - share)) - 3
 
 
+def label_skewness(sizes: Ints) -> Any:
+    """The squared skewness of a class's indicator, averaged over all but the largest, which the others determine."""
+    shares = sizes / np.sum(sizes, axis=-1, keepdims=True)
+    skews = (1 - 2 * shares) ** 2 * (sizes > 0) / np.maximum(shares * (1 - shares), 1e-300)
+    of_largest = np.take_along_axis(skews, np.argmax(sizes, axis=-1)[..., None], axis=-1)[..., 0]
+    mean = (np.sum(skews, axis=-1) - of_largest) / np.maximum(label_rank(sizes), 1)
+    return np.maximum(mean, (label_kurtosis(sizes) - 1) / tuning.MOST_DILUTION)
+
+
 def law_fits(moments: Moments, sizes: Ints) -> Any:
     """Whether a smooth law is near enough to the permutation law."""
     n, rarity = moments.n, label_kurtosis(sizes)
     # Sums of few informative rows are lumpy, a rare class makes them skewed, and two values put them on a lattice.
     enough = n / (moments.kurtosis * (rarity + 3)) >= tuning.FEWEST_INFORMATIVE_ROWS_IN_A_CLASS
-    symmetric = (moments.kurtosis - 1) * (rarity - 1) / n <= tuning.LARGEST_SQUARED_SKEWNESS
+    symmetric = (moments.kurtosis - 1) * label_skewness(sizes) / n <= tuning.LARGEST_SQUARED_SKEWNESS
     fine = np.logical_not(moments.two_valued) | (
         n / ((moments.kurtosis + 3) * (rarity + 3)) >= tuning.SMALLEST_COUNT_VARIANCE
     )

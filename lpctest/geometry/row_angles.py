@@ -1,0 +1,101 @@
+"""Each row's sums of angles, which an interval needs beside the statistic.
+
+Its angles with its classmates come with the statistic. Those at it, between the rows of another class, would take
+twice as long again. So in a large class they come from the pairs within small random groups, where every row takes
+part equally often.
+"""
+
+import numpy as np
+
+from lpctest.arrays import Floats, Ints
+from lpctest.geometry.angles import Cells
+from lpctest.geometry.tiles import ROUGH, AngleSource, Pairs, Weighted
+from lpctest.kernels.angles.squares import SIDE
+from lpctest.kernels.angles.tiles import Limits
+from lpctest.kernels.ranks.one_column import RowSums
+from lpctest.runtime import costs
+from lpctest.runtime.jobs import Job, split
+from lpctest.sample import Labels
+
+_GROUP = 32  # rows. docs/calibration.md measures what this does to an interval.
+_FEW_COLUMNS, _GROUP_IN_FEW_COLUMNS = 3, 128  # where one pair says least about the others
+_MOST_GROUPS_AT_ONCE = 8
+
+# A class, and either some of its cells or some whole groups of its rows.
+_Chunk = tuple[int, range | Ints]
+
+
+def _at_outsiders(source: AngleSource, cells: Cells, group: int, singles: Limits | None, chunk: _Chunk) -> Floats:
+    """A part of the angles between a class's rows, at each of its outsiders.
+
+    Those at the other two corners of each triangle give them, and these are sums over vertices, as the kernel takes.
+    """
+    label, part = chunk
+    members, lanes, n_places = cells.members(label), cells.outsiders(label), len(cells.totals)
+    size = members.counts.sum()
+    if isinstance(part, range):
+        pairs, vertices = Pairs(members.part(part), lanes), members
+        triangles = pairs.rows.counts.sum() * float(size)
+        equal = np.bincount(pairs.rows.places, pairs.rows.counts**2.0, n_places)
+    else:
+        starts = np.append(np.arange(max(len(part) // group, 1)) * group, len(part))
+        lengths = np.diff(starts)
+        groups, factors = np.repeat(np.arange(len(lengths)), lengths), (size - 1) / (lengths - 1)
+        part = part[np.lexsort((part, groups))]
+        pairs, vertices = (
+            Pairs(Weighted(part, factors[groups]), lanes, group_starts=starts),
+            Weighted(part, part * 0 + 1),
+        )
+        triangles = np.sum(lengths**2 * factors)
+        keys, counts = np.unique(groups * n_places + part, return_counts=True)
+        equal = np.bincount(keys % n_places, counts**2 * factors[keys // n_places], n_places)
+    corners = source.sums(pairs, vertices, singles).by_lane[: len(lanes.places)]
+    return np.asarray(np.pi * (triangles - equal[lanes.places]) - 2 * corners)
+
+
+def _chunks(cells: Cells, group: int, depths: Floats | None) -> list[_Chunk]:
+    chunks: list[_Chunk] = []
+    for label in np.flatnonzero(np.diff(cells.starts) > 1).tolist():
+        members = cells.members(label)
+        size = int(members.counts.sum())
+        if depths is None or len(members.places) ** 2 <= 2 * group * size:
+            chunks += [(label, numbers) for numbers in split(len(members.places), SIDE)]
+            continue
+        rows = np.repeat(members.places, members.counts)
+        rows = rows[np.argsort(depths[rows], kind="stable")][np.random.default_rng(0).permutation(size)]
+        cuts = np.arange(0, size // group, _MOST_GROUPS_AT_ONCE)[1:] * group
+        chunks += [(label, part) for part in np.split(rows, cuts)]
+    return chunks
+
+
+def row_sums(
+    source: AngleSource, cells: Cells, of_row: Ints, labels: Labels, outside: Floats, depths: Floats | None
+) -> RowSums:
+    """`outside` is by cell. The places' depths put the rows in an order to draw groups from; None takes every pair.
+
+    The angles inside a class cancel from an interval, so each triangle's corners share them equally.
+    """
+    group = _GROUP if source.table.shape[2] > _FEW_COLUMNS else _GROUP_IN_FEW_COLUMNS
+    sizes, chunks = labels.sizes.astype(np.float64), _chunks(cells, group, depths)
+    by_class = np.add.reduceat(outside * cells.counts, cells.starts[:-1])
+    seconds = costs.ANGLE * len(source) * 2 * group * len(cells.places)
+    results = Job(_at_outsiders, (source, cells, group, None if depths is None else ROUGH), chunks, seconds).results()
+    at_cells, found = np.zeros((2, len(cells.places))), np.zeros(0)
+    for number, ((label, _), part) in enumerate(zip(chunks, results, strict=True)):
+        found = found + part if len(found) else part
+        if number + 1 == len(chunks) or chunks[number + 1][0] != label:
+            outsiders, at_places = cells.outsiders(label), np.zeros(len(source))
+            # Their total is known exactly.
+            at_places[outsiders.places] = found * (by_class[label] / (np.sum(found * outsiders.counts) or 1.0))
+            at_outside = at_places[cells.places]
+            at_outside[cells.starts[label] : cells.starts[label + 1]] = 0
+            at_cells += at_outside / np.array([[sizes[label]], [sizes[label] - 1]])
+            found = np.zeros(0)
+    size = sizes[labels.codes]
+    in_class = np.pi / 3 * (size**2 - cells.counts[of_row] ** 2.0)
+    return RowSums(
+        with_classmates=outside[of_row] + in_class,
+        at_row_in_class=in_class,
+        at_row_per_size=at_cells[0, of_row] + in_class / size,
+        at_row_per_others=at_cells[1, of_row] + in_class / np.maximum(size - 1, 1),
+    )
