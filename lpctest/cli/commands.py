@@ -162,6 +162,10 @@ def _connect(address: str) -> Any:
 def run(options: Namespace) -> None:
     if options.command == "demo":
         return _demo()
+    if options.command == "compile":
+        from lpctest.cli.compiling import compile_kernels
+
+        return compile_kernels(options.progress)
     if options.seed is not None and options.seed < 0:
         raise ValueError(f"--seed must be a non-negative integer, not {options.seed}.")
     if options.plot:

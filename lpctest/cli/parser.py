@@ -11,6 +11,7 @@ from lpctest.cli.messages import note
 SCREENS = ("screen", "screen-classes", "select")  # those that take one column at a time
 DESIGN_FLAGS = ("strata", "clusters", "blocks", "covariates")
 _WITHOUT_TESTS = ("select", "ordination")
+_WITHOUT_DATA = ("demo", "compile")
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
 _EXAMPLES = {
     "test": [
@@ -32,6 +33,7 @@ _EXAMPLES = {
     "select": ["lpctest select genes.csv --label tumour --k 20"],
     "ordination": ["lpctest ordination bray_curtis.tsv --distances --labels samples.csv --label site --plot sites.png"],
     "demo": ["lpctest demo"],
+    "compile": ["lpctest compile"],
 }
 
 
@@ -145,7 +147,7 @@ def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
             help="correct the paper's plain limit laws",
         )
         add("--approximate", action="store_true", help="for thousands of rows: sample, and report the error that adds")
-        add("--n-vertices", type=int, metavar="M", help="use M random rows as vertices, for many columns")
+        add("--n-vertices", type=int, metavar="M", help="use M of the rows as vertices, for many columns")
         add("--n-projections", type=int, metavar="R", help="use R random directions, for very many rows")
     if command == "test":
         add("--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
@@ -187,10 +189,13 @@ def build_parser() -> argparse.ArgumentParser:
         "select": "Choose columns that add to each other.",
         "ordination": "Place the rows on the two leading axes of their angles, to see how the classes differ.",
         "demo": "Run a test and an interval on a real survey.",
+        "compile": "Compile every kernel now, as for an image or a cluster's workers, so that no later call waits.",
     }
     for command, summary in summaries.items():
         subparser = commands.add_parser(command, help=summary, **_page(summary, _EXAMPLES[command]))
-        if command != "demo":
+        if command == "compile":
+            subparser.add_argument("--progress", action=argparse.BooleanOptionalAction, default=True, help="show a bar")
+        if command not in _WITHOUT_DATA:
             subparser.usage = "%(prog)s FILE --label COLUMN [options]"
             # Every command has these settings, though not every one has a flag for them.
             subparser.set_defaults(**dict.fromkeys(["plot", "seed", *DESIGN_FLAGS]), distances=False)
@@ -208,7 +213,7 @@ def parse_arguments(arguments: Sequence[str] | None) -> argparse.Namespace:
     """A flag that takes several names swallows a FILE that follows it, as in `--clusters subject data.csv`."""
     parser = build_parser()
     options = parser.parse_args(arguments)
-    if options.command != "demo" and options.file is None:
+    if options.command not in _WITHOUT_DATA and options.file is None:
         lists = [getattr(options, name) or [] for name in ("where", "categorical", *DESIGN_FLAGS)]
         holders = [names for names in lists if len(names) > 1 and (names[-1] == "-" or os.path.exists(names[-1]))]
         if len(holders) != 1:

@@ -15,7 +15,7 @@ from lpctest.geometry.matrix import CentredGram
 from lpctest.geometry.row_angles import row_sums
 from lpctest.geometry.squares import chunk_pairs, padded
 from lpctest.geometry.statistic import equation_15
-from lpctest.geometry.tiles import AngleSource, Pairs, Weighted, single_precision
+from lpctest.geometry.tiles import FEW_ROWS, AngleSource, Pairs, Weighted, single_precision
 from lpctest.kernels.angles.squares import SIDE, mirror
 from lpctest.kernels.angles.tiles import Limits
 from lpctest.limits.memory import aligned_zeros
@@ -23,9 +23,7 @@ from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job
 from lpctest.sample import Labels, Points
 
-# Distinct rows up to which every angle is taken, since that is about as quick.
-_FEW_FOR_AN_INTERVAL = 160
-_FEW_FOR_A_LAW = 320
+_FEW_FOR_A_LAW = 320  # distinct rows up to which the whole matrix is as quick as a few vertices
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +140,7 @@ def observe_angles(points: Points, labels: Labels) -> tuple[Geometry, Observatio
     source, places = read_source(points)
     cells, cell_of_row = Cells.of(places, labels.codes)
     outside = outside_sums(source, cells)
-    depths = depths_of(source, places) if len(source) > _FEW_FOR_AN_INTERVAL else None
+    depths = depths_of(source, places) if len(source) > FEW_ROWS else None
     sums = row_sums(source, cells, cell_of_row, labels, outside, depths)
     observation = Observation(equation_15(sums_of_cells(cells, outside)), sums, places)
     if depths is None or len(source) <= _FEW_FOR_A_LAW:

@@ -24,7 +24,7 @@ from lpctest.runtime.jobs import Job, split, split_by_cost
 from lpctest.runtime.threads import stop_if_cancelled
 from lpctest.sample.points import inverse_of
 
-_ALL_EIGENVALUES = 64  # distinct rows up to which every one is found
+_ALL_EIGENVALUES = 128  # distinct rows up to which every one is found
 _SETTLED = 0.01  # the last entry of its vector, below which an eigenvalue is taken to be found
 _ITERATIONS = 20  # of Lanczos's method, for more rows
 _PRODUCT_PARTS = 4  # memory sets its pace, so more threads would not help

@@ -21,6 +21,7 @@ from lpctest.sample.points import Points, frozen, inverse_of
 
 # Up to here every angle comes from coordinates: it costs little, and ties between permutations stay sharp.
 FULL_PRECISION_ROWS = 64
+FEW_ROWS = 160  # up to which neither single precision nor sampled pairs would save a millisecond
 
 # docs/mathematics.md derives these limits on the condition number κ, under "The cubic pass".
 _DOUBLES = Limits(
@@ -109,8 +110,8 @@ class AngleSource:
         self.table, self.rows, self.norms = frozen(table), rows, norms
         self._lock = threading.Lock()
         self._squares: tuple[Floats, float] | None = None
-        usual = norms[len(norms) // 2] or 1.0
-        self._remoteness = np.searchsorted(usual * _REMOTE * _REMOTER ** np.arange(_MOST_REMOTE_RUNS), norms)
+        usual = float(norms[len(norms) // 2]) or 1.0
+        self._remoteness = np.searchsorted([usual * _REMOTE * _REMOTER**run for run in range(_MOST_REMOTE_RUNS)], norms)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return AngleSource, (self.table, self.rows, self.norms)
@@ -162,7 +163,7 @@ class AngleSource:
 
     def _finish(self, block: Block, sums: BlockSums, singles: Limits | None, in_parallel: bool) -> None:
         """Each way takes what the last left pending, and is not even compiled if that is nothing."""
-        if self.uses_distances and singles and self.table.shape[2] > _FLAT_COLUMNS:
+        if singles and len(self) > FEW_ROWS and self.table.shape[2] > _FLAT_COLUMNS:
             _from_distances(block, sums, singles, np.float32, in_parallel)
         if self.uses_distances and block.pending.any():
             _from_distances(block, sums, _DOUBLES, np.float64, in_parallel)

@@ -98,7 +98,8 @@ def independence_test(
         Take whichever is quickest of the exact pass, sampled vertices and projections, at a size that keeps the
         power. Any permutations then stop as soon as the p-value is clear. The result says which route was taken.
     n_vertices
-        Use this many random rows as vertices, which takes quadratic time and linear memory. The test keeps its level.
+        Use this many rows as vertices, chosen from a random pool to cover the sample. That takes quadratic time and
+        linear memory. The test keeps its level.
 
     Returns
     -------

@@ -1,5 +1,6 @@
 """The compiler options of every kernel."""
 
+import gc
 import sys
 import zlib
 from collections.abc import Callable
@@ -9,12 +10,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import event, types
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Casts for use inside kernels. Numba compiles a callee again for each literal argument, unless it is cast; and it
-# checks a signed index for wrap-around at every access.
+# Casts for use inside kernels. Numba checks a signed index for wrap-around at every access.
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
 
@@ -23,22 +23,44 @@ _CHECKSUM = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file
 _VARIANT = f"_{_CHECKSUM:08x}" + "_checked" * bool(numba.config.BOUNDSCHECK)  # nor does it tell checked code apart
 
 
-class _Announcer(event.Listener):
-    """Says once, on a terminal, why the first call is slow. Numba reports only what its cache lacks."""
+_UNCACHED: list[Callable[..., Any]] = []
+
+
+def _is_watched() -> bool:
+    """Whether a person is likely to be waiting: at a terminal, or in a notebook."""
+    shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)()
+    return sys.stderr is not None and (sys.stderr.isatty() or shell is not None)
+
+
+class _CompileListener(event.Listener):
+    """Says once why the first call is slow, and pauses the garbage collector.
+
+    Numba reports only what its cache lacks, and compiles under one lock.
+    """
 
     has_spoken = False
+    _depth = 0
+    _was_collecting = False
 
     def on_start(self, started: Any) -> None:
-        if not self.has_spoken and started.data["dispatcher"].py_func.__module__.startswith("lpctest."):
-            self.has_spoken = True
-            if sys.stderr is not None and sys.stderr.isatty():
-                print("lpctest: compiling kernels for this processor. Later runs reuse them.", file=sys.stderr)
+        if not self._depth and not (started.data["dispatcher"].py_func.__module__ or "").startswith("lpctest."):
+            return
+        if not self._depth:
+            self._was_collecting = gc.isenabled()
+            gc.disable()
+        self._depth += 1
+        if not self.has_spoken and _is_watched():
+            print("lpctest: compiling kernels for this processor. Later runs reuse them.", file=sys.stderr, flush=True)
+        self.has_spoken = True
 
     def on_end(self, ended: Any) -> None:
-        return None
+        self._depth, was_outermost = max(self._depth - 1, 0), self._depth == 1
+        if was_outermost and self._was_collecting:
+            gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+LISTENER = _CompileListener()
+event.register("numba:compile", LISTENER)
 
 
 def _refuse_to_interpret(*_: Any) -> None:
@@ -56,20 +78,38 @@ def _if_possible(use_cache: Callable[..., Any], *arguments: Any) -> Any:
         return None
 
 
+def _without_literals(find_call: Callable[..., Any], arguments: Any, keywords: Any) -> Any:
+    """Numba would compile a callee again for each literal argument, even a counter's first value."""
+    return find_call(tuple(map(types.unliteral, arguments)), keywords)
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    try:
+        dispatcher = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder is writable
+        _UNCACHED.append(function)
+        return numba.njit(**options)(function)
+    for step in ("load_overload", "save_overload"):
+        setattr(dispatcher._cache, step, partial(_if_possible, getattr(dispatcher._cache, step)))
+    return dispatcher
+
+
 def _compile_lazily(function: Function, is_inner: bool = False, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_to_interpret)
     function.__qualname__ += _VARIANT
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     if is_inner or function.__name__.startswith("_"):  # only kernels call it, and its callers' cache holds its code
-        return cast(Function, numba.njit(no_cpython_wrapper=True, **options)(function))
-    try:
-        dispatcher = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable
-        return cast(Function, numba.njit(**options)(function))
-    for step in ("load_overload", "save_overload"):
-        setattr(dispatcher._cache, step, partial(_if_possible, getattr(dispatcher._cache, step)))
+        dispatcher = numba.njit(no_cpython_wrapper=True, **options)(function)
+    else:
+        dispatcher = _cached(function, options)
+    dispatcher.get_call_template = partial(_without_literals, dispatcher.get_call_template)
     return cast(Function, dispatcher)
+
+
+def has_cache() -> bool:
+    """Whether compiled kernels can be kept."""
+    return not _UNCACHED
 
 
 def kernel(function: Function) -> Function:

@@ -86,7 +86,10 @@ def test_relabelled_residuals_are_projected_again(rng, n_projections):
     sample = read_sample(x, y, blocks=blocks, covariates=z)
     geometry, design = observe_sample(sample, Sampling(n_projections), rng)[0], sample.hypothesis
     labellings, terms = plan_relabellings(design.exchange, 40, 0).take(range(40)), np.hstack([np.eye(4)[blocks], z])
-    outside, gram = np.eye(300) - terms @ np.linalg.pinv(terms), geometry.whole.entries[:300, :300]
+    outside, gram = (
+        np.eye(300) - terms @ np.linalg.pinv(terms),
+        geometry.whole.entries[np.ix_(*[geometry.whole.groups] * 2)],
+    )
     bases = [np.linalg.qr(outside @ design.contrasts.by_label.T[kinds])[0] for kinds in labellings]
     expected = [np.sum(gram * (basis @ basis.T)) / np.sum(gram * outside) for basis in bases]
     assert geometry.statistics(labellings, design.exchange.n_labels) == pytest.approx(expected, abs=1e-12)

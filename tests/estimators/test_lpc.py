@@ -58,9 +58,12 @@ def test_the_portable_square_root_is_as_accurate(tmp_path):
         import numpy as np, lpctest
         from tests import naive
         from tests.estimators.test_lpc import HARD
+        from tests.geometry.test_precision import finely
         rng, y = np.random.default_rng(0), np.arange(80) % 2
         samples = [make(rng.normal(size=(80, 3)), rng) for make in HARD.values()]
-        print(max(abs(lpctest.lpc(x, y) - float(naive.lpc(x, y))) for x in samples))
+        errors = [abs(lpctest.lpc(x, y) - float(naive.lpc(x, y))) for x in samples]
+        x, y = rng.normal(size=(400, 9)), np.arange(400) % 2  # in single precision
+        print(max(*errors, abs(lpctest.lpc(x, y) - finely(x, y))))
     """
     assert float(run_python(code, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))) < 1e-8
 

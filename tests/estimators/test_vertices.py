@@ -52,7 +52,8 @@ def test_the_pass_matches_its_naive_twin(rng, data):
     sums, totals = by_vertex.sum(axis=2), by_vertex.sum(axis=(0, 1))
     assert observation.statistic == pytest.approx(naive_statistic(sums, y), abs=1e-6)
     deviations = (naive_statistic(by_vertex, y) - observation.statistic) * totals / totals.sum()
-    assert observation.projection_error == pytest.approx(np.sqrt(np.sum(deviations**2) * 7 / 6 * (1 - 7 / n)), rel=0.01)
+    variance = np.var(deviations, ddof=1) * (1 / 84 - 1 / n) + np.mean(np.diff(deviations) ** 2) / 2 * (1 / 7 - 1 / 84)
+    assert observation.projection_error == pytest.approx(7 * np.sqrt(variance), rel=0.01)
     means = sums.sum(axis=1) / (n - 2)
     centred = (sums - means - means[:, None] + sums.sum() / (n - 1) / (n - 2)) * (1 - np.eye(n)) / (sums.sum() / n)
     assert geometry.moments.off_diagonal == pytest.approx(np.sum(centred**2), rel=1e-4)
@@ -81,15 +82,26 @@ def test_all_but_one_vertex_is_nearly_exact(rng):
     assert run_test(x, y, n_vertices=400) == exact
 
 
-def test_the_error_is_the_spread_between_draws_and_widens_the_interval(rng):
+def test_the_error_covers_the_spread_between_draws_and_widens_the_interval(rng):
     x, y = shifted(rng, 300, 3, shift=1)
     results = [run_test(x, y, n_vertices=16, rng=rng) for _ in range(150)]
     statistics, errors = np.transpose([(result.statistic, result.projection_error) for result in results])
-    assert statistics.std() == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.2)
-    assert statistics.mean() == pytest.approx(lpctest.lpc(x, y), abs=0.3 * statistics.std())
+    missed = np.sqrt(np.mean((statistics - lpctest.lpc(x, y)) ** 2))
+    assert missed < np.sqrt(np.mean(errors**2)) < 3 * missed
     widths = [interval.high - interval.low for interval in (own.confidence_interval() for own in results)]
     exact = lpctest.confidence_interval(x, y)
     assert np.mean(widths) > 1.2 * (exact.high - exact.low)
+
+
+def test_chosen_vertices_err_far_less_than_random_ones(rng, monkeypatch):
+    x, y = rng.normal(size=(600, 5)), np.arange(600) % 2
+    x[y == 1] *= 2
+    errors = []
+    for pool in (vertices._POOL_PER_VERTEX, 1):
+        monkeypatch.setattr(vertices, "_POOL_PER_VERTEX", pool)
+        found = np.array([lpctest.lpc(x, y, n_vertices=32, rng=rng) for _ in range(40)])
+        errors.append(np.sqrt(np.mean((found - lpctest.lpc(x, y)) ** 2)))
+    assert errors[0] < errors[1] / 2
 
 
 @pytest.mark.parametrize(

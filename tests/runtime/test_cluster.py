@@ -48,7 +48,7 @@ def test_data_is_sent_once(client, rng, monkeypatch):
     )
     with lpctest.options(client=client):
         lpctest.lpc(*shifted(rng, 300, 3, classes=4))
-    assert sent == ["TileSource"]
+    assert sent == ["AngleSource", "Cells"]
 
 
 def test_each_worker_gets_its_own_columns(client, rng, monkeypatch):

@@ -4,7 +4,7 @@
 """
 
 from lpctest.arrays import Floats
-from lpctest.kernels.jit import kernel, signed
+from lpctest.kernels.jit import inner_kernel, kernel, signed
 from lpctest.kernels.simd.lanes import LANES, Lanes, broadcast, fma, load, sqrt, store, total
 from lpctest.kernels.simd.products import rows_times_panel
 
@@ -47,7 +47,7 @@ def recentre(chunks: Floats, factor: float, offsets: Floats, weights: Floats, sq
                 fourths[i] += total(row_fourths)
 
 
-@kernel
+@inner_kernel
 def four_rows_times(
     matrix: Floats, row: int, panel: Floats, first: int, last: int
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Array, Floats, Ints
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.laws.spectrum import column_diagonal
 from lpctest.kernels.ranks.one_column import largest_level
 
@@ -96,7 +96,7 @@ def describe_stored(positions: Floats, sizes: Floats) -> StoredRows:
     )  # fmt: skip
 
 
-@kernel
+@inner_kernel
 def component_of(stored: StoredRows, size: int, j: int, n_terms: int) -> Component:
     """The term of a class of `size` rows, of which j are stored."""
     m, weight = float(stored.m), stored.n / (size * float(stored.n - size))
@@ -125,14 +125,14 @@ def component_of(stored: StoredRows, size: int, j: int, n_terms: int) -> Compone
     )
 
 
-@kernel
+@inner_kernel
 def log_chance_of(log_factorials: Floats, stored: StoredRows, size: int, j: int) -> float:
     """log P(j of the stored rows fall in a class of `size` rows)."""
     n, m, f = stored.n, stored.m, log_factorials
     return f[m] - f[j] - f[m - j] + f[n - m] - f[size - j] - f[n - m - size + j] - f[n] + f[size] + f[n - size]
 
 
-@kernel
+@inner_kernel
 def normal_score(z: float, skewness: float, bound: float) -> float:
     """The normal deviate whose upper tail is that of Z at z. Its square is Bernstein's exponent, cut off by `bound`."""
     z = (z + skewness / 6) / math.sqrt(1 + 3 * bound)
@@ -140,14 +140,14 @@ def normal_score(z: float, skewness: float, bound: float) -> float:
     return z / math.sqrt(room) if room > 0 else math.copysign(np.inf, z)
 
 
-@kernel
+@inner_kernel
 def score_to_z(score: float, skewness: float, bound: float) -> float:
     """The inverse of `normal_score`."""
     lean, squeeze = skewness * score / 6, 1 + bound * score * score
     return score * (lean + math.sqrt(lean * lean + squeeze)) / squeeze * math.sqrt(1 + 3 * bound) - skewness / 6
 
 
-@kernel
+@inner_kernel
 def list_components(
     log_factorials: Floats, stored: StoredRows, sizes: Ints, depth: float, most: int, components: Array, ends: Ints
 ) -> None:

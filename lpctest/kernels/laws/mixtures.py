@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lpctest.arrays import Array, Floats, Ints
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.laws.components import score_to_z
 
 NEGLIGIBLE = 7.0  # what is e to this power smaller than the answer is left out
@@ -59,7 +59,7 @@ def _bin_term(
     masses /= masses.sum()
 
 
-@kernel
+@inner_kernel
 def convolved_tail(components: Array, ends: Ints, threshold: float, n: int, depth: float) -> float:
     origins = np.full(len(ends), np.inf)
     for term in range(len(ends)):
@@ -119,7 +119,7 @@ def _chernoff_exponent(components: Array, ends: Ints, threshold: float, rate: fl
     return exponent, derivative
 
 
-@kernel
+@inner_kernel
 def chernoff_bound(components: Array, ends: Ints, threshold: float, n: int) -> float:
     """The least bound over the rates, by cutting the convex exponent with its tangents."""
     low, high = 0.0, float(n)  # a normal tail falls more slowly than this

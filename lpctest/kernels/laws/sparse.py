@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.kernels.jit import kernel, signed
+from lpctest.kernels.jit import inner_kernel, kernel, signed
 from lpctest.kernels.laws.components import (
     LISTED_COMPONENT,
     StoredRows,
@@ -86,7 +86,7 @@ def _many_class_tail(log_factorials: Floats, stored: StoredRows, class_sizes: In
     return math.log(max(convolved_tail(components, ends, threshold, stored.n, depth), _DEEPEST_CONVOLUTION))
 
 
-@kernel
+@inner_kernel
 def sparse_log_tail(log_factorials: Floats, stored: StoredRows, class_sizes: Ints, threshold: float) -> float:
     """log P(LPC ≥ threshold), for class sizes that are positive and rising."""
     if threshold <= 0:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.ranks.one_column import largest_level
 
 _COUNTABLE = 25.0  # the log of a number of relabellings that sums of logarithms still give to the unit
@@ -43,7 +43,7 @@ def most_tables(log_factorials: Floats, sizes: Floats, class_sizes: Ints) -> flo
     return np.rint(math.exp(least) * (1 + 1e-6))  # rounding must not lower it
 
 
-@kernel
+@inner_kernel
 def list_tables(
     log_factorials: Floats, positions: Floats, sizes: Floats, class_sizes: Ints, squared: bool, tables: Tables
 ) -> int:
@@ -92,7 +92,7 @@ def list_tables(
             level_left[cell], room_left[cell] = int(sizes[min(level, n_levels - 1)]), round(n - n * shares[level - 1])
 
 
-@kernel
+@inner_kernel
 def tail_of_tables(tables: Tables, found: int, log_total: float, threshold: float) -> tuple[float, float]:
     """The share of the relabellings whose statistic reaches the threshold, and its logarithm."""
     highest, total, reached = -np.inf, 0.0, 0

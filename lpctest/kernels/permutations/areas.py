@@ -6,7 +6,7 @@ The sum moves in steps. A step adds a row's z or, if it is given as ~row, takes 
 from typing import NamedTuple
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.simd.lanes import LANES, Lanes, broadcast, fma, load, store
 
 
@@ -18,7 +18,7 @@ class StepLists(NamedTuple):
     starts: Ints  # where each column's steps start, then the end
 
 
-@kernel
+@inner_kernel
 def squared_area(steps: Codes, widths: Floats, panel: Floats) -> Lanes:
     """For 16 vectors whose entries sum to zero."""
     height = area = broadcast(0.0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.simd.lanes import LANES, broadcast, fma, fnma, load, sqrt, store, where_less
 
 _VANISHED = 1e-14  # the squared length of a unit vector that the design accounts for
@@ -44,7 +44,7 @@ def _remove_terms(contrasts: Contrasts, panel: Floats, means: Floats) -> None:
             store(panel, i * LANES, fnma(overlap, basis[vector, i], load(panel, i * LANES)))
 
 
-@kernel
+@inner_kernel
 def orthonormalise(panels: Floats, number: int) -> None:
     """Make one panel orthogonal to those before it, and of length one."""
     own, end = panels[number], panels.shape[1] * LANES

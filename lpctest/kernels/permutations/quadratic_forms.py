@@ -4,7 +4,7 @@ import numpy as np
 
 from lpctest.arrays import Array, Codes, Floats, Ints
 from lpctest.kernels.angles.matrices import four_rows_times
-from lpctest.kernels.jit import kernel, signed
+from lpctest.kernels.jit import inner_kernel, kernel, signed
 from lpctest.kernels.simd.lanes import LANES, Lanes, broadcast, fma, load, store, where_less
 from lpctest.kernels.simd.products import rows_times_panel
 from lpctest.kernels.simd.singles import first_half, pack, second_half
@@ -85,7 +85,7 @@ def roughly_by_products(
             store(out, first + LANES, fma(right_form, right_factor, load(out, first + LANES)))
 
 
-@kernel
+@inner_kernel
 def pool_equal_rows(groups: Ints, panel: Floats, pooled: Floats) -> None:
     for row in range(len(pooled)):
         store(pooled, row * LANES, broadcast(0.0))

@@ -3,13 +3,13 @@
 import numpy as np
 
 from lpctest.arrays import Codes, Ints
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
 
 
-@kernel
+@inner_kernel
 def mix(word: np.uint64) -> np.uint64:
     """SplitMix64's scrambler."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -23,7 +23,7 @@ def open_stream(seed: int, number: int) -> np.uint64:
     return mix(mix(np.uint64(seed)) + np.uint64(number) * GOLDEN)
 
 
-@kernel
+@inner_kernel
 def swap_in_random(items: Codes, position: int, end: int, state: np.uint64) -> np.uint64:
     """One Fisher-Yates step: move a random item of [position, end) to `position`. Returns the next state."""
     state += GOLDEN

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints, Keys
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.measures import Dissimilarity
 from lpctest.kernels.ranks.one_column import ColumnTests
 from lpctest.kernels.ranks.sorting import Workspace, order_if_untied, sort_with_tags, workspace
@@ -41,7 +41,7 @@ class NonZeros(NamedTuple):
     weights: Floats  # scratch
 
 
-@kernel
+@inner_kernel
 def room_for(longest: int, n_classes: int) -> NonZeros:
     (sizes, zeros), (sums, weights) = np.empty((2, n_classes), np.int64), np.empty((2, n_classes))
     return NonZeros(np.empty(longest), np.empty(longest, np.int32), sizes, zeros, sums, weights)
@@ -60,7 +60,7 @@ def _place_values(values: Floats, count: int, zeros: int) -> None:
         values[i] = (values[i] * shrink - origin) * scale
 
 
-@kernel
+@inner_kernel
 def scan_sorted(
     column: NonZeros, count: int, dissimilarity: Dissimilarity, positions: Floats, counts: Floats
 ) -> tuple[float, int]:
@@ -133,7 +133,7 @@ def _gather(entries: Floats, start: int, stride: int, count: int, tile: Floats) 
                 tile[column, np.uint64(row)] = entries[np.uint64(start + row * stride + column)]
 
 
-@kernel
+@inner_kernel
 def sort_column(
     stored: Floats, rows: Codes, codes: Codes, class_sizes: Ints, column: NonZeros, work: Workspace
 ) -> tuple[int, int, int]:

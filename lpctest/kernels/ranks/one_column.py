@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.permutations.random import open_stream, swap_in_random
 
 
@@ -118,7 +118,7 @@ def add_row_sums(midranks: Floats, labels: Codes, order: Codes, class_sizes: Int
         start = end
 
 
-@kernel
+@inner_kernel
 def largest_level(sizes: Floats) -> int:
     """The first of the levels with the most rows."""
     mode = 0
@@ -149,7 +149,7 @@ def leave_out_mode(positions: Floats, sizes: Floats, squared: bool) -> tuple[Flo
     return rest, offset, diagonal - offset
 
 
-@kernel
+@inner_kernel
 def count_extreme_draws(
     positions: Floats,
     class_sizes: Ints,

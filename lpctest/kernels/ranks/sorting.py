@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Keys
-from lpctest.kernels.jit import kernel, signed, unsigned
+from lpctest.kernels.jit import inner_kernel, kernel, signed, unsigned
 
 _SHORT = 24  # for insertion alone
 _LONGEST = 2**15  # for the radix sort, whose arrays should stay in the cache
@@ -109,7 +109,7 @@ def _sort_keys(values: Floats, work: Workspace) -> Keys:
     return done
 
 
-@kernel
+@inner_kernel
 def order_if_untied(values: Floats, work: Workspace) -> Keys:
     """Words whose low halves are the argsort of values without NaN; or none, if they are tied, clumped or many."""
     budget = len(values)
@@ -158,7 +158,7 @@ def _split(values: Floats, tags: Codes, side: int, work: Workspace) -> None:
         values[to], tags[to] = copies[i], tag_copies[i]
 
 
-@kernel
+@inner_kernel
 def sort_with_tags(values: Floats, tags: Codes, n: int, work: Workspace) -> None:
     """Sort the first n values, none of them NaN, in place, and move their tags with them."""
     ends, stack = work.counters, work.stack

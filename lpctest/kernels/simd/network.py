@@ -3,12 +3,12 @@
 import numpy as np
 
 from lpctest.arrays import Codes
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel
 from lpctest.kernels.simd.integers import INTEGERS, larger, smaller
 from lpctest.kernels.simd.lanes import load, store
 
 
-@kernel
+@inner_kernel
 def merge_exchange_network(n: int) -> Codes:
     """The offsets, in a panel, of the pairs that Batcher's merge exchange compares."""
     pairs, count, top = np.empty((32 * n, 2), np.int32), 0, 1
@@ -27,7 +27,7 @@ def merge_exchange_network(n: int) -> Codes:
     return pairs[:count]
 
 
-@kernel
+@inner_kernel
 def sort_panel(panel: Codes, network: Codes) -> None:
     for pair in range(len(network)):
         first, second = network[pair, 0], network[pair, 1]
