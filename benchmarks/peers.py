@@ -26,7 +26,7 @@ def numpy_lpc(x: np.ndarray, y: np.ndarray) -> float:
     return 1 - sum(np.mean(y == k) * sums[np.ix_(y == k, y == k)].mean() for k in np.unique(y)) / sums.mean()
 
 
-def permanova(x: np.ndarray, y: np.ndarray, permutations: int = 999) -> float:
+def permanova(x: np.ndarray, y: np.ndarray, permutations: int = 999, engine: str = "numba") -> float:
     """With the quicker way to its distances: from differences, or for many columns from a product."""
     from scipy.spatial.distance import pdist, squareform
     from skbio.stats import distance
@@ -35,7 +35,14 @@ def permanova(x: np.ndarray, y: np.ndarray, permutations: int = 999) -> float:
     matrix = distance.DistanceMatrix(
         euclidean_distances(x) if x.shape[1] > 30 else squareform(pdist(x)), validate=False
     )
-    return distance.permanova(matrix, y, permutations=permutations, engine="numba")["p-value"]
+    return distance.permanova(matrix, y, permutations=permutations, engine=engine)["p-value"]
+
+
+def has_binaries() -> bool:
+    """Whether scikit-bio finds its compiled library, which then stands in for its Cython engine."""
+    from skbio import binaries
+
+    return bool(binaries.available())
 
 
 def hyppo_test(x: np.ndarray, y: np.ndarray) -> float:

@@ -12,7 +12,7 @@ from benchmarks.pages import fill, markdown_table
 from benchmarks.test_cluster import JOBS
 from benchmarks.test_designs import SHAPES
 from benchmarks.test_peers import CASES as RACES
-from benchmarks.test_peers import REAL, TESTS
+from benchmarks.test_peers import HEAVY, REAL, TESTS
 from benchmarks.test_screening import CASES
 
 _PAGE = "performance.md"
@@ -62,7 +62,6 @@ def _selection(r: Results) -> None:
 
 def _memory(r: Results) -> None:
     cases = {
-        "An exact test of 3,000 × 10": (r.extra("memory"), 8 * 3000 * 10),
         "A screen of a float32 array": (r.extra("float32_memory"), 2e8),
         "`select` among 1,000 × 20,000": (r.extra("select[1000]"), 8e7),
     }
@@ -75,6 +74,7 @@ def _startup(r: Results) -> None:
         "import": "`import lpctest`, against `import scipy.stats`",
         "warm": "A new process tests 150 × 4, against the same",
         "cold": "The very first time, while it compiles",
+        "cold_screen": "The very first screen of counts",
     }
     _fill_ratios("startup", [_ratio(title, r[f"start[{case}]"], r["start[scipy]"]) for case, title in cases.items()])
 
@@ -128,6 +128,7 @@ def _kernel(r: Results) -> None:
         "`lpc`, Numba held to AVX2": "avx2",
         "`lpc`, one row scaled by 1e17": "awkward[outlier]",
         "`lpc`, each row repeated 20 times": "awkward[repeated]",
+        "`lpc`, two columns (double precision)": "awkward[plane]",
         "`lpc`, all rows on one line (every angle from coordinates)": "awkward[collinear]",
     }
     rows = [
@@ -143,16 +144,21 @@ def _kernel(r: Results) -> None:
 def _race(r: Results) -> None:
     titles = {"embeddings": "1,120 × 384 sentence embeddings, seven classes", "shuffled": "The same, labels shuffled"}
     rows = []
-    for case in (case for case in RACES + REAL if f"race[{case}-hyppo]" in r.cases):
+    for case in (case for case in RACES + HEAVY + REAL if f"race[{case}-hyppo]" in r.cases):
         times = {name: r[f"race[{case}-{name}]"] for name in TESTS if f"race[{case}-{name}]" in r.cases}
         best = min(times["permanova"], times["hyppo"])
         ours = [
             f"{_time(times[name])} ({times[name] / best:.2g}×)" if name in times else ""
-            for name in ("approximate", "exact")
+            for name in ("exact", "approximate")
         ]
-        title = titles.get(case) or " × ".join(f"{int(size):,}" for size in case.split("x"))
-        rows.append([title, *ours, _time(times["permanova"]), _time(times["hyppo"])])
-    fill(_PAGE, "race", markdown_table(["Rows × columns", "`approximate=True`", "Exact", "scikit-bio", "hyppo"], rows))
+        shape = " × ".join(f"{int(size):,}" for size in re.findall(r"\d+", case))
+        title = titles.get(case) or shape + ", Cauchy, five classes" * (case in HEAVY)
+        others = (_time(times[name]) if name in times else "" for name in ("permanova", "hyppo", "binaries"))
+        rows.append([title, *ours, *others])
+    heads = ["Rows × columns", "Default", "`approximate=True`", "scikit-bio", "hyppo", "scikit-bio-binaries"]
+    ours, ratio = _time(r["permutations"]), r["permutations"] / r["race[1000x10-permanova]"]
+    note = f"With 999 permutations, the exact test of 1,000 × 10 takes {ours}, or {ratio:.2g}× scikit-bio's time."
+    fill(_PAGE, "race", f"{markdown_table(heads, rows)}\n\n{note}")
 
 
 def _screening(r: Results) -> None:
@@ -190,11 +196,9 @@ def _large(r: Results) -> None:
     many = "many_embeddings[approximate]"
     products = f"{r[many] / r['many_embeddings[products]']:.2g}× half of x·xᵀ by BLAS"
     rows.append(["30,000 × 768 float32, `approximate=True`", f"{_time(r[many])} ({products})", _size(r.extra(many))])
-    exact, memory = r["race[3000x10-exact]"], r.extra("memory")
-    rows += [
-        [f"{n:,} × 10, exact", f"{_time(exact * (n / 3000) ** 3)} ‡", f"{_size(memory * (n / 3000) ** 2)} ‡"]
-        for n in (10_000, 20_000)
-    ]
+    exact, memory = r["memory"], r.extra("memory")
+    rows.append(["10,000 × 10, exact", _time(exact), _size(memory)])
+    rows.append(["20,000 × 10, exact", f"{_time(8 * exact)} ‡", f"{_size(4 * memory)} ‡"])
     errors = ", ".join(f"{r.extra(f'directions[{p}]', 'ratio'):.2g} at p = {p}" for p in (2, 8, 200))
     note = f"The error of 64 of our directions, over that of 64 independent ones, is {errors}."
     fill(

@@ -25,11 +25,13 @@ def test_lpc(measure, n, threads):
         assert 0 < measure(partial(lpctest.lpc, *two_classes(n)), 60 if n == 1000 else 3, memory=n == 1000) < 0.01
 
 
-@pytest.mark.parametrize("kind", ["outlier", "collinear", "repeated"])
+@pytest.mark.parametrize("kind", ["outlier", "collinear", "repeated", "plane"])
 def test_awkward(measure, kind):
     x, y = two_classes(1000)
     if kind == "outlier":
         x[0] *= 1e17
+    elif kind == "plane":
+        x = x[:, :2]
     elif kind == "collinear":
         x = x[:, :1] * np.arange(1, 11)
     else:
@@ -65,7 +67,7 @@ def test_memory(benchmark):
     import tracemalloc
 
     tracemalloc.start()
-    result = benchmark.pedantic(partial(lpctest.independence_test, *two_classes(3000)), rounds=1).pvalue
+    result = benchmark.pedantic(partial(lpctest.independence_test, *two_classes(10_000)), rounds=1).pvalue
     benchmark.extra_info["bytes"] = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 0 < result <= 1

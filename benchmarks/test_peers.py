@@ -13,13 +13,19 @@ TESTS = {
     "exact": lambda x, y: lpctest.independence_test(x, y, rng=0).pvalue,
     "permanova": peers.permanova,
     "hyppo": peers.hyppo_test,
+    "binaries": partial(peers.permanova, engine="cython"),
 }
 CASES = ("250x10", "1000x10", "1000x768", "3000x10", "3000x768", "10000x10", "10000x768", "1000x10000", "200x20000")
+HEAVY = ("1000x10-Cauchy", "1000x768-Cauchy", "3000x10-Cauchy", "3000x768-Cauchy")
+HEAVY_SHARES = (0.35, 0.25, 0.15, 0.15, 0.1)
 REAL = ("embeddings", "shuffled")
 
 
 @lru_cache(1)
 def load(case, folder):
+    if case in HEAVY:
+        (n, p), rng = map(int, case.partition("-")[0].split("x")), np.random.default_rng(0)
+        return rng.standard_cauchy((n, p)), rng.choice(len(HEAVY_SHARES), n, p=HEAVY_SHARES)
     if case not in REAL:
         return peers.two_classes(*map(int, case.split("x")))
     if not (folder and (folder / "embeddings.npz").exists()):
@@ -30,13 +36,20 @@ def load(case, folder):
 
 
 @pytest.mark.parametrize("name", TESTS)
-@pytest.mark.parametrize("case", CASES + REAL)
+@pytest.mark.parametrize("case", CASES + HEAVY + REAL)
 def test_race(measure, request, case, name):
     x, y = load(case, request.config.getoption("--data"))
     if name == "exact" and len(x) > 3000:
-        pytest.skip("takes minutes")
-    rounds = 1 if len(x) > 3000 or (len(x) == 3000 and name == "exact") else 3 if x.size > 10**6 else 9
+        pytest.skip("takes a minute")
+    if name == "binaries" and not peers.has_binaries():
+        pytest.skip("libskbb.so, of conda-forge's scikit-bio-binaries, is not on the library path")
+    rounds = 1 if len(x) > 3000 else 3 if len(x) == 3000 or x.size > 10**6 else 12
     assert 0 <= measure(partial(TESTS[name], x, y), rounds, warm_up=len(x) < 3000) <= 1
+
+
+def test_permutations(measure):
+    test = partial(lpctest.independence_test, method="permutation", n_resamples=999, rng=0)
+    assert 0 < measure(partial(test, *peers.two_classes(1000)), 12).pvalue <= 1
 
 
 def products_in_tiles(x):

@@ -19,6 +19,7 @@ STUDIES = (
     "designs",
     "subjects",
     "sampling",
+    "vertices",
     "selection",
     "drift",
 )

@@ -18,7 +18,7 @@ from lpctest.kernels import jit
 _ROWS = 400  # enough for single precision, and for a law from a few vertices
 _MANY_ROWS = 5100  # too many for sampled vertices or projections to hold their matrix
 _DRAWS: dict[str, Any] = {"method": "permutation", "n_resamples": 40}
-Step = tuple[str, Callable[[], Any]]
+Calls = list[Callable[[], Any]]
 
 
 def _designs(n: int) -> list[dict[str, Any]]:
@@ -39,47 +39,45 @@ def _on_numbas_threads(x: Any) -> None:
         source.sums(Pairs(rows, rows), rows, singles, in_parallel=True)
 
 
-def _tests(rng: np.random.Generator) -> list[Step]:
-    x, many, test = rng.normal(size=(_ROWS, 4)), rng.normal(size=(_MANY_ROWS, 2)), lpctest.independence_test
-    y, sparse_column = _labels(_ROWS, 2), np.arange(_ROWS) % 40 == 0
-    calls = [partial(test, own, _labels(len(own), 2)) for own in (x, x[:100], x[:12], x[:, 0], sparse_column)]
+def _tests(rng: np.random.Generator) -> Calls:
+    x, y, test = rng.normal(size=(_ROWS, 4)), _labels(_ROWS, 2), lpctest.independence_test
+    sparse_column = np.arange(_ROWS) % 40 == 0
+    calls: Calls = [partial(test, own, y[: len(own)]) for own in (x, x[:100], x[:12], x[:, 0], sparse_column)]
     calls += [partial(lpctest.lpc, x[:, 0], y), partial(test, x, _labels(_ROWS, 100)), partial(_on_numbas_threads, x)]
-    steps = [("tests", call) for call in calls]
-    for own, route in [
-        (x, {}),
-        (x[:100], {}),
-        (x[:, 0], {}),
-        (many, {"n_vertices": 2}),
-        (many, {"n_projections": 2}),
-    ]:
-        labels = _labels(len(own), 2)
-        steps += [
-            ("designs", partial(test, own, labels, **_DRAWS, **route, **own_design))
-            for own_design in _designs(len(own))
-        ]
-    return steps
+    return calls
 
 
-def _screens(rng: np.random.Generator) -> list[Step]:
+def _designed_tests(rng: np.random.Generator) -> Calls:
+    x, many = rng.normal(size=(_ROWS, 4)), rng.normal(size=(_MANY_ROWS, 2))
+    routes: list[tuple[Any, dict[str, Any]]] = [(x, {}), (x[:100], {}), (x[:, 0], {})]
+    routes += [(many, {"n_vertices": 2}), (many, {"n_projections": 2})]
+    return [
+        partial(lpctest.independence_test, own, _labels(len(own), 2), **_DRAWS, **route, **design)
+        for own, route in routes
+        for design in _designs(len(own))
+    ]
+
+
+def _screens(rng: np.random.Generator) -> Calls:
     y, rare = _labels(_ROWS, 2), np.minimum(_labels(_ROWS, 20), 2)
     counts = rng.poisson(np.geomspace(0.005, 5, 40) * (1 + 3 * y[:, None] * (np.arange(40) % 2)))
     x = rng.normal(size=(_ROWS, 40)) + y[:, None]
-    calls = [
-        partial(lpctest.screen, own, labels) for own in (x, counts, sparse.csc_array(counts)) for labels in (y, rare)
-    ]
+    tables = x, counts, sparse.csc_array(counts)
+    calls: Calls = [partial(lpctest.screen, own, labels) for own in tables for labels in (y, rare)]
     calls += [partial(lpctest.screen, own[:20], y[:20]) for own in (x, counts)]
     calls += [partial(lpctest.screen, counts, y, **_DRAWS), partial(lpctest.screen_classes, counts, rare)]
     calls += [partial(lpctest.screen, counts, y, **design) for design in _designs(_ROWS)]
     calls += [partial(lpctest.screen, counts, y, measure=measure) for measure in ("gini", "correlation_ratio")]
     calls += [partial(lpctest.select, own, y, 3) for own in (x, counts)]
-    steps = [("screens", call) for call in calls]
+    return calls
+
+
+def _other_measures(rng: np.random.Generator) -> Calls:
+    x, y = rng.normal(size=(30, 2)), _labels(30, 2)
     measures = lpctest.gini_correlation, lpctest.kernel_gini_correlation, lpctest.correlation_ratio
-    others = [partial(measure, own, y) for measure in measures for own in (x[:, :2], x[:, 0])]
-    others += [
-        partial(lpctest.screen, x[:30, :2], y[:30], measure="kernel_gini"),
-        partial(lpctest.rank_lpc, x[:, 0], y),
-    ]
-    return steps + [("other measures", call) for call in others]
+    calls: Calls = [partial(measure, own, y) for measure in measures for own in (x, x[:, 0])]
+    calls += [partial(lpctest.screen, x, y, measure="kernel_gini"), partial(lpctest.rank_lpc, x[:, 0], y)]
+    return calls
 
 
 def compile_kernels(progress: bool) -> None:
@@ -88,10 +86,11 @@ def compile_kernels(progress: bool) -> None:
         raise ValueError(
             "No folder is writable, so nothing compiled could be kept. Set NUMBA_CACHE_DIR to one that is."
         )
-    jit.LISTENER.has_spoken, rng = True, np.random.default_rng(0)
-    with warnings.catch_warnings(), tqdm(_tests(rng) + _screens(rng), unit="call", disable=not progress) as steps:
+    jit.LISTENER.has_spoken = True
+    rng = np.random.default_rng(0)
+    calls = [call for part in (_tests, _designed_tests, _screens, _other_measures) for call in part(rng)]
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the made-up data
-        for title, call in steps:
-            steps.set_description(f"Compiling for {title}")
+        for call in tqdm(calls, "compiling", unit="call", disable=not progress):
             call()
     print("Every kernel is compiled for this processor.")

@@ -7,7 +7,7 @@ import numpy as np
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.study import Sample
 from lpctest.geometry.angles import angle_sums
-from lpctest.geometry.base import Geometry, Observation
+from lpctest.geometry.base import UNOBSERVED, Geometry, Observation
 from lpctest.geometry.column import observe_ranks, rank_column, rank_sums
 from lpctest.geometry.exact import angle_matrix, observe_angles
 from lpctest.geometry.partial import PartialGeometry
@@ -52,12 +52,15 @@ def observe_sample(sample: Sample, sampling: Sampling, rng: np.random.Generator)
     hypothesis = sample.hypothesis
     points = sample.points if hypothesis.terms is None else robust_residuals(sample.points, hypothesis.terms)
     route = sampling.route(points)
-    geometry, observation = observe(points, sample.labels, route, rng)
-    if hypothesis.terms is not None:
-        geometry = PartialGeometry(geometry, hypothesis.contrasts)
-        statistic = observed_statistic(geometry, hypothesis)
-        observation = replace(observation, statistic=float(np.clip(statistic, 0, 1)))
-    return geometry, observation, route
+    if hypothesis.terms is None:
+        return *observe(points, sample.labels, route, rng), route
+    # The plain statistic is wanted only for the error of any sampling.
+    whole, plain = (
+        (exact_geometry(points), UNOBSERVED) if route == EXACT else observe(points, sample.labels, route, rng)
+    )
+    geometry = PartialGeometry(whole, hypothesis.contrasts)
+    statistic = float(np.clip(observed_statistic(geometry, hypothesis), 0, 1))
+    return geometry, replace(plain, statistic=statistic), route
 
 
 def exact_geometry(points: Points) -> Geometry:

@@ -47,6 +47,9 @@ class Observation:
     projection_df: int = 0  # the degrees of freedom of that standard error
 
 
+UNOBSERVED = Observation(np.nan, RowSums(*np.empty((4, 0))), np.empty(0, np.int64))
+
+
 class Ranks(NamedTuple):
     """One column's distinct midranks, centred at zero."""
 

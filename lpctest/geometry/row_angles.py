@@ -5,6 +5,8 @@ twice as long again. So in a large class they come from the pairs within small r
 part equally often.
 """
 
+from itertools import groupby
+
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
@@ -17,12 +19,30 @@ from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job, split
 from lpctest.sample import Labels
 
-_GROUP = 32  # rows. docs/calibration.md measures what this does to an interval.
-_FEW_COLUMNS, _GROUP_IN_FEW_COLUMNS = 3, 128  # where one pair says least about the others
+# Rows in a group. docs/calibration.md measures what they do to an interval.
+_GROUP = 32
+_GROUP_IN_FEW_COLUMNS = 128  # where one pair says least about the others
+_FEW_COLUMNS = 3
 _MOST_GROUPS_AT_ONCE = 8
 
 # A class, and either some of its cells or some whole groups of its rows.
 _Chunk = tuple[int, range | Ints]
+
+
+def _triangles_of_cells(members: Weighted, numbers: range, n_places: int) -> tuple[Weighted, Floats]:
+    """Some cells, and how many triangles they make with the class and a row at each place."""
+    own = members.part(numbers)
+    all_equal = np.bincount(own.places, own.counts**2.0, n_places)
+    return own, own.counts.sum() * float(members.counts.sum()) - all_equal
+
+
+def _triangles_of_groups(rows: Ints, starts: Ints, size: int, n_places: int) -> tuple[Weighted, Floats]:
+    """The same within groups. Each pair is weighted to stand for its share of the class's pairs."""
+    lengths = np.diff(starts)
+    weights, groups = (size - 1) / (lengths - 1), np.repeat(np.arange(len(lengths)), lengths)
+    keys, counts = np.unique(groups * n_places + rows, return_counts=True)
+    all_equal = np.bincount(keys % n_places, counts**2 * weights[keys // n_places], n_places)
+    return Weighted(rows[np.lexsort((rows, groups))], weights[groups]), np.sum(lengths**2 * weights) - all_equal
 
 
 def _at_outsiders(source: AngleSource, cells: Cells, group: int, singles: Limits | None, chunk: _Chunk) -> Floats:
@@ -31,26 +51,16 @@ def _at_outsiders(source: AngleSource, cells: Cells, group: int, singles: Limits
     Those at the other two corners of each triangle give them, and these are sums over vertices, as the kernel takes.
     """
     label, part = chunk
-    members, lanes, n_places = cells.members(label), cells.outsiders(label), len(cells.totals)
-    size = members.counts.sum()
+    members, lanes = cells.members(label), cells.outsiders(label)
     if isinstance(part, range):
-        pairs, vertices = Pairs(members.part(part), lanes), members
-        triangles = pairs.rows.counts.sum() * float(size)
-        equal = np.bincount(pairs.rows.places, pairs.rows.counts**2.0, n_places)
+        rows, triangles = _triangles_of_cells(members, part, len(source))
+        pairs, vertices = Pairs(rows, lanes), members
     else:
-        starts = np.append(np.arange(max(len(part) // group, 1)) * group, len(part))
-        lengths = np.diff(starts)
-        groups, factors = np.repeat(np.arange(len(lengths)), lengths), (size - 1) / (lengths - 1)
-        part = part[np.lexsort((part, groups))]
-        pairs, vertices = (
-            Pairs(Weighted(part, factors[groups]), lanes, group_starts=starts),
-            Weighted(part, part * 0 + 1),
-        )
-        triangles = np.sum(lengths**2 * factors)
-        keys, counts = np.unique(groups * n_places + part, return_counts=True)
-        equal = np.bincount(keys % n_places, counts**2 * factors[keys // n_places], n_places)
+        starts = np.append(np.arange(len(part) // group) * group, len(part))
+        rows, triangles = _triangles_of_groups(part, starts, members.counts.sum(), len(source))
+        pairs, vertices = Pairs(rows, lanes, group_starts=starts), Weighted(rows.places, np.ones_like(part))
     corners = source.sums(pairs, vertices, singles).by_lane[: len(lanes.places)]
-    return np.asarray(np.pi * (triangles - equal[lanes.places]) - 2 * corners)
+    return np.asarray(np.pi * triangles[lanes.places] - 2 * corners)
 
 
 def _chunks(cells: Cells, group: int, depths: Floats | None) -> list[_Chunk]:
@@ -80,17 +90,15 @@ def row_sums(
     by_class = np.add.reduceat(outside * cells.counts, cells.starts[:-1])
     seconds = costs.ANGLE * len(source) * 2 * group * len(cells.places)
     results = Job(_at_outsiders, (source, cells, group, None if depths is None else ROUGH), chunks, seconds).results()
-    at_cells, found = np.zeros((2, len(cells.places))), np.zeros(0)
-    for number, ((label, _), part) in enumerate(zip(chunks, results, strict=True)):
-        found = found + part if len(found) else part
-        if number + 1 == len(chunks) or chunks[number + 1][0] != label:
-            outsiders, at_places = cells.outsiders(label), np.zeros(len(source))
-            # Their total is known exactly.
-            at_places[outsiders.places] = found * (by_class[label] / (np.sum(found * outsiders.counts) or 1.0))
-            at_outside = at_places[cells.places]
-            at_outside[cells.starts[label] : cells.starts[label + 1]] = 0
-            at_cells += at_outside / np.array([[sizes[label]], [sizes[label] - 1]])
-            found = np.zeros(0)
+    at_cells = np.zeros((2, len(cells.places)))
+    for label, parts in groupby(zip(chunks, results, strict=True), key=lambda pair: pair[0][0]):
+        found, outsiders = sum(part for _, part in parts), cells.outsiders(label)
+        at_places = np.zeros(len(source))
+        # Their total is known exactly.
+        at_places[outsiders.places] = found * (by_class[label] / (np.sum(found * outsiders.counts) or 1.0))
+        at_outside = at_places[cells.places]
+        at_outside[cells.starts[label] : cells.starts[label + 1]] = 0
+        at_cells += at_outside / np.array([[sizes[label]], [sizes[label] - 1]])
     size = sizes[labels.codes]
     in_class = np.pi / 3 * (size**2 - cells.counts[of_row] ** 2.0)
     return RowSums(

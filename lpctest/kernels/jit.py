@@ -10,7 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event, types
+from numba.core import event
+from numba.core.types.misc import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -80,7 +81,7 @@ def _if_possible(use_cache: Callable[..., Any], *arguments: Any) -> Any:
 
 def _without_literals(find_call: Callable[..., Any], arguments: Any, keywords: Any) -> Any:
     """Numba would compile a callee again for each literal argument, even a counter's first value."""
-    return find_call(tuple(map(types.unliteral, arguments)), keywords)
+    return find_call(tuple(map(unliteral, arguments)), keywords)
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:

@@ -190,6 +190,13 @@ def test_every_command_says_what_it_used(run, command):
     assert said.format(classes) in run(frame.to_csv(index=False), command=command).notes
 
 
+def test_aligned_mirrors_the_library(run):
+    found = run(CSV, "--blocks", "site", "--aligned", "--seed", 1, command="screen").json
+    aligned, within = (lpctest.screen(FRAME, "g", blocks="site", aligned=flag, rng=1) for flag in (True, False))
+    assert [record["statistic"] for record in found] == pytest.approx(list(aligned.statistic))
+    assert list(aligned.statistic) != pytest.approx(list(within.statistic))
+
+
 @pytest.mark.parametrize("command", ["test", "pairwise", "screen", "screen-classes"])
 def test_blocks_and_covariates_mirror_the_library(run, command):
     frame = FRAME.assign(sex=["f", "m", "m", "f", "f"] * 9)
@@ -259,3 +266,16 @@ def test_the_statistic_and_the_estimate_are_told_apart(tmp_path, capsys, rng):
     text, interval = " ".join(capsys.readouterr().out.split()), lpctest.confidence_interval(x, y)
     assert f"sample LPC {lpctest.lpc(x, y):.4g}: the test's statistic" in text
     assert f"estimated LPC {interval.estimate:.4g}: the effect size to report its 95% interval [" in text
+
+
+def test_compile_reaches_every_kernel_that_python_calls():
+    code = """
+        import importlib, pkgutil, lpctest.kernels
+        from lpctest.cli import main
+        main(["compile", "--no-progress"])
+        for found in pkgutil.walk_packages(lpctest.kernels.__path__, "lpctest.kernels."):
+            for name, own in vars(importlib.import_module(found.name)).items():
+                if hasattr(own, "targetoptions") and not own.targetoptions.get("no_cpython_wrapper"):
+                    assert own.signatures, name
+    """
+    assert run_python(code) == "Every kernel is compiled for this processor."

@@ -27,13 +27,14 @@ def finely(x, y):
 
 @pytest.fixture
 def in_singles(monkeypatch):
-    """Gathers how many rows of tiles single precision was offered, and how many it took."""
+    """Gathers how many angles single precision was offered, and how many it took."""
     counts, run = np.zeros(2), tiles._from_distances
 
     def counting(block, sums, limits, precision, in_parallel):
-        before = block.pending.sum()
+        lengths = np.diff(block.run_starts)
+        before = block.pending.sum(axis=(1, 2)) @ lengths
         run(block, sums, limits, precision, in_parallel)
-        counts[:] += np.array([before, before - block.pending.sum()]) * (precision is np.float32)
+        counts[:] += np.array([before, before - block.pending.sum(axis=(1, 2)) @ lengths]) * (precision is np.float32)
 
     monkeypatch.setattr(tiles, "_from_distances", counting)
     with lpctest.options(threads=1):

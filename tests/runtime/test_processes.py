@@ -230,3 +230,10 @@ def test_calls_work_after_giving_up_root():
         print(threads.thread_count() > 0, round(lpctest.correlation_ratio([1, 2, 3, 4], [0, 0, 1, 1]), 9))
     """
     assert run_python(code, MALLOC_TRIM_THRESHOLD_="65536") == "True 0.8"
+
+
+def test_compiling_is_announced_in_a_notebook_and_leaves_the_collector_running(tmp_path):
+    code = "import gc, sys, types; sys.stderr = sys.stdout\n"
+    code += "sys.modules['IPython'] = types.SimpleNamespace(get_ipython=object)\n" + SMALL + "\nprint(gc.isenabled())"
+    output = run_python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    assert output.count("compiling") == 1 and output.endswith("True")

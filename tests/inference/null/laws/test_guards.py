@@ -7,7 +7,7 @@ from scipy import stats
 
 import lpctest
 from lpctest.geometry.base import Moments
-from lpctest.inference.null.laws.smooth import law_fits
+from lpctest.inference.null.laws.smooth import label_skewness, law_fits
 
 
 def fits(n=1000, smallest=500, kurtosis=1.2, two_valued=False, rows_seen=None, off_diagonal=0.4):
@@ -75,3 +75,11 @@ def test_the_f_law_is_refused_for_few_rows_or_two_values(n, two_valued):
     truth = stats.fisher_exact([[14, 6], [6, 14]]).pvalue if two_valued else 2 / 924
     ours, by_f = anova(x, y)
     assert ours == pytest.approx(truth) and by_f < truth / 2
+
+
+def test_other_classes_dilute_the_rarest_ones_skewness_but_only_so_far():
+    rarest = 1 / (0.1 * 0.9) - 4
+    sizes = np.array([[10, 90, 0], [10, 30, 60], [30, 0, 70]])
+    third = 1 / (0.3 * 0.7) - 4
+    assert label_skewness(sizes) == pytest.approx([rarest, (rarest + third) / 2, third])
+    assert label_skewness(np.array([1, 33, 33, 33, 33, 33, 34])) == pytest.approx((200**2 / 199 - 4) / 3)
