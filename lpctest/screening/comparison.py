@@ -12,6 +12,8 @@ from lpctest.sample import Labels
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
+    """Labels and a design, on the rows that have both."""
+
     labels: Labels  # for every row of x; −1 marks one to omit
     design: Design
 

@@ -53,6 +53,8 @@ class Scored(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ColumnScorer(ABC):
+    """What `score_columns` asks of a screen: how to cut its columns into chunks, and score one."""
+
     plan: Plan  # already shared by all the tests
 
     @property

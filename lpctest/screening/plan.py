@@ -13,6 +13,8 @@ MOST_RESAMPLES = 1_999_999  # a p-value of 5e-7 survives adjustment over 100,000
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A screen's checked arguments."""
+
     measure: Measure
     sigma2: float
     request: Request | None  # None skips the p-values

@@ -46,6 +46,8 @@ class ClassSplits:
 
 
 class Scanned(NamedTuple):
+    """What one pass over a chunk of sorted columns found."""
+
     tests: ColumnTests  # column by column, and split by split. Untied ranks may have no levels.
     aucs: Floats  # none for the whole label
     faults: Faults

@@ -59,6 +59,7 @@ def uninformative_scores(count: int, n_samples: int, plan: Plan) -> Scores:
 
 
 def join_scores(parts: Sequence[Scores]) -> Scores:
+    """The parts, end to end."""
     return Scores._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -98,6 +99,7 @@ def table_columns(scores: Scores, adjust: str | None, by_pvalues: bool) -> dict[
 
 
 def score_table(scores: Scores, names: Any, adjust: str | None, by_pvalues: bool = False) -> "pd.DataFrame":
+    """The table that a screen returns, with the adjusted p-values and the ranks."""
     import pandas as pd
 
     index = names.copy() if isinstance(names, pd.Index) else names

@@ -39,6 +39,7 @@ class Request:
 
 
 def read_request(method: str, n_resamples: int) -> Request:
+    """Check the arguments that every test shares."""
     check_choice("method", method, METHODS)
     return Request(method, check_count("n_resamples", n_resamples, limits.RESAMPLES))
 

@@ -23,6 +23,8 @@ _NAMES = np.array([method.name.lower() if method else np.nan for method in Metho
 
 
 class PValues(NamedTuple):
+    """P-values, their logarithms, which outlast underflow, and how each was found."""
+
     values: Floats  # which keep ratios such as 1/20 exact
     logs: Floats  # which outlive underflow
     methods: Array
@@ -37,14 +39,17 @@ class PValues(NamedTuple):
 
 
 def unknown_pvalues(count: int) -> PValues:
+    """Room for so many, all NaN."""
     return PValues(np.full(count, np.nan), np.full(count, np.nan), np.zeros(count, np.int8))
 
 
 def from_values(values: Any, method: Method) -> PValues:
+    """P-values that were all found by one method."""
     return PValues(values, np.log(values), np.full(np.shape(values), method, np.int8))
 
 
 def from_logs(logs: Any, method: Method) -> PValues:
+    """The same, from their logarithms."""
     return PValues(np.exp(logs), logs, np.full(np.shape(logs), method, np.int8))
 
 

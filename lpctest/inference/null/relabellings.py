@@ -67,4 +67,5 @@ def plan_relabellings(exchange: Exchange, most: int, seed: int) -> Relabellings:
 
 
 def draw_seed(rng: np.random.Generator) -> int:
+    """The one number from which every relabelling of a call follows."""
     return int(rng.integers(2**63))

@@ -17,6 +17,8 @@ _LEAST_SHOWN = 1e-4  # the chance of a table that still widens it
 
 
 class Verdict(NamedTuple):
+    """A single test's p-value, and what its figure needs."""
+
     pvalue: PValues  # with one entry
     n_resamples: int
     null: NullLaw | tuple[Floats, Floats] | None  # a law, or a histogram's densities and edges

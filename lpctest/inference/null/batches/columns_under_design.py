@@ -23,6 +23,8 @@ class ColumnAreas(NamedTuple):
 
 
 class ColumnsUnderDesign(PanelBatch):
+    """Columns with no formula for their law, which therefore comes from a pilot of draws."""
+
     def __init__(
         self, hypothesis: Hypothesis, lists: StepLists, areas: Any, seed: int, store: PanelStore | None = None
     ) -> None:

@@ -45,6 +45,8 @@ def _evaluate(batch: "PanelBatch", tests: Ints, relabellings: Relabellings, numb
 
 
 class PanelBatch(SharedDraws):
+    """Tests whose statistic is a function of the relabelled contrasts."""
+
     def __init__(self, hypothesis: Hypothesis, seed: int | np.random.Generator, store: PanelStore | None) -> None:
         super().__init__(hypothesis, seed)
         self.store = store or PanelStore(0)

@@ -22,6 +22,8 @@ _OTHERS_DF = (math.pi**2 / 6 - 1) ** 2 / (math.pi**4 / 90 - 1)
 
 
 class BlockLaw(NamedTuple):
+    """Each column's tail by the law for blocks, and whether that law may serve alone."""
+
     log_tails: Floats
     fits: Flags
 
