@@ -27,6 +27,7 @@ from lpctest.sample.points import inverse_of
 _ALL_EIGENVALUES = 128  # distinct rows up to which every one is found
 _SETTLED = 0.01  # the last entry of its vector, below which an eigenvalue is taken to be found
 _ITERATIONS = 20  # of Lanczos's method, for more rows
+_ROUNDING_SQUARES = 1e-13  # of ‖G̃‖²: a thousand times what single precision leaves where all rows are equally far apart
 _PRODUCT_PARTS = 4  # memory sets its pace, so more threads would not help
 
 
@@ -96,7 +97,7 @@ class Gram:
         squares = all_squares - np.sum(weights * self._shifts**2)
         spread = float(np.sum(weights * (self._diagonal - 1 / n) ** 2))
         kurtosis = 1 + n * spread
-        if squares > 1e-12 * all_squares:
+        if squares > max(1e-12 * all_squares, _ROUNDING_SQUARES):
             # A few close pairs can carry G̃ while all rows look alike on the diagonal, as with sparse counts.
             fourths = np.sum(weights * (self._row_fourths - self._shifts**4))
             kurtosis = max(kurtosis, n * math.sqrt(max(fourths, 0.0) / 3) / squares)

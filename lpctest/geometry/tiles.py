@@ -24,10 +24,9 @@ FULL_PRECISION_ROWS = 64
 FEW_ROWS = 160  # up to which neither single precision nor sampled pairs would save a millisecond
 
 # docs/mathematics.md derives these limits on the condition number κ, under "The cubic pass".
-_DOUBLES = Limits(
-    side=2.0**120, linear=1 / 8e5, quadratic=0.0, quadratic_if_alike=0.0
-)  # an angle errs by at most 2.5e-15·κ
-_SINGLE_SIDES = 2.0**14
+# In double precision an angle errs by at most 2.5e-15·κ.
+_DOUBLES = Limits(side=2.0**120, linear=1 / 8e5, quadratic=0.0, quadratic_if_alike=0.0)
+_SINGLE_SIDES = 2.0**14  # whose square root can be taken to the power of a strip
 _ROUNDING = 5e-8  # times κ: the deviation of an angle in single precision
 _DEVIATION = 2e-9  # that the statistic may have if each strip's triangles all round alike: a fifth of its promise
 _MOST_SQUARED_CONDITION = 4096  # past which nearly flat triangles would bias it
@@ -45,7 +44,7 @@ class Weighted(NamedTuple):
     """Distinct rows, by their places, and how often each counts."""
 
     places: Ints
-    counts: Ints
+    counts: Array  # whole numbers, for vertices
 
     @classmethod
     def of(cls, places: Ints, counts: Ints) -> "Weighted":

@@ -76,3 +76,8 @@ def test_a_default_test_holds_half_a_matrix(rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 6 * 2560**2
+
+
+def test_rounding_is_not_taken_for_a_difference_between_equidistant_rows():
+    result = lpctest.independence_test(0.3 * np.eye(ROWS), np.arange(ROWS) % 2, n_resamples=99, rng=0)
+    assert (result.method, result.pvalue) == ("permutation", 1)
