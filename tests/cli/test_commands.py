@@ -270,12 +270,18 @@ def test_the_statistic_and_the_estimate_are_told_apart(tmp_path, capsys, rng):
 
 def test_compile_reaches_every_kernel_that_python_calls():
     code = """
-        import importlib, pkgutil, lpctest.kernels
+        import importlib, inspect, pkgutil, lpctest
         from lpctest.cli import main
         main(["compile", "--no-progress"])
-        for found in pkgutil.walk_packages(lpctest.kernels.__path__, "lpctest.kernels."):
-            for name, own in vars(importlib.import_module(found.name)).items():
-                if hasattr(own, "targetoptions") and not own.targetoptions.get("no_cpython_wrapper"):
-                    assert own.signatures, name
+        called = {}
+        for found in pkgutil.walk_packages(lpctest.__path__, "lpctest."):
+            if not found.name.startswith(("lpctest.kernels", "lpctest.__main__")):
+                module = importlib.import_module(found.name)
+                source, names = inspect.getsource(module), dict(vars(module))
+                for alias, inner in vars(module).items():
+                    if inspect.ismodule(inner) and inner.__name__.startswith("lpctest.kernels"):
+                        names |= {name: own for name, own in vars(inner).items() if f"{alias}.{name}" in source}
+                called |= {name: own for name, own in names.items() if hasattr(own, "targetoptions")}
+        assert len(called) > 40 and not [name for name, own in called.items() if not own.signatures]
     """
     assert run_python(code) == "Every kernel is compiled for this processor."
