@@ -23,6 +23,7 @@ from lpctest.runtime.jobs import Job, split
 from lpctest.runtime.options import current
 from lpctest.runtime.threads import thread_count
 from lpctest.sample import Labels, Points
+from lpctest.sample.points import inverse_of
 
 _WAYS_OUT = Message("Pass ", Setting("approximate", True), " for an estimate in linear memory, or use fewer rows")
 _LONGEST_SIDE = 512  # of a block of pairs: enough to repay gathering its sides
@@ -85,7 +86,7 @@ class Cells:
         labels = keys // len(totals)
         order = np.lexsort((counts, labels))
         starts = np.searchsorted(labels, np.arange(labels[-1] + 2))
-        return cls(keys[order] % len(totals), counts[order], starts, totals), np.argsort(order)[of_row]
+        return cls(keys[order] % len(totals), counts[order], starts, totals), inverse_of(order)[of_row]
 
     def members(self, label: int) -> Weighted:
         return Weighted(self.places, self.counts).part(range(self.starts[label], self.starts[label + 1]))
