@@ -10,7 +10,6 @@ from lpctest.arrays import Codes, Floats, Ints
 from lpctest.geometry.angles import Cells, announce, outside_sums, read_source, require_room, sums_of_cells
 from lpctest.geometry.base import Geometry, Moments, Observation, Spectrum
 from lpctest.geometry.few_vertices import FewVertices, depths_of
-from lpctest.geometry.gram import Gram
 from lpctest.geometry.matrix import CentredGram
 from lpctest.geometry.row_angles import row_sums
 from lpctest.geometry.squares import chunk_pairs, padded
@@ -83,10 +82,12 @@ class ExactAngles(Geometry):
 
     @cached_property
     def _whole(self) -> CentredGram:
+        if "_shape" in vars(self):
+            self._shape.release()
         return _gram(self._source, self._places)
 
     @cached_property
-    def _shape(self) -> Gram:
+    def _shape(self) -> FewVertices:
         return FewVertices(self._source, self._places, self._depths)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -19,7 +19,8 @@ from lpctest.kernels.simd.lanes import LANES
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job, split
 
-LAW_VERTICES = 48  # docs/calibration.md measures the law that they give
+_LAW_VERTICES = 48  # docs/calibration.md measures the law that they give
+_LAW_VERTICES_IN_FEW_COLUMNS = 96
 _ROWS_AT_ONCE = 8 * SIDE
 # A third moment comes from the matrix of some rows. Heavier tails need more of them.
 FEWEST_SEEN, MOST_SEEN, SEEN_PER_KURTOSIS = 320, 3072, 200
@@ -98,8 +99,14 @@ class FewVertices(Gram):
 
     def __init__(self, source: AngleSource, places: Ints, depths: Floats) -> None:
         self._by_depth = by_depth(places, depths)
-        chosen = spread_vertices(source, self._by_depth, depths, LAW_VERTICES)
+        count = _LAW_VERTICES_IN_FEW_COLUMNS if source.has_few_columns else _LAW_VERTICES
+        chosen = spread_vertices(source, self._by_depth, depths, count)
         super().__init__(_angles_in_place(source, Weighted.of(*np.unique(chosen, return_counts=True))), places)
+
+    def release(self) -> None:
+        """Keep what the laws and the interval ask for, and give up the matrix."""
+        _ = self.largest_entry, self.spectrum(u_centred=True), self.spectrum(u_centred=False)
+        del self.chunks
 
     @cached_property
     def trace_cubed(self) -> float:

@@ -145,10 +145,12 @@ class Gram:
     def _u_centred_spectrum(self) -> Spectrum:
         return _spectrum_from(self._tridiagonal(True), self.moments.off_diagonal, self.trace_cubed)
 
-    def spectrum(self, u_centred: bool) -> Spectrum:
-        if u_centred:
-            return self._u_centred_spectrum
+    @cached_property
+    def _plain_spectrum(self) -> Spectrum:
         return _spectrum_from(self._tridiagonal(False), *self._plain_power_sums())
+
+    def spectrum(self, u_centred: bool) -> Spectrum:
+        return self._u_centred_spectrum if u_centred else self._plain_spectrum
 
     def _tridiagonal(self, u_centred: bool) -> Floats:
         """By Lanczos's method."""

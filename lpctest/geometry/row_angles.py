@@ -21,8 +21,7 @@ from lpctest.sample import Labels
 
 # Rows in a group. docs/calibration.md measures what they do to an interval.
 _GROUP = 32
-_GROUP_IN_FEW_COLUMNS = 128  # where one pair says least about the others
-_FEW_COLUMNS = 3
+_GROUP_IN_FEW_COLUMNS = 128
 _MOST_GROUPS_AT_ONCE = 8
 
 # A class, and either some of its cells or some whole groups of its rows.
@@ -85,7 +84,7 @@ def row_sums(
 
     The angles inside a class cancel from an interval, so each triangle's corners share them equally.
     """
-    group = _GROUP if source.table.shape[2] > _FEW_COLUMNS else _GROUP_IN_FEW_COLUMNS
+    group = _GROUP_IN_FEW_COLUMNS if source.has_few_columns else _GROUP
     sizes, chunks = labels.sizes.astype(np.float64), _chunks(cells, group, depths)
     by_class = np.add.reduceat(outside * cells.counts, cells.starts[:-1])
     seconds = costs.ANGLE * len(source) * 2 * group * len(cells.places)

@@ -33,6 +33,7 @@ _MOST_SQUARED_CONDITION = 4096  # past which nearly flat triangles would bias it
 _LEAST_LIKENESS = 1 / 128  # of a strip's distances. Each of its 256 is used 16 times.
 _LEAST_SQUARED_CONDITION = 32  # which ordinary data reach, so that a lower limit is not worth trying
 ROUGH = Limits(_SINGLE_SIDES, 0.0, 1e-5, 0.0)  # for sums that need only five digits
+_FEW_COLUMNS = 3
 _FLAT_COLUMNS = 2  # in a plane, most strips hold a nearly flat triangle
 
 _REMOTE = 64  # times the median squared norm. Such vertices get runs of their own, which may need more precision.
@@ -121,6 +122,11 @@ class AngleSource:
     @property
     def uses_distances(self) -> bool:
         return len(self) > FULL_PRECISION_ROWS
+
+    @property
+    def has_few_columns(self) -> bool:
+        """Then one angle says least about the others, so any sample of them has to be larger."""
+        return self.table.shape[2] <= _FEW_COLUMNS
 
     @property
     def squares(self) -> tuple[Floats, float]:

@@ -67,15 +67,16 @@ def test_permutations_after_the_law_see_the_distances_again(rng, monkeypatch):
     assert result.method == "permutation" and result.pvalue == lpctest.independence_test(x, y, rng=0).pvalue
 
 
-def test_a_default_test_holds_half_a_matrix(rng):
-    x, y = rng.normal(size=(2560, 5)), np.arange(2560) % 2
-    lpctest.independence_test(x[:ROWS], y[:ROWS])
+@pytest.mark.parametrize(("in_class", "method", "bytes_per_pair"), [(1280, "asymptotic", 6), (4, "permutation", 14)])
+def test_a_default_test_holds_half_a_matrix_unless_it_permutes(rng, in_class, method, bytes_per_pair):
+    x, y = rng.normal(size=(2560, 5)), np.arange(2560) < in_class
+    lpctest.independence_test(x[:ROWS], np.arange(ROWS) < in_class / 7 + 2)
     tracemalloc.start()
     with lpctest.options(threads=1):
-        lpctest.independence_test(x, y)
+        assert lpctest.independence_test(x, y, n_resamples=99, rng=0).method == method
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 6 * 2560**2
+    assert peak < bytes_per_pair * 2560**2
 
 
 def test_rounding_is_not_taken_for_a_difference_between_equidistant_rows():
