@@ -1,5 +1,6 @@
 """What lpctest is measured against. Each starts from the raw data."""
 
+import math
 import os
 from typing import Any
 
@@ -79,3 +80,58 @@ def mrmr(x: np.ndarray, y: np.ndarray, k: int) -> list[int]:
     from mrmr import mrmr_classif
 
     return mrmr_classif(pd.DataFrame(x), pd.Series(y), k, show_progress=False, n_jobs=1)
+
+
+def _relabelled(y: np.ndarray, permutations: int, rng: np.random.Generator) -> np.ndarray:
+    """The 0/1 labels, and then their permutations, in rows."""
+    return np.vstack([y, rng.permuted(np.tile(y, (permutations, 1)), axis=1)]).astype(float)
+
+
+def _generalised_kernel_statistics(kernel: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Song and Chen's GPK: the two classes' mean kernels, standardised by their exact permutation covariance."""
+    n, kernel = len(kernel), kernel - np.diag(np.diagonal(kernel))
+    kernel = kernel - (1 - np.eye(n)) * kernel.sum() / (n * (n - 1))
+    same_pair = np.sum(kernel**2)
+    one_shared = np.sum(kernel.sum(axis=1) ** 2) - same_pair
+    disjoint = -2 * same_pair - 4 * one_shared
+    sizes = [int(labels[0].sum()), n - int(labels[0].sum())]
+    covariance = np.full((2, 2), disjoint * math.perm(sizes[0], 2) * math.perm(sizes[1], 2) / math.perm(n, 4))
+    for k, size in enumerate(sizes):
+        chances = [math.perm(size, rows) / math.perm(n, rows) for rows in (2, 3, 4)]
+        covariance[k, k] = np.dot([2 * same_pair, 4 * one_shared, disjoint], chances)
+    sums = np.array([np.sum(own @ kernel * own, axis=1) for own in (labels, 1 - labels)])
+    return np.sum(sums * (np.linalg.pinv(covariance) @ sums), axis=0)
+
+
+def distance_tests(x: np.ndarray, y: np.ndarray, permutations: int, rng: np.random.Generator) -> dict[str, float]:
+    """Permutation p-values for 0/1 labels. The kernel is Gaussian, with the median of the distances for its width."""
+    from scipy.spatial.distance import pdist, squareform
+
+    distances, labels = pdist(x), _relabelled(y, permutations, rng)
+    exponents = distances**2 / np.median(distances[distances > 0] ** 2)
+    kernels = {"energy": -distances, "PERMANOVA": -(distances**2), "MMD": np.expm1(-exponents)}
+    centred = labels - y.mean()
+    found = {name: np.sum(centred @ squareform(kernel) * centred, axis=1) for name, kernel in kernels.items()}
+    found["GPK"] = _generalised_kernel_statistics(squareform(np.exp(-exponents / 2)), labels)
+    return {name: float(np.mean(own >= own[0] - 1e-10 * abs(own[0]))) for name, own in found.items()}
+
+
+def mmd_fuse(x: np.ndarray, y: np.ndarray, permutations: int, seed: int = 0) -> float:
+    """That of `kerneltests`, with its defaults, for 0/1 labels."""
+    from kt import two_sample
+
+    test = two_sample(x[y == 0], x[y == 1], "mmdfuse", number_permutations=permutations, seed=seed)
+    return float(test.details["p_value"])
+
+
+def betadisper(x: np.ndarray, y: np.ndarray) -> float:
+    """vegan's default: the analysis of variance of each row's distance to its class's spatial median."""
+    from scipy import stats
+
+    distances = []
+    for rows in (x[y == k] for k in np.unique(y)):
+        centre = np.median(rows, axis=0) + 1e-3 * rows.std(axis=0).min()
+        for _ in range(50):  # Weiszfeld's iteration
+            centre = np.average(rows, 0, 1 / np.maximum(np.linalg.norm(rows - centre, axis=1), 1e-12))
+        distances.append(np.linalg.norm(rows - centre, axis=1))
+    return float(stats.f_oneway(*distances).pvalue)

@@ -21,6 +21,10 @@ _HOMES = {
     "correlation_ratio": "estimators.comparison",
     "embed": "estimators.embedding",
     "independence_test": "inference.independence",
+    "omnibus_test": "inference.omnibus",
+    "OmnibusResult": "inference.omnibus",
+    "spread_test": "inference.spread",
+    "SpreadResult": "inference.spread",
     "confidence_interval": "inference.confidence",
     "pairwise_test": "inference.pairwise",
     "IndependenceResult": "inference.results",
@@ -34,6 +38,8 @@ _HOMES = {
     "LPCSelector": "screening.selection.selector",
     "options": "runtime.options",
     "plot_null": "plots",
+    "plot_omnibus": "plots",
+    "plot_spread": "plots",
     "plot_ecdf": "plots",
     "plot_ordination": "plots",
     "plot_screen": "plots",
@@ -49,9 +55,20 @@ if TYPE_CHECKING:
     from lpctest.inference.confidence import confidence_interval
     from lpctest.inference.independence import independence_test
     from lpctest.inference.null.laws.weighted_chi2 import WeightedChi2
+    from lpctest.inference.omnibus import OmnibusResult, omnibus_test
     from lpctest.inference.pairwise import pairwise_test
     from lpctest.inference.results import ConfidenceInterval, IndependenceResult
-    from lpctest.plots import plot_classes, plot_ecdf, plot_null, plot_ordination, plot_pairwise, plot_screen
+    from lpctest.inference.spread import SpreadResult, spread_test
+    from lpctest.plots import (
+        plot_classes,
+        plot_ecdf,
+        plot_null,
+        plot_omnibus,
+        plot_ordination,
+        plot_pairwise,
+        plot_screen,
+        plot_spread,
+    )
     from lpctest.runtime.options import options
     from lpctest.screening.classes import screen_classes
     from lpctest.screening.features import lpc_classif, screen
@@ -76,6 +93,8 @@ else:
 __all__ = [
     "ConfidenceInterval",
     "IndependenceResult",
+    "OmnibusResult",
+    "SpreadResult",
     "WeightedChi2",
     "confidence_interval",
     "correlation_ratio",
@@ -87,17 +106,21 @@ __all__ = [
     "lpc",
     "lpc_classif",
     "lpcov",
+    "omnibus_test",
     "options",
     "pairwise_test",
     "plot_classes",
     "plot_ecdf",
     "plot_null",
+    "plot_omnibus",
     "plot_ordination",
     "plot_pairwise",
     "plot_screen",
+    "plot_spread",
     "rank_lpc",
     "screen",
     "screen_classes",
     "screen_labels",
     "select",
+    "spread_test",
 ]

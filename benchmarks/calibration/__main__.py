@@ -16,6 +16,8 @@ STUDIES = (
     "screening",
     "counts",
     "power",
+    "omnibus",
+    "spread",
     "designs",
     "subjects",
     "sampling",

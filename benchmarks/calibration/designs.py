@@ -43,7 +43,7 @@ def study(design: str, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np
     return y, z, {"clusters": subjects, "covariates": z}
 
 
-def _usable(design: str, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+def usable_study(design: str, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
     """Drawn again where a small sample leaves the design nothing to compare."""
     while True:
         y, terms, options = study(design, n, rng)
@@ -51,7 +51,7 @@ def _usable(design: str, n: int, rng: np.random.Generator) -> tuple[np.ndarray, 
             return y, terms, options
 
 
-def _null(rng: np.random.Generator, data: str, p: int, terms: np.ndarray, options: dict[str, Any]) -> np.ndarray:
+def null_rows(rng: np.random.Generator, data: str, p: int, terms: np.ndarray, options: dict[str, Any]) -> np.ndarray:
     x = noise(data, len(terms), p, rng) + terms @ rng.normal(0, 2, (terms.shape[1], p))
     return x + noise(data, len(terms), p, rng)[options["clusters"]] if "clusters" in options else x
 
@@ -60,8 +60,8 @@ def size_cell(rng: np.random.Generator, design: str, data: str, n: int, p: int) 
     """A cell that looks high gets five times the replicates, all of which count."""
     first, rejected = 600 if n == 1000 and p > 1 else 2000, []
     while len(rejected) < first or (len(rejected) < 5 * first and np.mean(rejected[:first]) > 0.057):
-        y, terms, options = _usable(design, n, rng)
-        x = _null(rng, data, p, terms, options)
+        y, terms, options = usable_study(design, n, rng)
+        x = null_rows(rng, data, p, terms, options)
         result = lpctest.independence_test(x, y, method="permutation", n_resamples=DRAWS, rng=rng, **options)
         rejected.append(result.pvalue <= 0.05)
     return [{"design": design, "data": data, "n": n, "p": p, "replicates": len(rejected), "size": np.mean(rejected)}]
@@ -101,8 +101,8 @@ def permanova(x: np.ndarray, y: np.ndarray, terms: np.ndarray, blocks: Any, rng:
 def power_cell(rng: np.random.Generator, design: str, data: str, n: int, p: int, shift: float) -> Rows:
     rejections = np.zeros(2)
     for _ in range(3000):
-        y, terms, options = _usable(design, n, rng)
-        x = _null(rng, data, p, terms, options) + shift * y[:, None]
+        y, terms, options = usable_study(design, n, rng)
+        x = null_rows(rng, data, p, terms, options) + shift * y[:, None]
         ours = lpctest.independence_test(x, y, method="permutation", n_resamples=DRAWS, rng=rng, **options).pvalue
         rejections += np.array([ours, permanova(x, y, terms, options.get("blocks"), rng)]) <= 0.05
     cell = {"design": design, "data": data, "n": n, "p": p, "shift": shift}

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.spatial.distance import pdist, squareform
 from statsmodels.multivariate.manova import MANOVA
 
 import lpctest
+from benchmarks import peers
 from benchmarks.calibration.common import run_cells
 from benchmarks.pages import fill, markdown_table, new_figure, save_figure
 
@@ -43,19 +43,6 @@ def _draw(effect: str, tails: str, p: int, strength: float, rng: np.random.Gener
     return x
 
 
-def _distance_pvalues(x: np.ndarray, rng: np.random.Generator) -> dict[str, float]:
-    """With two equal classes, each of these tests is a quadratic form in the labels' signs."""
-    distances = pdist(x)
-    signs = np.vstack([_Y, rng.permuted(np.tile(_Y, (_PERMUTATIONS, 1)), axis=1)]) * 2.0 - 1
-    kernels = {
-        "energy": -distances,
-        "PERMANOVA": -(distances**2),
-        "MMD": np.exp(-(distances**2) / np.median(distances**2)),
-    }
-    forms = {name: np.sum(signs @ squareform(kernel) * signs, axis=1) for name, kernel in kernels.items()}
-    return {name: float(np.mean(form >= form[0])) for name, form in forms.items()}
-
-
 def _classical_statistics(x: np.ndarray) -> dict[str, float]:
     if x.shape[1] > 1:
         test = MANOVA(x, np.column_stack([np.ones(_ROWS), _Y])).mv_test([("class", np.array([[0, 1]]))])
@@ -77,7 +64,7 @@ def power_cell(rng: np.random.Generator, p: int, tails: str) -> list[dict[str, A
         for _ in range(_REPLICATES):
             x = _draw(effect, tails, p, strength, rng)
             ours = lpctest.independence_test(x, _Y, method="permutation", n_resamples=_PERMUTATIONS, rng=rng).pvalue
-            pvalues = {"LPC": ours} | _distance_pvalues(x, rng)
+            pvalues = {"LPC": ours} | peers.distance_tests(x, _Y, _PERMUTATIONS, rng)
             classical = {name: value > critical[name] for name, value in _classical_statistics(x).items()}
             rejections.append({name: pvalue <= 0.05 for name, pvalue in pvalues.items()} | classical)
         powers = pd.DataFrame(rejections).mean()

@@ -16,7 +16,7 @@ from lpctest.cli.figures import prepare_plot, save_plot
 from lpctest.cli.labels import spelling_of
 from lpctest.cli.loading import load_dataset
 from lpctest.cli.messages import note, with_flags
-from lpctest.cli.render import render_table, render_test
+from lpctest.cli.render import render_result, render_table, render_test
 from lpctest.cli.scaling import point_out_swamping, rescaled
 from lpctest.design.study import read_sample
 from lpctest.extras import require
@@ -31,7 +31,7 @@ Outcome = tuple[str, Callable[[], Any]]
 
 def _given(options: Namespace, *names: str) -> dict[str, Any]:
     """The library's arguments. Those not given keep the library's defaults."""
-    values = {name: getattr(options, name) for name in names}
+    values = {name: getattr(options, name, None) for name in names}
     return {name: None if value == "none" else value for name, value in values.items() if value is not None}
 
 
@@ -58,6 +58,20 @@ def _test(data: Dataset, options: Namespace) -> Outcome:
     return render_test(result, interval, str(data.y.name), data.columns, options.format), lambda: lpctest.plot_null(
         result
     )
+
+
+def _omnibus(data: Dataset, options: Namespace) -> Outcome:
+    result = lpctest.omnibus_test(data.x, data.y, **_test_arguments(data, options))
+    text = render_result(
+        result, result.views.add_prefix("view_").reset_index(), str(data.y.name), data.columns, options.format
+    )
+    return text, lambda: lpctest.plot_omnibus(result)
+
+
+def _spread(data: Dataset, options: Namespace) -> Outcome:
+    result = lpctest.spread_test(data.x, data.y, **_test_arguments(data, options))
+    text = render_result(result, result.spreads.reset_index(), str(data.y.name), data.columns, options.format)
+    return text, lambda: lpctest.plot_spread(result)
 
 
 def _pairwise(data: Dataset, options: Namespace) -> Outcome:
@@ -126,6 +140,8 @@ def _ordination(data: Dataset, options: Namespace) -> Outcome:
 
 _COMMANDS = {
     "test": _test,
+    "omnibus": _omnibus,
+    "spread": _spread,
     "pairwise": _pairwise,
     "screen": _screen,
     "screen-classes": _screen_classes,

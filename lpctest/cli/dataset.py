@@ -10,7 +10,7 @@ import pandas as pd
 
 from lpctest.arrays import Flags
 from lpctest.cli.messages import counted, listing, note, quoted
-from lpctest.cli.parser import SCREENS
+from lpctest.cli.parser import SCREENS, SINGLE_TESTS
 from lpctest.cli.readers.table import FileTable
 from lpctest.sample.covariates import may_be_codes
 
@@ -99,7 +99,7 @@ def _point_out_doubtful_design(design: dict[str, pd.DataFrame], is_used: Flags) 
 
 def report_use(dataset: Dataset, is_used: Flags, options: Namespace) -> None:
     sizes = {label: size for label, size in dataset.y[is_used].value_counts(sort=False).items() if size}
-    if options.command != "test":  # whose result says it
+    if options.command not in SINGLE_TESTS:
         classes = listing([f"{label!r} ({size:,})" for label, size in sizes.items()], 30)
         note(
             f"Used {counted(int(is_used.sum()), 'row')}, with the classes {classes} of {dataset.y.name!r}; "

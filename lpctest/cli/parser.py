@@ -9,8 +9,10 @@ from lpctest import __version__
 from lpctest.cli.messages import note
 
 SCREENS = ("screen", "screen-classes", "select")  # those that take one column at a time
+SINGLE_TESTS = ("test", "omnibus", "spread")  # whose result lists the rows and the classes
 DESIGN_FLAGS = ("strata", "clusters", "blocks", "covariates")
 _WITHOUT_TESTS = ("select", "ordination")
+_WITH_ONE_METHOD = ("omnibus", "spread")
 _WITHOUT_DATA = ("demo", "compile")
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
 _EXAMPLES = {
@@ -19,6 +21,8 @@ _EXAMPLES = {
         "lpctest test trial.xlsx --label arm --blocks site --covariates age --columns weight --plot null.png",
         "lpctest test spectra.data --labels spectra.labels --format json",
     ],
+    "omnibus": ["lpctest omnibus penguins.csv --label species --exclude year --scale --plot views.png"],
+    "spread": ["lpctest spread bray_curtis.tsv --distances --labels samples.csv --label site --plot spreads.png"],
     "pairwise": ["lpctest pairwise penguins.csv --label species --exclude year --plot pairs.png"],
     "screen": [
         "lpctest screen counts.tsv --labels samples.csv --label condition",
@@ -110,22 +114,27 @@ def _add_data(parser: argparse.ArgumentParser, command: str) -> None:
     )
 
 
-def _add_design(parser: argparse.ArgumentParser) -> None:
+def _add_design(parser: argparse.ArgumentParser, command: str) -> None:
     add = parser.add_argument_group(
         "the study's design (columns of either file; all but covariates are crossed)"
     ).add_argument
     add("--blocks", **_NAMES, help="batches, sites or matched sets: remove their differences, and permute within them")
-    add("--covariates", **_NAMES, help="adjust for these: numbers linearly, and text as categories")
     add("--clusters", **_NAMES, help="permute these subjects whole, for repeated measures")
-    add("--strata", **_NAMES, help="permute within these, but leave their differences in")
+    if command != "spread":
+        add("--covariates", **_NAMES, help="adjust for these: numbers linearly, and text as categories")
+        add("--strata", **_NAMES, help="permute within these, but leave their differences in")
 
 
 def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
     add = parser.add_argument_group("the method").add_argument
-    methods = ["auto", "asymptotic", "permutation"] + ["none"] * (command in SCREENS)
-    add("--method", choices=methods, default="auto", help="how to get p-values (default: auto)")
     add("--n-resamples", type=int, metavar="N", help="the most permutations to try")
     add("--seed", "--rng", type=int, help="makes permutations and sampling repeatable")
+    if command not in SCREENS:
+        add("--approximate", action="store_true", help="for thousands of rows: sample, and say so in the result")
+    if command in _WITH_ONE_METHOD:
+        return
+    methods = ["auto", "asymptotic", "permutation"] + ["none"] * (command in SCREENS)
+    add("--method", choices=methods, default="auto", help="how to get p-values (default: auto)")
     if command == "screen":
         add("--groups", nargs="+", metavar="NAME", help="a group name for each column used; groups are scored whole")
     if command in ("screen", "screen-classes"):
@@ -146,7 +155,6 @@ def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
             default=True,
             help="correct the paper's plain limit laws",
         )
-        add("--approximate", action="store_true", help="for thousands of rows: sample, and report the error that adds")
         add("--n-vertices", type=int, metavar="M", help="use M of the rows as vertices, for many columns")
         add("--n-projections", type=int, metavar="R", help="use R random directions, for very many rows")
     if command == "test":
@@ -183,6 +191,8 @@ def build_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     summaries = {
         "test": "Test whether the columns, taken together, depend on the label.",
+        "omnibus": "Test for any kind of difference, and say which views of the data show it.",
+        "spread": "Test whether the classes differ in spread, wherever their centres are.",
         "pairwise": "Find which classes differ.",
         "screen": "Rank the columns by how much each depends on the label.",
         "screen-classes": "Find the columns that mark each class, and their direction.",
@@ -203,7 +213,7 @@ def build_parser() -> argparse.ArgumentParser:
             if command == "select":
                 subparser.add_argument("--k", "-k", "--top", type=int, help="how many to choose (default: n / log n)")
             if command not in _WITHOUT_TESTS:
-                _add_design(subparser)
+                _add_design(subparser, command)
                 _add_method(subparser, command)
             _add_output(subparser, command)
     return parser

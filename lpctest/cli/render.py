@@ -12,7 +12,8 @@ from typing import Any
 import pandas as pd
 
 from lpctest.cli.messages import listing
-from lpctest.inference.results import ConfidenceInterval, IndependenceResult, format_pvalue, format_summary
+from lpctest.inference.results import ConfidenceInterval, IndependenceResult
+from lpctest.inference.summary import Summary, format_pvalue, format_summary
 from lpctest.text import printable
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
@@ -21,9 +22,16 @@ _RELEASED_FIELDS = 9  # of a result; later ones go after the label and the colum
 _SMALLEST = sys.float_info.min
 
 
+def _underflows(name: str, value: Any) -> bool:
+    return name.endswith("pvalue") and name != "log_pvalue" and value < _SMALLEST
+
+
 def _without_zeros(record: dict[str, Any]) -> dict[str, Any]:
     """A p-value that underflows is given as the smallest normal float, which is above it."""
-    return record | {name: _SMALLEST for name in ("pvalue", "adjusted_pvalue") if record.get(name, 1) < _SMALLEST}
+    return {
+        name: _without_zeros(value) if isinstance(value, dict) else _SMALLEST if _underflows(name, value) else value
+        for name, value in record.items()
+    }
 
 
 def _for_json(value: Any) -> Any:
@@ -65,6 +73,10 @@ def _beside_interval(statistic: str, pvalue: str, interval: ConfidenceInterval) 
     }
 
 
+def _what_was_used(label: str, columns: list[str]) -> dict[str, str]:
+    return {"label": printable(label), "columns": printable(listing(columns, 20))}
+
+
 def render_test(
     result: IndependenceResult, interval: ConfidenceInterval | None, label: str, columns: list[str], form: str
 ) -> str:
@@ -74,9 +86,7 @@ def render_test(
         if interval:
             statistic, pvalue = first.values()
             first = _beside_interval(statistic, pvalue, interval)
-        return format_summary(
-            title, first | rows | {"label": printable(label), "columns": printable(listing(columns, 20))}
-        )
+        return format_summary(title, first | rows | _what_was_used(label, columns))
     items = list(_without_zeros(result.to_dict()).items())
     fields, limits = dict(items[:_RELEASED_FIELDS]), interval.to_dict() if interval else None
     last = {"label": label, "columns": columns} | dict(items[_RELEASED_FIELDS:])
@@ -84,6 +94,18 @@ def render_test(
         return _json(fields | {"confidence_interval": limits} | last)
     blanks = {field.name: "" for field in dataclasses.fields(ConfidenceInterval) if field.name not in fields}
     return _csv([fields | (limits or blanks) | last])
+
+
+def render_result(result: Summary, parts: pd.DataFrame, label: str, columns: list[str], form: str) -> str:
+    """For a result with a table of its own. In CSV, each of the table's rows has the result's other fields too."""
+    if form == "text":
+        title, rows = result.summary()
+        return format_summary(title, rows | _what_was_used(label, columns))
+    fields = _without_zeros(result.to_dict()) | {"label": label, "columns": columns}
+    if form == "json":
+        return _json(fields)
+    fields = {name: value for name, value in fields.items() if name not in ("views", "spreads")}
+    return _csv([_without_zeros(part) | fields for part in parts.to_dict("records")])
 
 
 def render_table(table: pd.DataFrame, form: str) -> str:

@@ -10,6 +10,11 @@ import numpy as np
 from lpctest.arrays import Codes, Ints
 
 
+def cross_codes(one: Codes, other: Codes) -> Codes:
+    """A code for each pair of codes that occurs, in their order."""
+    return np.unique(one * (np.int64(other.max()) + 1) + other, return_inverse=True)[1].astype(np.int32)
+
+
 def count_cells(labels: Codes, strata: Codes) -> tuple[Ints, Ints]:
     """The units with each label in each stratum where it occurs, and the size of that stratum."""
     width = np.int64(labels.max()) + 1
@@ -34,18 +39,18 @@ class Exchange:
         return self.labels if self.places is None else self.labels[self.places]
 
     @property
-    def _strata(self) -> Codes:
+    def strata(self) -> Codes:
         return np.repeat(np.arange(len(self.bounds) - 1, dtype=np.int32), np.diff(self.bounds))
 
     @cached_property
     def log_relabellings(self) -> float:
         """The log of the number of distinct relabellings, whose inverse no p-value can be below."""
-        counts = np.bincount(self.labels) if len(self.bounds) == 2 else count_cells(self.labels, self._strata)[0]
+        counts = np.bincount(self.labels) if len(self.bounds) == 2 else count_cells(self.labels, self.strata)[0]
         return math.fsum(map(math.lgamma, np.diff(self.bounds) + 1)) - math.fsum(map(math.lgamma, counts + 1))
 
     @property
     def log_renamings(self) -> float:
         """The log of the number of relabellings that only rename the classes, and so tie with the observed one."""
-        by_label = self._strata[np.argsort(self.labels, kind="stable")]
+        by_label = self.strata[np.argsort(self.labels, kind="stable")]
         profiles = Counter(strata.tobytes() for strata in np.split(by_label, np.cumsum(np.bincount(self.labels))[:-1]))
         return math.fsum(math.lgamma(count + 1) for count in profiles.values())

@@ -8,7 +8,7 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats
 from lpctest.design.columns import Design
-from lpctest.design.exchange import Exchange, count_cells
+from lpctest.design.exchange import Exchange, count_cells, cross_codes
 from lpctest.design.neighbours import neighbourhoods
 from lpctest.design.subjects import Subjects, between_subjects, blocks_of_subjects, classes_and_strata
 from lpctest.design.terms import Terms, read_terms
@@ -121,13 +121,9 @@ def _exchange(classes: Labels, strata: Codes, terms: Terms) -> tuple[Exchange, C
     return exchange, contrasts
 
 
-def _crossed(strata: Codes, blocks: Codes) -> Codes:
-    return np.unique(strata * (np.int64(blocks.max()) + 1) + blocks, return_inverse=True)[1].astype(np.int32)
-
-
 def _of_rows(plain: Hypothesis) -> Hypothesis:
     terms, strata = plain.projection, plain.design.strata
-    within = terms.blocks if strata is None else _crossed(strata.codes, terms.blocks)
+    within = terms.blocks if strata is None else cross_codes(strata.codes, terms.blocks)
     exchange, contrasts = _exchange(plain.labels, within, terms)
     return replace(plain, exchange=exchange, residual_contrasts=contrasts)
 
@@ -136,7 +132,7 @@ def _of_subjects(plain: Hypothesis, clusters: Labels) -> Hypothesis:
     codes, strata = classes_and_strata(plain.labels, plain.design.strata, clusters)
     classes, strata = (
         Labels(codes, plain.labels.classes),
-        _crossed(strata, blocks_of_subjects(plain.projection, clusters)),
+        cross_codes(strata, blocks_of_subjects(plain.projection, clusters)),
     )
     terms = between_subjects(plain.projection, clusters, strata)
     exchange, contrasts = _exchange(classes, strata, terms)

@@ -47,19 +47,29 @@ def observed_statistic(geometry: Geometry, hypothesis: Hypothesis) -> float:
     return float(geometry.statistics(observed[None], int(observed.max()) + 1)[0])
 
 
+def adjusted_points(sample: Sample) -> Points:
+    """What any blocks and covariates leave of x."""
+    terms = sample.hypothesis.terms
+    return sample.points if terms is None else robust_residuals(sample.points, terms)
+
+
+def adjusted_geometry(whole: Geometry, hypothesis: Hypothesis) -> tuple[Geometry, float]:
+    """With any blocks and covariates projected out; and its statistic."""
+    geometry = whole if hypothesis.terms is None else PartialGeometry(whole, hypothesis.contrasts)
+    return geometry, float(np.clip(observed_statistic(geometry, hypothesis), 0, 1))
+
+
 def observe_sample(sample: Sample, sampling: Sampling, rng: np.random.Generator) -> tuple[Geometry, Observation, Route]:
     """Where the design has blocks or covariates, the statistic is the partial LPC."""
-    hypothesis = sample.hypothesis
-    points = sample.points if hypothesis.terms is None else robust_residuals(sample.points, hypothesis.terms)
+    points = adjusted_points(sample)
     route = sampling.route(points)
-    if hypothesis.terms is None:
+    if sample.hypothesis.terms is None:
         return *observe(points, sample.labels, route, rng), route
     # The plain statistic is wanted only for the error of any sampling.
     whole, plain = (
         (exact_geometry(points), UNOBSERVED) if route == EXACT else observe(points, sample.labels, route, rng)
     )
-    geometry = PartialGeometry(whole, hypothesis.contrasts)
-    statistic = float(np.clip(observed_statistic(geometry, hypothesis), 0, 1))
+    geometry, statistic = adjusted_geometry(whole, sample.hypothesis)
     return geometry, replace(plain, statistic=statistic), route
 
 

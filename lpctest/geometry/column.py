@@ -65,6 +65,13 @@ class SortedColumn(Geometry):
         n = len(self.positions)
         return float(np.sum(self.positions * np.arange(1 - n, n, 2.0)) / n)
 
+    @property
+    def by_row(self) -> Floats:
+        """The positions, in the order of the rows."""
+        positions = np.empty(len(self.order))
+        positions[self.order] = self.positions
+        return positions
+
     @cached_property
     def tie_sizes(self) -> Ints:
         return np.diff(np.flatnonzero(np.diff(self.positions, prepend=-np.inf, append=np.inf)))

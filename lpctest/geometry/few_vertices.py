@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.geometry.gram import Gram, padded_weights, product
+from lpctest.geometry.gram import Gram, dissimilarities_from, padded_weights, product
 from lpctest.geometry.squares import in_whole_panels
 from lpctest.geometry.tiles import ROUGH, AngleSource, Pairs, Weighted
 from lpctest.kernels.angles.squares import SIDE, gather_panel, mirror
@@ -36,7 +36,7 @@ def depths_of(source: AngleSource, places: Ints) -> Floats:
     return product(source.squares[0], padded_weights(places, SIDE), of_roots=True)[: len(source)]
 
 
-def _evenly(rows: Ints, count: int) -> Ints:
+def evenly(rows: Ints, count: int) -> Ints:
     """The middle of each of so many equal stretches."""
     return rows[(2 * np.arange(count) + 1) * len(rows) // (2 * count)]
 
@@ -52,7 +52,7 @@ def spread_vertices(source: AngleSource, rows: Ints, depths: Floats, count: int)
 
     Each stretch in turn takes the candidate that brings the choice nearest to all the rows, in energy distance.
     """
-    candidates, chosen = _evenly(rows, count * LANES), _evenly(rows, count)
+    candidates, chosen = evenly(rows, count * LANES), evenly(rows, count)
     pulls, squares = depths[candidates].reshape(count, LANES) * (count / len(rows)), np.empty((count, LANES))
     for number in reversed(range(count)):
         gather_panel(source.squares[0].ravel(), candidates, number, chosen, squares.ravel())
@@ -111,14 +111,13 @@ class FewVertices(Gram):
     @cached_property
     def trace_cubed(self) -> float:
         """From the skewness of some rows' matrix, since that of all would take cubic time."""
-        rows = _evenly(self._by_depth, rows_to_see(len(self.groups), self.moments.kurtosis))
+        rows = evenly(self._by_depth, rows_to_see(len(self.groups), self.moments.kurtosis))
         places, groups = np.unique(rows, return_inverse=True)
         places = in_whole_panels(places)
         panels = np.empty((len(places) // LANES, len(places) * LANES))
         for number, panel in enumerate(panels):
             gather_panel(self.chunks.ravel(), places, number, places, panel)
         entries = panels.reshape(len(panels), -1, LANES).swapaxes(0, 1).reshape(len(places), -1)
-        offsets = np.diagonal(entries) / 2
-        part = Gram(np.ascontiguousarray(offsets[:, None] + offsets - entries)[None], groups)
+        part = Gram(dissimilarities_from(entries)[None], groups)
         squares = part.moments.off_diagonal
         return float(part.trace_cubed * (self.moments.off_diagonal / squares) ** 1.5) if squares else 0.0

@@ -18,7 +18,7 @@ from lpctest.geometry.squares import chunk_pairs
 from lpctest.kernels.angles import matrices
 from lpctest.kernels.laws.spectrum import lanczos_iteration
 from lpctest.kernels.simd.lanes import LANES
-from lpctest.limits.memory import aligned_zeros
+from lpctest.limits.memory import aligned_empty, aligned_zeros
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job, split, split_by_cost
 from lpctest.runtime.threads import stop_if_cancelled
@@ -49,6 +49,14 @@ def product(chunks: Floats, vector: Floats, of_roots: bool = False) -> Floats:
         return _product_part(chunks, vector, of_roots, range(n_columns))
     parts = split_by_cost(np.arange(1, n_columns + 1), len(chunks) / _PRODUCT_PARTS)
     return np.asarray(Job(_product_part, (chunks, vector, of_roots), parts, seconds).reduce(operator.add))
+
+
+def dissimilarities_from(entries: Floats) -> Floats:
+    """Undo the centring of a square of G̃, up to a factor. An entry is its rows' offsets, less their dissimilarity."""
+    offsets, found = np.diagonal(entries) / 2, aligned_empty(*entries.shape)
+    np.add(offsets[:, None], offsets, out=found)
+    found -= entries
+    return found
 
 
 def _cube_part(matrix: Floats, weights: Floats, panels: range) -> list[float]:

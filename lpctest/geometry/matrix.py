@@ -7,12 +7,13 @@ import numpy as np
 
 from lpctest.arrays import Array, Codes, Floats, Ints
 from lpctest.geometry.base import Geometry, membership
-from lpctest.geometry.gram import Gram
+from lpctest.geometry.gram import Gram, dissimilarities_from
 from lpctest.kernels.permutations import quadratic_forms
 from lpctest.kernels.simd.lanes import LANES
 from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
 
+MOST_HELD = 5000  # distinct rows whose matrix is kept where it need not be; with more, relabellings take passes
 _ROUGH_FROM = 256  # distinct rows at which single precision starts to pay
 
 
@@ -30,6 +31,10 @@ class CentredGram(Gram, Geometry):
     @property
     def tolerance(self) -> float:
         return self._tolerance
+
+    def dissimilarities(self) -> Floats:
+        """Between the distinct rows, padded, and in any unit."""
+        return dissimilarities_from(self.entries)
 
     def summed_distances(self, groups: Codes, others: Codes) -> Floats:
         one, other = (membership(codes, self.groups, len(self.entries)) for codes in (groups, others))

@@ -10,9 +10,10 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.geometry.base import Geometry, Moments, Observation, Spectrum
-from lpctest.geometry.column import SortedColumn, ranks_of
+from lpctest.geometry.column import SortedColumn, rank_column, ranks_of
 from lpctest.geometry.directions import draw_frames
-from lpctest.geometry.matrix import CentredGram
+from lpctest.geometry.few_vertices import evenly
+from lpctest.geometry.matrix import MOST_HELD, CentredGram
 from lpctest.geometry.squares import padded
 from lpctest.geometry.statistic import AngleSums, equation_15
 from lpctest.kernels.angles.matrices import add_column_distances
@@ -45,6 +46,9 @@ class Projector:
         largest = max(points.values.max(), -points.values.min())
         self.scale = 2.0**-32 if largest > 1e290 else unit_scale(largest) if largest < 1 else 1.0
 
+    def __len__(self) -> int:
+        return len(self.directions)
+
     def sorted_columns(self, numbers: range) -> Iterator[SortedColumn]:
         values = frozen(self.points.values)
         remainders = frozen(np.empty((0, 0)) if self.points.remainders is None else self.points.remainders)
@@ -55,6 +59,21 @@ class Projector:
             for values_along in projected:
                 stop_if_cancelled()
                 yield ranks_of(values_along)
+
+
+@dataclass(frozen=True, eq=False)
+class _Axes:
+    """Rows, with their own columns for directions."""
+
+    points: Points
+
+    def __len__(self) -> int:
+        return self.points.n_columns
+
+    def sorted_columns(self, numbers: range) -> Iterator[SortedColumn]:
+        for number in numbers:
+            stop_if_cancelled()
+            yield rank_column(self.points.column(number))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +105,7 @@ def _scan(projector: Projector, request: _Request, numbers: range) -> _Pass:
         total[number] = column.total
         if sampled is not None:
             add_row_sums(column.positions, codes[column.order], column.order, sizes, row_sums)
-            by_row = np.empty(len(codes))
-            by_row[column.order] = column.positions
-            ranks[number] = by_row[sampled]
+            ranks[number] = column.by_row[sampled]
     return _Pass(within, total, ranks, row_sums)
 
 
@@ -98,7 +115,7 @@ def _join(first: _Pass, second: _Pass) -> _Pass:
 
 
 def _scan_all(projector: Projector, request: _Request) -> _Pass:
-    count, seconds = len(projector.directions), costs.PROJECTED_ROW * len(projector.points)
+    count, seconds = len(projector), costs.PROJECTED_ROW * len(projector.points)
     chunks = split(count, min(2 * _DIRECTIONS_PER_PASS, count / 2))
     return Job(_scan, (projector, request), chunks, count * seconds, "projections").reduce(_join)
 
@@ -123,7 +140,7 @@ def _add_distances(ranks: Floats, matrix: Floats, rows: range) -> None:
 class Projections(Geometry):
     """The geometry of more rows than a matrix should hold. Its null law is that of a random subsample, rescaled."""
 
-    projector: Projector
+    projector: Projector | _Axes
     subsample: CentredGram
     tolerance = 1e-12
     bytes_per_batch = 2**26
@@ -152,24 +169,49 @@ class Projections(Geometry):
 
     def statistics(self, labellings: Codes, n_classes: int) -> Floats:
         within, total = np.zeros(len(labellings)), 0.0
-        for column in self.projector.sorted_columns(range(len(self.projector.directions))):
+        for column in self.projector.sorted_columns(range(len(self.projector))):
             add_within_distances(column.positions, column.order, labellings, n_classes, within)
             total += column.total
         return 1 - within / total
 
     def quadratic_forms(self, panels: Floats) -> Floats:
         areas, total = np.zeros((len(panels), panels.shape[2])), 0.0
-        for column in self.projector.sorted_columns(range(len(self.projector.directions))):
+        for column in self.projector.sorted_columns(range(len(self.projector))):
             areas += column.quadratic_forms(panels) * column.total
             total += column.total
         return areas / total
 
     def summed_distances(self, groups: Codes, others: Codes) -> Floats:
-        columns = self.projector.sorted_columns(range(len(self.projector.directions)))
+        columns = self.projector.sorted_columns(range(len(self.projector)))
         return np.asarray(sum(column.summed_distances(groups, others) for column in columns))
 
     def seconds_per_labelling(self, n_classes: int) -> float:
-        return len(self.projector.directions) * costs.column_labelling(self._sizes[0], n_classes)
+        return len(self.projector) * costs.column_labelling(self._sizes[0], n_classes)
+
+
+def _gram_of_ranks(ranks: Floats, groups: Ints) -> CentredGram:
+    """For ranks by [direction, distinct row], and each row's number among those."""
+    count, ranks = ranks.shape[1], np.ascontiguousarray(ranks)
+    matrix, per_row = aligned_zeros(padded(count), padded(count)), costs.RANK_DISTANCE * ranks.size
+    Job(_add_distances, (ranks, matrix), split(count, costs.CHUNK / per_row), per_row * count).run()
+    return CentredGram(matrix, groups, Projections.tolerance)
+
+
+def _ranks_at(axes: _Axes, rows: Ints, numbers: range) -> Floats:
+    return np.array([column.by_row[rows] for column in axes.sorted_columns(numbers)])
+
+
+def column_ranks(points: Points) -> CentredGram | Projections:
+    """The sum of the columns' own geometries: the L1 distance between rows of ranks."""
+    axes, (groups, firsts) = _Axes(points), points.distinct()
+    is_held = len(firsts) <= MOST_HELD
+    if not is_held:  # the numbers of the distinct rows follow their hashes, and so are as good as random
+        numbers, groups = np.unique(evenly(np.sort(groups), SPECTRUM_ROWS), return_inverse=True)
+        firsts = firsts[numbers]
+    seconds = costs.PROJECTED_ROW * len(points)
+    chunks = split(len(axes), costs.CHUNK / seconds)
+    gram = _gram_of_ranks(np.vstack(Job(_ranks_at, (axes, firsts), chunks, seconds * len(axes)).run()), groups)
+    return gram if is_held else Projections(axes, gram)
 
 
 def observe_projections(
@@ -181,13 +223,7 @@ def observe_projections(
     sampled = np.arange(n) if n <= SPECTRUM_ROWS else np.sort(rng.choice(n, SPECTRUM_ROWS, replace=False))
     found = _scan_all(projector, _Request(labels, sampled))
     groups, firsts = points.keep(sampled).distinct()
-    matrix, ranks = (
-        aligned_zeros(padded(len(firsts)), padded(len(firsts))),
-        np.ascontiguousarray(found.ranks[:, firsts]),
-    )
-    per_row = costs.RANK_DISTANCE * ranks.size
-    Job(_add_distances, (ranks, matrix), split(len(firsts), costs.CHUNK / per_row), per_row * len(firsts)).run()
-    subsample = CentredGram(matrix, groups, Projections.tolerance)
+    subsample = _gram_of_ranks(found.ranks[:, firsts], groups)
     statistic, row_sums = equation_15(found.angle_sums(n)), RowSums(*(found.row_sums / n_directions).T)
     error, df = _projection_error(found, statistic, projector.frames), int(projector.frames[-1])
     observation = Observation(statistic, row_sums, points.distinct()[0], error, df)

@@ -21,6 +21,7 @@ class Route(NamedTuple):
 
 
 EXACT = Route("exact")
+VERTICES = Route("vertices", _VERTICES)
 
 
 class Sampling(NamedTuple):
@@ -43,7 +44,7 @@ class Sampling(NamedTuple):
 def _quickest(points: Points) -> Route:
     n, p, directions = len(points), points.n_columns, max(_FEWEST_DIRECTIONS, _DIRECTIONS_PER_COLUMN * points.n_columns)
     seconds = {
-        Route("vertices", _VERTICES): costs.sampled_pass(n, p, _VERTICES),
+        VERTICES: costs.sampled_pass(n, p, _VERTICES),
         Route("projections", directions): costs.projected_test(n, p, directions),
     }
     best = min(seconds, key=seconds.__getitem__)

@@ -22,6 +22,8 @@ from lpctest.sample.points import Points, frozen
 _REMOTE = 1e7  # times the distance from the centre that nine rows in ten are within
 _REFERENCE_ROWS = 32  # whose angles with each row give its offset
 
+Transform = Callable[[Floats], Floats]  # of a chunk of sums of angles; it leaves zeros as they are
+
 
 class _Prepared(NamedTuple):
     packed: Packed  # the points, and then the vertices
@@ -36,16 +38,24 @@ def _rays_to(packed: Packed, vertices: range, squares: Floats, places: range) ->
 class VertexSource:
     """Points and vertices, as numbers of rows; equal rows have one number. A worker prepares its own copy, once."""
 
-    def __init__(self, rows: Floats, points: Ints, vertices: Ints, codes: Codes | None = None) -> None:
-        self.rows, self.points, self.vertices = frozen(rows), points, vertices
+    def __init__(
+        self, rows: Floats, points: Ints, vertices: Ints, codes: Codes | None = None, transform: Transform | None = None
+    ) -> None:
+        self.rows, self.points, self.vertices, self.transform = frozen(rows), points, vertices, transform
         self.codes = np.zeros(len(points), np.int32) if codes is None else codes
         self._lock, self._prepared = threading.Lock(), list[_Prepared]()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return VertexSource, (self.rows, self.points, self.vertices, self.codes)
+        return VertexSource, (self.rows, self.points, self.vertices, self.codes, self.transform)
 
     def with_points(self, points: Ints) -> "VertexSource":
-        return VertexSource(self.rows, points, self.vertices)
+        return VertexSource(self.rows, points, self.vertices, None, self.transform)
+
+    def transformed(self, transform: Transform) -> "VertexSource":
+        """Of a function of the sums of angles. The two share their preparation."""
+        source = VertexSource(self.rows, self.points, self.vertices, self.codes, transform)
+        source._prepared.append(self.prepared)
+        return source
 
     @property
     def prepared(self) -> _Prepared:
@@ -72,7 +82,7 @@ class VertexSource:
         kernels.fill_angles(
             squares_between(packed, one, other), one.start, other.start, rays, classes, angles, by_vertex
         )
-        return angles
+        return self.transform(angles) if self.transform else angles
 
     def chunks(self, numbers: range, by_vertex: Floats | None = None) -> Iterator[tuple[int, int, Floats]]:
         """The first row, first column and sums of angles of some chunks, numbered down the columns of the triangle."""

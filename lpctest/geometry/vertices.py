@@ -20,7 +20,7 @@ from lpctest.geometry.few_vertices import (
     rows_to_see,
     spread_vertices,
 )
-from lpctest.geometry.matrix import CentredGram
+from lpctest.geometry.matrix import MOST_HELD, CentredGram
 from lpctest.geometry.squares import padded
 from lpctest.geometry.tiles import AngleSource
 from lpctest.geometry.vertex_source import VertexSource, angle_matrix_of, new_source, row_offsets, sum_pairs
@@ -31,7 +31,6 @@ from lpctest.limits.memory import require_memory
 from lpctest.runtime import costs
 from lpctest.sample import Labels, Points
 
-_MOST_HELD = 5000  # distinct rows whose matrix is kept for permutations; with more, each batch of them takes a pass
 _POOL_PER_VERTEX = 12  # random rows that the vertices are chosen among. More gained nothing.
 _LARGEST_POOL = 2048
 _ROUNDING = 2e-6  # of n times a statistic, from single precision
@@ -70,8 +69,8 @@ class SampledVertices(Geometry):
 
     def __init__(self, source: VertexSource, ties: Ints, order: Ints) -> None:
         """`order` is a random one of the rows."""
-        self.source, self.ties, self._order, self._n = source, ties, order, len(ties)
-        self._is_held = ties.max() < _MOST_HELD
+        self.source, self.ties, self.order, self._n = source, ties, order, len(ties)
+        self._is_held = ties.max() < MOST_HELD
         self._offsets = row_offsets(source)
         self.sums: PairSums = sum_pairs(source, self._offsets)
         self.trace = float(self.sums.by_row[0].sum() / self._n)  # of G, before scaling
@@ -117,7 +116,7 @@ class SampledVertices(Geometry):
     def _subsample(self) -> CentredGram:
         count = rows_to_see(self._n, self._shape[2])
         return (self._held if count >= self._n or self.ties.max() < FEWEST_SEEN else None) or self._gram(
-            self._order[:count]
+            self.order[:count]
         )
 
     @property
@@ -131,7 +130,15 @@ class SampledVertices(Geometry):
     def spectrum(self, u_centred: bool) -> Spectrum:
         return self._subsample.spectrum(u_centred)
 
+    @property
+    def own_statistic(self) -> float:
+        """Of the source's labels, from the first pass."""
+        codes = self.source.codes
+        return float(1 - np.sum(self.sums.by_row[1] / np.bincount(codes)[codes]) / self.trace)
+
     def statistics(self, labellings: Codes, n_classes: int) -> Floats:
+        if not self._is_held and np.array_equal(labellings, self.source.codes[None]):
+            return np.array([self.own_statistic])
         if self._held:
             return self._held.statistics(labellings, n_classes)
         n, labels = self._n, np.zeros((padded(self._n), len(labellings)), np.int32)
@@ -240,7 +247,6 @@ def observe_vertices(
     points: Points, labels: Labels, count: int, rng: np.random.Generator
 ) -> tuple[SampledVertices, Observation]:
     geometry = sample_vertices(points, labels, count, rng)
-    within = np.sum(geometry.sums.by_row[1] / labels.sizes[labels.codes])
-    statistic = float(np.clip(1 - within / geometry.trace, 0, 1))
+    statistic = float(np.clip(geometry.own_statistic, 0, 1))
     error = _vertex_error(geometry.sums, statistic, len(points))
     return geometry, Observation(statistic, _row_sums(geometry, labels, statistic), geometry.ties, error, count - 1)

@@ -9,9 +9,7 @@ from lpctest.design.study import Sample, read_sample
 from lpctest.geometry import observe_sample
 from lpctest.geometry.base import Geometry, Observation
 from lpctest.geometry.routes import EXACT, Route, Sampling, read_sampling
-from lpctest.inference.cautions.covariates import point_out_leftover
-from lpctest.inference.cautions.reach import point_out_unreachable
-from lpctest.inference.cautions.strata import is_drowned, point_out_drowning
+from lpctest.inference.cautions import point_out_doubts
 from lpctest.inference.interval.fitting import fit_interval_model
 from lpctest.inference.null.batches.geometry import batch_of_one
 from lpctest.inference.null.effort import Request, frugal_effort, read_request, single_effort
@@ -134,11 +132,7 @@ def independence_test(
     )
     geometry, observation, route, verdict = run_test(sample, request, correction, sampling, generator)
     hypothesis = sample.hypothesis
-    if is_drowned(hypothesis, geometry):
-        point_out_drowning("in x")
-    point_out_leftover(sample.points, hypothesis)
-    if hypothesis.design.names:
-        point_out_unreachable(verdict.pvalue, [hypothesis], request, None, "test")
+    point_out_doubts(sample, geometry, verdict.pvalue, request)
     return IndependenceResult(
         statistic=observation.statistic,
         pvalue=verdict.pvalue.values.item(),

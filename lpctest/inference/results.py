@@ -1,10 +1,7 @@
 """What tests and intervals return. Results hold a few numbers each, and nothing of the data."""
 
-import html
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,52 +10,15 @@ from lpctest.arrays import Floats
 from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.interval.limits import IntervalModel
 from lpctest.inference.null.laws.smooth import NullLaw
+from lpctest.inference.summary import Summary, describe_method, describe_sample, format_pvalue
 from lpctest.messages import warn
 from lpctest.sample.arguments import check_between, check_flag
-from lpctest.stored import Stored
-from lpctest.text import printable
 
-_CLASSES_SHOWN = 12
 _FEWEST_ROWS_IN_A_CLASS = 10  # for an interval: see docs/calibration.md
 
 
-def format_pvalue(log_pvalue: float) -> str:
-    """Three significant digits, even past underflow."""
-    if log_pvalue > -700 or math.isinf(log_pvalue):
-        return f"{math.exp(log_pvalue):.3g}"
-    exponent, fraction = divmod(log_pvalue / math.log(10), 1)
-    return f"{min(10**fraction, 9.99):.3g}e{exponent:.0f}"
-
-
-def format_summary(title: str, rows: dict[str, str]) -> str:
-    width = max(map(len, rows))
-    return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])
-
-
-class _Summary(Stored, ABC):
-    """Prints as a title over named rows, in a terminal or a notebook."""
-
-    @abstractmethod
-    def summary(self) -> tuple[str, dict[str, str]]:
-        """The title and the rows."""
-
-    def to_dict(self) -> dict[str, Any]:
-        """The public fields by name, with lists for tuples."""
-        values = {own.name: getattr(self, own.name) for own in fields(self) if own.name[0] != "_"}  # type: ignore[arg-type]
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
-
-    def __repr__(self) -> str:
-        return format_summary(*self.summary())
-
-    def _repr_html_(self) -> str:
-        title, rows = self.summary()
-        cell = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
-        body = "".join(cell.format(html.escape(name), html.escape(value)) for name, value in rows.items())
-        return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{title}</caption>{body}</table>'
-
-
 @dataclass(frozen=True, repr=False)
-class ConfidenceInterval(_Summary):
+class ConfidenceInterval(Summary):
     """An interval for the population's LPC.
 
     It holds the values of LPC under which the estimate would not be surprising.
@@ -129,7 +89,7 @@ def interval_from(
 
 
 @dataclass(frozen=True, repr=False)
-class IndependenceResult(_Summary):
+class IndependenceResult(Summary):
     """The outcome of `independence_test`.
 
     It holds what the p-value, an interval and a figure need, and nothing of the data.
@@ -250,26 +210,12 @@ class IndependenceResult(_Summary):
         vars(self).update(state, _null=NullLaw(**null) if isinstance(null, dict) else null, _evidence=model)
 
     def summary(self) -> tuple[str, dict[str, str]]:
-        method = {
-            "asymptotic": "asymptotic" if self._correction else "asymptotic, uncorrected",
-            "permutation": f"{self.n_resamples:,} permutations",
-            "exact": f"exact, all {self.n_resamples:,} relabellings" if self.n_resamples else "exact",
-            "sparse": f"sparse law, beyond all {self.n_resamples:,} permutations",
-            "tail": f"cautious tail law, beyond all {self.n_resamples:,} permutations",
-        }[self.method]
-        method = method if self.n_resamples else method.removesuffix(", beyond all 0 permutations")
-        if respected := [name for name in self._design if name != "covariates"]:
-            method += ", respecting " + " and ".join(respected)
-        pairs = zip(self.classes[:_CLASSES_SHOWN], self.class_sizes, strict=False)
-        classes = ", ".join(f"{printable(label)} ({size:,})" for label, size in pairs)
-        if len(self.classes) > _CLASSES_SHOWN:
-            classes += f" and {len(self.classes) - _CLASSES_SHOWN:,} more"
+        limit_law = "asymptotic" if self._correction else "asymptotic, uncorrected"
+        method = describe_method(self.method, self.n_resamples, self._design, limit_law)
         error = f" (projection error {self.projection_error:.2g})" if self.projection_error else ""
         if self.route_size:
             error = f" (± {self.projection_error:.2g}, from {self.route_size:,} sampled {self.route})"
         return "Label projection correlation: test of independence", {
             "partial LPC" if self.adjusted_for else "LPC": f"{self.statistic:.4g}{error}",
             "p-value": f"{format_pvalue(self.log_pvalue)} ({method})",
-            "rows": f"{self.n_samples:,}",
-            "classes": classes,
-        } | ({"adjusted for": printable(", ".join(self.adjusted_for))} if self.adjusted_for else {})
+        } | describe_sample(self.classes, self.class_sizes, self.adjusted_for)

@@ -24,4 +24,5 @@ CLASS_TESTS = Limit(10**7, "tests")  # 300 cell types by 30,000 genes
 CLASSES_UNDER_DESIGN = Limit(1000, "classes")  # each is one more quadratic form, in every permutation
 COVARIATE_LEVELS = Limit(10_000, "levels")  # each is one more quadratic form, in every column of a screen
 DENSE_TERMS = Limit(2000, "terms")  # a fit takes time in proportion to their square
+OMNIBUS_ROWS = Limit(200_000, "rows")  # even sampled vertices visit every pair, which then takes many minutes
 SPARSE_CELLS_WRITTEN_OUT = Limit(2**28, "values")  # 2 GB

@@ -35,6 +35,11 @@ def short_names(names: Any) -> list[str]:
     return [textwrap.fill(text, 40) for text in texts]
 
 
+def check_result(result: Any, kind: type, maker: str) -> None:
+    if not isinstance(result, kind):
+        raise TypeError(f"Expected the result of {maker}, not this {type(result).__name__}.")
+
+
 def check_table(table: Any, columns: set[str], maker: str) -> None:
     if not is_a(table, "pandas", "DataFrame") or not columns <= set(table.columns) or table.empty:
         raise TypeError(f"Expected the table that {maker} returns, not this {type(table).__name__}.")

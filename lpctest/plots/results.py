@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lpctest.inference.results import IndependenceResult, format_pvalue
-from lpctest.plots.canvas import AS_TEXT, axes_or_new, check_class_count, check_table, short_names
+from lpctest.inference.results import IndependenceResult
+from lpctest.inference.summary import format_pvalue
+from lpctest.plots.canvas import AS_TEXT, axes_or_new, check_class_count, check_result, check_table, short_names
 from lpctest.sample.arguments import check_between
 
 if TYPE_CHECKING:
@@ -47,8 +48,7 @@ def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes"
     >>> lpctest.plot_null(result, ax=Figure().subplots()).get_title()
     'Test of independence: p = 0.1'
     """
-    if not isinstance(result, IndependenceResult):
-        raise TypeError(f"Expected the result of independence_test, not this {type(result).__name__}.")
+    check_result(result, IndependenceResult, "independence_test")
     ax = axes_or_new(ax, 6.4, 4)
     tested, observed = result._tested
     density, edges, name = result.null_density()

@@ -18,6 +18,7 @@ LABELLED_PAIR = 3e-11
 STEP = 5e-9  # to relabel one stored row of a column; filling a cell of its table takes three
 SHUFFLED_ROW = 2e-9
 CONTRAST_ROW = 1e-9
+SCORED_ROW = 6e-9
 SHARED_STEP = 2.5e-10  # of one column, under a relabelling that many share
 PROJECTED_ROW = 3e-8  # to project and rank it, for one direction
 RANK_PRODUCT_ROW = 3e-8

@@ -36,6 +36,25 @@ def test_a_design_has_no_interval_and_infinities_are_valid_json(run):
     assert run(CSV, "--n-projections", 1).json["projection_error"] is None
 
 
+def test_omnibus_and_spread_mirror_the_library(run, tmp_path):
+    flags, x = ("--seed", 2, "--n-resamples", 199, "--blocks", "site"), FRAME.iloc[:, :3]
+    for command, test, first in (("omnibus", lpctest.omnibus_test, "view"), ("spread", lpctest.spread_test, "class")):
+        result = test(x, FRAME.g, blocks=FRAME.site, n_resamples=199, rng=2)
+        output = run(CSV, *flags, "--plot", tmp_path / f"{command}.png", command=command).json
+        assert output == result.to_dict() | {"label": "g", "columns": list(x)}
+        assert (tmp_path / f"{command}.png").stat().st_size > 5000
+        table = pd.read_csv(io.StringIO(run(CSV, *flags, command=command, form="csv").output))
+        assert table.columns[0] == first and table.pvalue.tolist() == pytest.approx([result.pvalue] * len(table))
+        assert result.summary()[1]["finding"] in run(CSV, *flags, command=command, form="text").output
+
+
+def test_a_views_pvalue_is_never_zero(run):
+    y = np.arange(6000) % 2
+    frame = pd.DataFrame({"x": np.arange(6000) + 1e4 * y, "g": y})
+    output = run(frame.to_csv(index=False), "--n-resamples", 9, command="omnibus").json
+    assert output["log_pvalue"] < -800 and output["views"]["angles"]["adjusted_pvalue"] == sys.float_info.min
+
+
 def test_sampled_vertices(run):
     result = run(CSV, "--n-vertices", 8, "--seed", 1).json
     assert result["statistic"] == pytest.approx(lpctest.lpc(FRAME.iloc[:, :3], Y, n_vertices=8, rng=1))

@@ -66,7 +66,7 @@ def test_the_statistic_is_that_of_the_manual(rng, n_classes, adjusted, p):
 
 @pytest.mark.parametrize("kind", ["column", "kernel", "vertices", "projections"])
 def test_every_geometry_sums_its_own_dissimilarities(rng, kind, monkeypatch):
-    monkeypatch.setattr(sampling, "_MOST_HELD", 0)
+    monkeypatch.setattr(sampling, "MOST_HELD", 0)
     n = 2100 if kind == "projections" else 300
     sample = read_sample(rng.integers(9, size=(n, 1 if kind == "column" else 3)), np.arange(n) % 2)
     if kind in ("column", "kernel"):

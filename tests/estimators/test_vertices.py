@@ -67,7 +67,7 @@ def test_permutations_need_no_matrix(rng, monkeypatch, data):
     labellings, vectors = rng.integers(3, size=(9, 150), dtype=np.int32), rng.normal(size=(20, 150))
     panels, held = as_panels(vectors - vectors.mean(axis=1, keepdims=True)), sampled(x, labellings[0], 5)[0]
     expected = held.statistics(labellings, 3), held.quadratic_forms(panels)
-    monkeypatch.setattr(vertices, "_MOST_HELD", 0)
+    monkeypatch.setattr(vertices, "MOST_HELD", 0)
     tiled = sampled(x, labellings[0], 5)[0]
     assert tiled.statistics(labellings, 3) == pytest.approx(expected[0], abs=1e-7)
     assert tiled.quadratic_forms(panels) == pytest.approx(expected[1], abs=1e-6) and tiled._held is None

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lpctest
-from lpctest.inference.results import format_pvalue
+from lpctest.inference.summary import format_pvalue
 from tests.support import shifted, two_by_two
 
 

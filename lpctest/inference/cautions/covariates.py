@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
+from lpctest.design.exchange import cross_codes
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.terms import Terms
 from lpctest.geometry.base import Moments, u_centred_squares
@@ -76,10 +77,10 @@ def _pvalue(scores: Floats, bands: Codes) -> float:
 
 def _cells(classes: Codes, blocks: Codes) -> Codes:
     """Classes and blocks may differ in spread, and that is not the covariate's doing. Small blocks cannot show it."""
-    cells = np.unique(blocks * (np.int64(classes.max()) + 1) + classes, return_inverse=True)[1]
+    cells = cross_codes(blocks, classes)
     if len(cells) < _SMALL_BLOCK * (cells.max() + 1):
-        cells = np.unique(classes, return_inverse=True)[1]
-    return cells.astype(np.int32)
+        return np.unique(classes, return_inverse=True)[1].astype(np.int32)
+    return cells
 
 
 def _views(points: Points, terms: Terms, rows: Ints, classes: Codes) -> list[Floats]:

@@ -34,7 +34,7 @@ def find_verdict(batch: GeometryBatch | SubjectBatch, effort: Effort) -> Verdict
     """For a batch of one."""
     batch.kept = kept = list[Floats]()
     progress = decide(batch, effort)
-    null = np.concatenate(kept) if kept else np.empty(0)
+    null = np.hstack(kept)[0] if kept else np.empty(0)
     if progress.pvalues.methods[0] != Method.EXACT:
         null = null[: progress.tally.draws[0]]
     if isinstance(batch, SubjectBatch):

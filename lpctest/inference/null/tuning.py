@@ -60,6 +60,7 @@ QUICKLY_LISTED = 600  # steps to list a column's tables, which is what its law c
 
 # The budget, in seconds of `runtime/costs.py` (screening, counts).
 SECONDS_FOR_A_TEST = 5.0
+SECONDS_FOR_VIEWS = 30.0  # that an omnibus test may relabel for, where its views have laws that fit
 SECONDS_FOR_OWN_DRAWS = 0.1  # divided among a screen's features that cannot share their draws
 NEAR = 3.0  # a p-value within this factor of the adjustment's threshold
 NEAR_WORTH = 30.0  # is worth this many others

@@ -21,7 +21,7 @@ from lpctest.limits.memory import require_memory
 from lpctest.runtime.jobs import Job, split
 
 MOST_STATISTICS = 2**20  # held at a time, over all the tests
-_PILOT_SEED = 0  # the same in every call, so that a law is a function of the data alone
+PILOT_SEED = 0  # the same in every call, so that a law is a function of the data alone
 
 # Takes the batch's data, the tests, the relabellings and their numbers.
 # Returns the statistics, in a row for each test, or in one row if the tests have one null law.
@@ -70,7 +70,7 @@ class SharedDraws(Batch):
     def __init__(self, hypothesis: Hypothesis, seed: int | np.random.Generator) -> None:
         self.hypothesis = hypothesis
         self._seed = seed
-        self.kept: list[Floats] | None = None  # a single test keeps its null statistics here, for its figure
+        self.kept: list[Floats] | None = None  # a single test keeps here what its evaluator gives
 
     @property
     @abstractmethod
@@ -84,6 +84,10 @@ class SharedDraws(Batch):
     @abstractmethod
     def chunk_sizes(self, n_tests: int, sure_draws: int) -> tuple[int, int]:
         """The fewest and most relabellings to evaluate at a time, where at least `sure_draws` will be needed."""
+
+    def statistics_of(self, tests: Ints, evaluated: Floats) -> Floats:
+        """The tests' statistics, where the evaluator gives only their ingredients."""
+        return evaluated
 
     @property
     def carrying_rows(self) -> Floats | None:
@@ -126,12 +130,15 @@ class SharedDraws(Batch):
 
     def _tally(self, relabellings: Relabellings, going: _Going) -> None:
         if self.kept is not None:  # they are held in pieces, then joined, then counted
-            require_memory(24 * relabellings.count, f"Keeping {relabellings.count:,} permutations", "Ask for fewer.")
+            require_memory(
+                24 * len(self) * relabellings.count, f"Keeping {relabellings.count:,} permutations", "Ask for fewer."
+            )
         with closing(self._results(relabellings, going.tests, going)) as results:
             for tests, chunk, null in results:
                 numbers = np.arange(chunk.start, chunk.stop)
                 if self.kept is not None:
-                    self.kept.extend(null)
+                    self.kept.append(null)
+                null = self.statistics_of(tests, null)
                 if len(null) == 1:  # only its few large statistics matter, to any number of tests
                     is_large = null[0] >= self.thresholds[tests].min()
                     null, numbers = null[:, is_large], numbers[is_large]
@@ -160,7 +167,7 @@ class SharedDraws(Batch):
 
     def pilot(self, tests: Ints, count: int) -> Floats:
         """The statistics of so many relabellings, which are the same in every call."""
-        return self.null_statistics(Relabellings(self.hypothesis.exchange, count, None, _PILOT_SEED), tests)
+        return self.null_statistics(Relabellings(self.hypothesis.exchange, count, None, PILOT_SEED), tests)
 
     def _by_pilot(self, tests: Ints, count: int, log_law: Callable[[Ints, Floats], Floats]) -> Floats:
         """Apply a law to the tests and their pilots' statistics, a few tests at a time."""

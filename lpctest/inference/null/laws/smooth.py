@@ -14,6 +14,7 @@ from lpctest.kernels.laws.tails import FINE, QUICK, Precision
 from lpctest.messages import Message, Setting
 
 ROUNDING = 1e-10  # statistics that vary less than this are all alike
+_CUBE_ROOT_SKEWNESS = 0.01, 4.0  # the range in which that approximation holds
 
 
 @dataclass(frozen=True)
@@ -82,12 +83,26 @@ def null_law(geometry: Geometry, sizes: Ints, correction: bool) -> NullLaw | Non
     return theorem_4_law(geometry.spectrum(u_centred=False), sizes)
 
 
+def _three_moments(null: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean, deviation and skewness of each row of draws. The deviation is at least `ROUNDING`."""
+    mean, deviation = null.mean(axis=1), np.maximum(null.std(axis=1), ROUNDING)
+    return mean, deviation, np.mean(((null - mean[:, None]) / deviation[:, None]) ** 3, axis=1)
+
+
+def quick_log_tails(null: Floats, statistics: Floats) -> Floats:
+    """Rough log p-values for a row of statistics beside each row of draws, by Wilson and Hilferty's cube root."""
+    from scipy.special import log_ndtr
+
+    mean, deviation, skewness = (moment[:, None] for moment in _three_moments(null))
+    skewness = np.clip(skewness, *_CUBE_ROOT_SKEWNESS)
+    roots = np.cbrt(1 + skewness / 2 * (statistics - mean) / deviation)
+    return np.asarray(log_ndtr((1 - roots) * 6 / skewness - skewness / 6))
+
+
 def law_of_draws(null: Floats, statistics: Floats) -> Floats:
     """Log p-values by the one chi-square that has the mean, variance and skewness of each row of draws."""
-    mean, deviation = null.mean(axis=1), null.std(axis=1)
+    mean, deviation, skewness = _three_moments(null)
     varies = deviation > ROUNDING
-    deviation = np.where(varies, deviation, 1.0)
-    skewness = np.mean((null - mean[:, None]) ** 3, axis=1) / deviation**3
     # Three standard errors of the skewness keep the far tail from being too light.
     df = 8 / (np.maximum(skewness, 0) + 3 * np.sqrt(6 / null.shape[1])) ** 2
     law = NullLaw(mean, (deviation / np.sqrt(2 * df))[:, None], df[:, None])
