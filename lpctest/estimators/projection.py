@@ -6,7 +6,7 @@ import numpy as np
 
 from lpctest.arrays import Seed
 from lpctest.design.study import read_sample
-from lpctest.geometry import lpc_and_denominator, observe_sample
+from lpctest.geometry import adjusted_points, lpc_and_denominator, observe_adjusted
 from lpctest.geometry.column import rank_column
 from lpctest.geometry.routes import read_sampling
 from lpctest.sample.arguments import check_flag, make_generator
@@ -86,8 +86,9 @@ def lpc(
         statistic, varies = lpc_and_denominator(sample.points, sample.labels, route, generator)
         free, used = len(sample.points) - 1, len(sample.labels.classes) - 1
     else:
-        observation = observe_sample(sample, sampling, generator)[1]
-        statistic, varies = observation.statistic, float(observation.ties.any())
+        points = adjusted_points(sample)
+        statistic = observe_adjusted(points, sample.hypothesis, sampling, generator)[1].statistic
+        varies = not points.is_constant
         free, used = len(sample.points) - terms.rank, len(sample.hypothesis.contrasts.by_label)
     if bias_corrected and varies:
         return 1 - (1 - statistic) * free / (free - used) if free > used else 0.0

@@ -59,18 +59,22 @@ def adjusted_geometry(whole: Geometry, hypothesis: Hypothesis) -> tuple[Geometry
     return geometry, float(np.clip(observed_statistic(geometry, hypothesis), 0, 1))
 
 
-def observe_sample(sample: Sample, sampling: Sampling, rng: np.random.Generator) -> tuple[Geometry, Observation, Route]:
-    """Where the design has blocks or covariates, the statistic is the partial LPC."""
-    points = adjusted_points(sample)
-    route = sampling.route(points)
-    if sample.hypothesis.terms is None:
-        return *observe(points, sample.labels, route, rng), route
+def observe_adjusted(
+    points: Points, hypothesis: Hypothesis, sampling: Sampling, rng: np.random.Generator
+) -> tuple[Geometry, Observation, Route]:
+    """From the points of `adjusted_points`. Where the design has blocks or covariates, it is the partial LPC."""
+    route, labels = sampling.route(points), hypothesis.labels
+    if hypothesis.terms is None:
+        return *observe(points, labels, route, rng), route
     # The plain statistic is wanted only for the error of any sampling.
-    whole, plain = (
-        (exact_geometry(points), UNOBSERVED) if route == EXACT else observe(points, sample.labels, route, rng)
-    )
-    geometry, statistic = adjusted_geometry(whole, sample.hypothesis)
+    whole, plain = (exact_geometry(points), UNOBSERVED) if route == EXACT else observe(points, labels, route, rng)
+    geometry, statistic = adjusted_geometry(whole, hypothesis)
     return geometry, replace(plain, statistic=statistic), route
+
+
+def observe_sample(sample: Sample, sampling: Sampling, rng: np.random.Generator) -> tuple[Geometry, Observation, Route]:
+    """The one pass over x."""
+    return observe_adjusted(adjusted_points(sample), sample.hypothesis, sampling, rng)
 
 
 def exact_geometry(points: Points) -> Geometry:

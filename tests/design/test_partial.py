@@ -209,3 +209,11 @@ def test_a_reference_and_a_pair_that_cannot_be_compared(rng):
     assert len(lpctest.plot_pairwise(table, ax=Figure().subplots()).texts) == 2
     against = lpctest.pairwise_test(x, y, blocks=batches, reference="none")
     assert against.class_a.tolist() == ["none"] * 2 and against.pvalue.tolist() == table.pvalue[1:].tolist()
+
+
+@pytest.mark.parametrize("p", [1, 3])
+def test_the_correction_for_bias_counts_degrees_of_freedom(rng, p):
+    x, y, blocks = rng.normal(size=(30, p)), np.arange(30) % 3, np.arange(30) // 10
+    plain, corrected = (lpctest.lpc(x, y, blocks=blocks, bias_corrected=flag) for flag in (False, True))
+    assert corrected == pytest.approx(1 - (1 - plain) * 27 / 25)
+    assert lpctest.lpc(np.outer(blocks, np.ones(p)), y, blocks=blocks, bias_corrected=True) == 0
