@@ -11,6 +11,7 @@ import psutil
 from benchmarks.pages import fill, markdown_table
 from benchmarks.test_cluster import JOBS
 from benchmarks.test_designs import SHAPES
+from benchmarks.test_other_tests import MODELS
 from benchmarks.test_peers import CASES as RACES
 from benchmarks.test_peers import HEAVY, REAL, TESTS
 from benchmarks.test_screening import CASES
@@ -122,6 +123,14 @@ def _designs(r: Results) -> None:
     fill(_PAGE, "donors", markdown_table(["3,000 cells × 2,000 genes", "No design", "20 donors as clusters"], rows))
 
 
+def _other_tests(r: Results) -> None:
+    rows = [_ratio("`omnibus_test`, 999 permutations, against MMD-FUSE", r["omnibus[omnibus]"], r["omnibus[mmd_fuse]"])]
+    for shape in MODELS:
+        title = "A term of `a * b` in {} × {}, against a test with covariates".format(*shape.split("x"))
+        rows.append(_ratio(title, r[f"terms[{shape}-anova]"] / 3, r[f"terms[{shape}-covariates]"]))
+    _fill_ratios("other_tests", rows)
+
+
 def _kernel(r: Results) -> None:
     cases = {
         "`lpc`": "lpc[1000-2]",
@@ -196,6 +205,8 @@ def _large(r: Results) -> None:
     many = "many_embeddings[approximate]"
     products = f"{r[many] / r['many_embeddings[products]']:.2g}× half of x·xᵀ by BLAS"
     rows.append(["30,000 × 768 float32, `approximate=True`", f"{_time(r[many])} ({products})", _size(r.extra(many))])
+    for name in ("omnibus_test", "spread_test"):
+        rows.append([f"The same, by `{name}`", _time(r[f"many_rows[{name}]"]), _size(r.extra(f"many_rows[{name}]"))])
     exact, memory = r["memory"], r.extra("memory")
     rows.append(["10,000 × 10, exact", _time(exact), _size(memory)])
     rows.append(["20,000 × 10, exact", f"{_time(8 * exact)} ‡", f"{_size(4 * memory)} ‡"])
@@ -240,6 +251,7 @@ def write_page(saved: dict[str, Any]) -> None:
             "scanpy",
             "illico",
             "mrmr-selection",
+            "kerneltests",
         )
     )
     widths = {"avx512f": "512-bit vectors (AVX-512)", "avx2": "256-bit vectors (AVX2)"}
@@ -249,5 +261,17 @@ def write_page(saved: dict[str, Any]) -> None:
         f"{psutil.virtual_memory().total / 2**30:.0f} GiB"
     )
     fill(_PAGE, "hardware", f"{hardware}; {platform.system()}, Python {platform.python_version()}, {packages}.")
-    for section in (_race, _kernel, _screening, _counts, _selection, _designs, _large, _memory, _startup, _cluster):
+    for section in (
+        _race,
+        _other_tests,
+        _kernel,
+        _screening,
+        _counts,
+        _selection,
+        _designs,
+        _large,
+        _memory,
+        _startup,
+        _cluster,
+    ):
         section(r)

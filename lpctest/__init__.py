@@ -26,6 +26,7 @@ _HOMES = {
     "spread_test": "inference.spread",
     "SpreadResult": "inference.spread",
     "confidence_interval": "inference.confidence",
+    "lpc_anova": "inference.anova",
     "pairwise_test": "inference.pairwise",
     "IndependenceResult": "inference.results",
     "ConfidenceInterval": "inference.results",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from lpctest.estimators.comparison import correlation_ratio, gini_correlation, kernel_gini_correlation
     from lpctest.estimators.embedding import embed
     from lpctest.estimators.projection import lpc, lpcov, rank_lpc
+    from lpctest.inference.anova import lpc_anova
     from lpctest.inference.confidence import confidence_interval
     from lpctest.inference.independence import independence_test
     from lpctest.inference.null.laws.weighted_chi2 import WeightedChi2
@@ -104,6 +106,7 @@ __all__ = [
     "independence_test",
     "kernel_gini_correlation",
     "lpc",
+    "lpc_anova",
     "lpc_classif",
     "lpcov",
     "omnibus_test",

@@ -19,6 +19,7 @@ STUDIES = (
     "omnibus",
     "spread",
     "designs",
+    "anova",
     "subjects",
     "sampling",
     "vertices",

@@ -82,19 +82,25 @@ def failure_cell(rng: np.random.Generator, effect: str, n: int) -> Rows:
     return [{"effect": effect, "n": n} | dict(zip(["linear", "cubic", "blocks"], rejections / 1000, strict=True))]
 
 
-def permanova(x: np.ndarray, y: np.ndarray, terms: np.ndarray, blocks: Any, rng: np.random.Generator) -> float:
-    """The label after the terms, on Euclidean distances, with residuals permuted within any blocks."""
-    n, blocks = len(y), np.zeros(len(y)) if blocks is None else blocks
-    left, singular, _ = np.linalg.svd(np.column_stack([np.ones(n), terms]), full_matrices=False)
-    basis = left[:, singular > 1e-9]
-    residuals, label = x - basis @ (basis.T @ x), y - basis @ (basis.T @ y)
-    gram, label = residuals @ residuals.T, label / np.linalg.norm(label)
+def _basis(columns: np.ndarray) -> np.ndarray:
+    left, singular, _ = np.linalg.svd(columns, full_matrices=False)
+    return left[:, singular > 1e-9]
+
+
+def permanova(x: np.ndarray, tested: np.ndarray, terms: np.ndarray, blocks: Any, rng: np.random.Generator) -> float:
+    """Some columns after the terms, on Euclidean distances, with residuals permuted within any blocks."""
+    n, basis = len(x), _basis(np.column_stack([np.ones(len(x)), terms]))
+    residuals, left = (own - basis @ (basis.T @ own) for own in (x, tested.reshape(n, -1)))
+    gram, within = residuals @ residuals.T, np.zeros(n) if blocks is None else blocks
     orders = np.empty((DRAWS + 1, n), int)
-    orders[:, np.argsort(blocks, kind="stable")] = np.argsort(2 * blocks + rng.random((DRAWS + 1, n)), axis=1)
+    orders[:, np.argsort(within, kind="stable")] = np.argsort(2 * within + rng.random((DRAWS + 1, n)), axis=1)
     orders[0] = np.arange(n)
-    explained = np.sum(label[orders] @ gram * label[orders], axis=1)
-    by_terms = 0 if terms.shape[1] > 2 else sum(np.sum(own[orders] @ gram * own[orders], axis=1) for own in basis.T)
-    ratios = explained / (np.trace(gram) - by_terms - explained)
+
+    def explained_by(vectors: np.ndarray) -> np.ndarray:
+        return sum(np.sum(own[orders] @ gram * own[orders], axis=1) for own in vectors.T)
+
+    explained = explained_by(_basis(left))
+    ratios = explained / (np.trace(gram) - (explained_by(basis) if blocks is None else 0) - explained)
     return float(np.mean(ratios >= ratios[0] * (1 - 1e-9)))
 
 

@@ -29,8 +29,13 @@ BASES: dict[str, Base] = {
     "Cauchy": lambda rng, n, p: rng.standard_cauchy((n, p)),
     "multivariate t₂": lambda rng, n, p: rng.normal(size=(n, p)) / np.sqrt(rng.chisquare(2, (n, 1)) / 2),
     "log-normal": lambda rng, n, p: rng.lognormal(size=(n, p)),
+    "t₃": lambda rng, n, p: rng.standard_t(3, (n, p)),
+    "uniform": lambda rng, n, p: rng.uniform(-1.7, 1.7, (n, p)),
+    "unlike units": lambda rng, n, p: rng.normal(size=(n, p)) * np.geomspace(1, 30, p),
+    "three clusters": lambda rng, n, p: rng.normal(size=(n, p)) + 4 * np.eye(3, p)[rng.integers(3, size=n)],
+    "sparse counts": lambda rng, n, p: rng.poisson(0.2 * rng.lognormal(0, 0.5, (n, 1)), (n, p)).astype(float),
     "5% outliers": _contaminated,
-    "counts": lambda rng, n, p: rng.poisson(np.geomspace(0.3, 10, p) * rng.gamma(2, 0.5, (n, p))).astype(float),
+    "counts": lambda rng, n, p: rng.poisson(np.geomspace(10, 0.3, p) * rng.gamma(2, 0.5, (n, p))).astype(float),
 }
 
 
@@ -87,11 +92,15 @@ CHANGES: dict[str, Change] = {
     "shuffle some columns": lambda rng, x, strength: np.where(
         rng.random(x.shape[1]) < strength, rng.permuted(x, axis=0), x
     ),
-    "raise a few columns": lambda rng, x, strength: x * (1 + strength * _few(x)),
+    "shift and scale": lambda rng, x, strength: x * (1 + strength / 2) + strength,
+    "wider and narrower columns": lambda rng, x, strength: x * (1 + strength) ** (np.arange(x.shape[1]) % 2 * 2 - 1),
+    "neighbours correlate": lambda rng, x, strength: (x + strength * np.roll(x, 1, axis=1)) / np.hypot(1, strength),
+    "heavier tails": lambda rng, x, strength: x * rng.lognormal(-(strength**2), strength, x.shape),
+    "dropouts": lambda rng, x, strength: x * (rng.random(x.shape) > strength),
 }
 
 # The kind that a table files it under, the change, the rows, and the numbers of columns.
-SIMULATED = [
+_SIMULATED = [
     ("Shift", "shift", "Gaussian", (1, 5, 50, 500)),
     ("Shift", "shift", "correlated", (50,)),
     ("Shift", "shift in a few columns", "Gaussian", (10, 200)),
@@ -110,13 +119,33 @@ SIMULATED = [
     ("Outliers", "more outliers", "Gaussian", (10,)),
     ("Outliers", "some rows move", "Gaussian", (30,)),
 ]
-PLANTED = [
-    ("raise a few columns", "blood cells"),
-    ("dispersion", "ARCENE"),
-    ("raise a few columns", "ARCENE"),
-    ("stretch about the mean", "embeddings"),
-    ("shift in a few columns", "embeddings"),
-    ("shuffle some columns", "blood cells"),
+# With real rows, the number of columns is that of the data.
+_PLANTED = [
+    ("Real data", "scale in a few columns", "blood cells", (0,)),
+    ("Real data", "dispersion", "ARCENE", (0,)),
+    ("Real data", "scale in a few columns", "ARCENE", (0,)),
+    ("Real data", "stretch about the mean", "embeddings", (0,)),
+    ("Real data", "shift in a few columns", "embeddings", (0,)),
+    ("Real data", "shuffle some columns", "blood cells", (0,)),
+]
+SEEN = _SIMULATED + _PLANTED  # one constant of the neighbours' view was chosen on these
+FRESH = [  # and these were written down afterwards
+    ("Shift", "shift", "uniform", (3, 100)),
+    ("Shift", "shift in a few columns", "unlike units", (20,)),
+    ("Shift", "shift", "three clusters", (8,)),
+    ("Shift, heavy tails", "shift", "t₃", (2, 30)),
+    ("Spread", "shift and scale", "t₃", (1, 15)),
+    ("Spread", "wider and narrower columns", "Gaussian", (4, 100)),
+    ("Spread", "scale", "correlated", (300,)),
+    ("Split or shape", "split", "t₃", (20,)),
+    ("Split or shape", "heavier tails", "Gaussian", (3, 40)),
+    ("Correlation", "neighbours correlate", "Gaussian", (8, 100)),
+    ("Counts", "dropouts", "counts", (30,)),
+    ("Counts", "higher counts", "sparse counts", (400,)),
+    ("Outliers", "some rows move", "5% outliers", (10,)),
+    ("Real data", "dropouts", "blood cells", (0,)),
+    ("Real data", "shuffle some columns", "embeddings", (0,)),
+    ("Real data", "higher counts", "ARCENE", (0,)),
 ]
 
 

@@ -1,4 +1,4 @@
-"""The example of docs/drift.md: two sets of real embeddings, with more and more of the second from a new source."""
+"""The example of docs/drift.md: two sets of real embeddings, where the second has changed in several ways."""
 
 from pathlib import Path
 
@@ -17,17 +17,36 @@ def run(folder: Path | None) -> dict[str, pd.DataFrame]:
         return {}
     (x, package), rng, rows = embeddings.load(folder), np.random.default_rng(0), []
     usual, new = rng.permutation(x[package != "asyncio"]), rng.permutation(x[package == "asyncio"])
-    for count in (0, 70, 210):
-        both = np.vstack([usual[: 2 * _ROWS - count], new[:count]])
-        result = lpctest.independence_test(both, np.arange(2 * _ROWS) < _ROWS, approximate=True, rng=0)
-        rows.append({"share": count / _ROWS, "pvalue": result.pvalue} | result.confidence_interval().to_dict())
+    y, before = np.arange(2 * _ROWS) < _ROWS, usual[:_ROWS]
+    afters = {
+        "No change": usual[_ROWS : 2 * _ROWS],
+        "5% come from asyncio": np.vstack([usual[_ROWS : 2 * _ROWS - 35], new[:35]]),
+        "30% come from asyncio": np.vstack([usual[_ROWS : 2 * _ROWS - 210], new[:210]]),
+        "5% are near copies of one document": np.vstack(
+            [usual[_ROWS : 2 * _ROWS - 35], usual[_ROWS] + rng.normal(0, 0.01, (35, x.shape[1]))]
+        ),
+    }
+    for change, after in afters.items():
+        both = np.vstack([before, after])
+        omnibus = lpctest.omnibus_test(both, y, approximate=True, rng=0)
+        plain = lpctest.independence_test(both, y, approximate=True, rng=0)
+        seen = ", ".join(omnibus.views.query("adjusted_pvalue <= 0.05").index) or "no view"
+        row = {"change": change, "omnibus": omnibus.pvalue, "seen_by": seen, "pvalue": plain.pvalue}
+        rows.append(row | plain.confidence_interval().to_dict())
     return {"drift": pd.DataFrame(rows)}
 
 
 def report(results: dict[str, pd.DataFrame]) -> None:
     rows = [
-        [f"{row.share:.0%}", f"{row.pvalue:.1g}", f"{row.estimate:.5f} ({row.low:.5f} to {row.high:.5f})"]
+        [row.change, f"{row.omnibus:.1g}", row.seen_by, f"{row.pvalue:.1g}"]
+        + [f"{row.estimate:.5f} ({row.low:.5f} to {row.high:.5f})"]
         for row in results["drift"].itertuples()
     ]
-    header = [f"From asyncio, of the second {_ROWS}", "p-value", "Estimated LPC, with its 95% interval"]
+    header = [
+        "Change in the second set",
+        "`omnibus_test`",
+        "Seen by",
+        "LPC alone",
+        "Estimated LPC, with its 95% interval",
+    ]
     fill("drift.md", "drift", markdown_table(header, rows))

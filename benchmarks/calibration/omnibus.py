@@ -14,11 +14,11 @@ import lpctest
 from benchmarks import peers
 from benchmarks.calibration import designs, subjects
 from benchmarks.calibration.common import SHARES, fixed_labels, noise, run_cells, span
-from benchmarks.calibration.differences import BASES, CHANGES, PLANTED, SIMULATED, real_rows
+from benchmarks.calibration.differences import BASES, CHANGES, FRESH, SEEN, real_rows
 from benchmarks.pages import fill, markdown_table, new_figure, save_figure
 
 Rows = list[dict[str, Any]]
-DRAWS, ROWS, REPLICATES = 199, 100, 300
+DRAWS, ROWS, REPLICATES = 199, 100, 250
 OURS = "omnibus_test"
 TESTS = (OURS, "MMD-FUSE", "GPK", "MMD", "energy", "PERMANOVA", "LPC")
 AIMED_AT = 0.8  # the power of the best test, whichever that is
@@ -43,7 +43,9 @@ def _strength(powers: Callable[[float, int], np.ndarray]) -> float:
     return float(np.sqrt(low * high))
 
 
-def power_cell(rng: np.random.Generator, kind: str, change: str, data: str, p: int, folder: Path | None = None) -> Rows:
+def power_cell(
+    rng: np.random.Generator, is_fresh: bool, kind: str, change: str, data: str, p: int, folder: Path | None = None
+) -> Rows:
     """A third of the settings have classes of 70 and 30 rows."""
     real, size = real_rows(data, folder) if kind == "Real data" else None, int(rng.choice([50, 50, 30]))
     y = (np.arange(ROWS) < size).astype(int)
@@ -56,7 +58,14 @@ def power_cell(rng: np.random.Generator, kind: str, change: str, data: str, p: i
             found.append(_rejections(x, y, rng))
         return np.mean(found, axis=0)
 
-    cell = {"kind": kind, "change": change, "data": data, "p": p or real.shape[1], "changed_rows": size}
+    cell = {
+        "fresh": is_fresh,
+        "kind": kind,
+        "change": change,
+        "data": data,
+        "p": p or real.shape[1],
+        "changed_rows": size,
+    }
     cell["strength"] = _strength(powers)
     return [cell | dict(zip(TESTS, powers(cell["strength"], REPLICATES), strict=True))]
 
@@ -75,10 +84,10 @@ def _null(rng: np.random.Generator, design: str, data: str, n: int, p: int) -> t
 
 def size_cell(rng: np.random.Generator, design: str, data: str, n: int, p: int) -> Rows:
     """A cell that looks high gets three times the replicates, all of which count."""
-    first, found = 600, []
+    first, found = 500, []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        while len(found) < first or (len(found) < 3 * first and np.mean(found[:first], axis=0)[0] > 0.06):
+        while len(found) < first or (len(found) < 3 * first and np.mean(found[:first], axis=0)[0] > 0.062):
             x, y, options = _null(rng, design, data, n, p)
             result = lpctest.omnibus_test(x, y, n_resamples=DRAWS, rng=rng, **options)
             found.append(np.array([result.pvalue, min(result._adjusted), *result._pvalues]) <= 0.05)
@@ -88,12 +97,16 @@ def size_cell(rng: np.random.Generator, design: str, data: str, n: int, p: int) 
 
 
 def run(folder: Path | None) -> dict[str, pd.DataFrame]:
-    powers = [(kind, change, data, p) for kind, change, data, columns in SIMULATED for p in columns]
-    powers += [("Real data", change, data, 0) for change, data in PLANTED if real_rows(data, folder) is not None]
-    plain = ["2 equal", "2, one 5%", "10, nine 5%"]
+    powers = [
+        (setting in FRESH, *setting[:3], p)
+        for setting in SEEN + FRESH
+        if setting[2] in BASES or real_rows(setting[2], folder) is not None
+        for p in setting[3]
+    ]
+    plain = ["2, one 5%", "10, nine 5%"]
     layouts = list(subjects.LAYOUTS)[:3]
     others = ["strata", "pairs", "batches", "covariates", "both, 3 classes", "clusters and covariates"]
-    cases = itertools.product(plain + others + layouts, designs.NOISES, [(60, 1), (60, 5), (40, 500)])
+    cases = itertools.product(plain + others + layouts, designs.NOISES, [(60, 1), (60, 5), (40, 200)])
     sizes = [(design, data, *shape) for design, data, shape in cases]
     sizes += [("covariates", data, 200, 20) for data in designs.NOISES]
     return {
@@ -130,6 +143,8 @@ def report(results: dict[str, pd.DataFrame]) -> None:
         for kind, part in [*power.groupby("kind", sort=False), ("**All**", power)]
     ]
     losses = {test: power[[other for other in TESTS if other != test]].max(axis=1) - power[test] for test in TESTS}
+    fresh = power[power.fresh]
+    rows.append(["Of those, the fresh ones", len(fresh), *(f"{fresh[test].mean():.2f}" for test in TESTS)])
     rows.append(["Worst loss to the best of the others", "", *(f"{losses[test].max():.2f}" for test in TESTS)])
     table = markdown_table(["Difference", "Settings", f"`{OURS}`", *TESTS[1:]], rows)
     worst = power.assign(loss=losses[OURS]).nlargest(5, "loss")

@@ -111,21 +111,19 @@ def _draw_curves(ax: Any, cells: pd.DataFrame, effect: str, tails: str) -> None:
     ax.set_title(f"{_EFFECT_NAMES[effect]}; {_TAIL_NAMES[tails]}", fontsize="medium")
 
 
-def _draw_panels(cells: pd.DataFrame, panels: list[tuple[str, str]], rows: int, height: float, name: str) -> None:
-    figure, axes = new_figure(rows, len(panels) // rows, 9, height, sharex=True, sharey=True)
-    for ax, panel in zip(axes.flat, panels, strict=True):
+def _draw_panels(cells: pd.DataFrame, name: str) -> None:
+    figure, axes = new_figure(len(_EFFECTS), len(_TAILS), 9, 7.5, sharex=True, sharey=True)
+    for ax, panel in zip(axes.flat, itertools.product(_EFFECTS, _TAILS), strict=True):
         _draw_curves(ax, cells, *panel)
     columns = "one column" if cells.p.max() == 1 else f"{cells.p.max()} columns"
     figure.supxlabel(f"strength of the difference between two classes of 50 rows, in {columns}", fontsize="medium")
     figure.supylabel("power at the 5% level", fontsize="medium")
-    figure.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    figure.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=7)
     save_figure(figure, name)
 
 
 def report(results: dict[str, pd.DataFrame]) -> None:
     for p, cells in results["power"].groupby("p"):
-        _draw_panels(cells, list(itertools.product(_EFFECTS, _TAILS)), 3, 7.5, f"power_{p}")
-    headline = [("shift", "Cauchy"), ("shift", "Gaussian"), ("scale", "Cauchy")]
-    _draw_panels(results["power"].query("p == 5"), headline, 1, 3.2, "power")
+        _draw_panels(cells, f"power_{p}")
     table = results["power_projections"].map(lambda value: f"{value:.2f}" if isinstance(value, float) else value)
     fill("calibration.md", "power_projections", markdown_table(table.columns, table.to_numpy()))

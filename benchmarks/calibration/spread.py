@@ -16,14 +16,15 @@ from benchmarks.pages import fill, markdown_table
 
 Rows = list[dict[str, Any]]
 DRAWS = 199
+SMALL = ((4, 4), (3, 5, 6, 6), (4, 50))
 CLASSES = ((8, 8), (8, 50), (8, 200), (8, 15, 40), (50, 50), (10,) * 8)
 NOISES = ("Gaussian", "Cauchy", "log-normal", "90% zeros")
 DESIGNS = ("pairs", "pairs, some incomplete", "batches", *list(subjects.LAYOUTS)[:3])
 
 
-def _rejects(rng: np.random.Generator, x: np.ndarray, y: np.ndarray, **design: Any) -> bool:
+def _pvalue(rng: np.random.Generator, x: np.ndarray, y: np.ndarray, **design: Any) -> float:
     far_apart = x + 20 * rng.normal(size=(y.max() + 1, x.shape[1]))[y]
-    return lpctest.spread_test(far_apart, y, n_resamples=DRAWS, rng=rng, **design).pvalue <= 0.05
+    return lpctest.spread_test(far_apart, y, n_resamples=DRAWS, rng=rng, **design).pvalue
 
 
 def size_cell(rng: np.random.Generator, sizes: tuple[int, ...], data: str, p: int) -> Rows:
@@ -31,13 +32,14 @@ def size_cell(rng: np.random.Generator, sizes: tuple[int, ...], data: str, p: in
     y, ours, theirs = np.repeat(np.arange(len(sizes)), sizes), [], []
     for replicate in range(1000):
         x = noise(data, len(y), p, rng)
-        ours.append(_rejects(rng, x, y))
+        ours.append(_pvalue(rng, x, y))
         if replicate < 200:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about constant classes
                 theirs.append(peers.betadisper(x, y) <= 0.05)
-    cell = {"classes": " + ".join(map(str, sizes)), "data": data, "p": p}
-    return [cell | {"size": np.mean(ours), "betadisper": np.mean(theirs)}]
+    cell = {"classes": " + ".join(map(str, sizes)), "smallest": min(sizes), "data": data, "p": p}
+    size, at_one_percent = np.mean(np.array(ours)[:, None] <= [0.05, 0.01], axis=0)
+    return [cell | {"size": size, "at_1%": at_one_percent, "betadisper": np.mean(theirs)}]
 
 
 def _designed(rng: np.random.Generator, design: str, data: str, p: int) -> tuple[np.ndarray, np.ndarray, Any]:
@@ -55,7 +57,7 @@ def _designed(rng: np.random.Generator, design: str, data: str, p: int) -> tuple
 
 def design_cell(rng: np.random.Generator, design: str, data: str, p: int) -> Rows:
     samples = (_designed(rng, design, data, p) for _ in range(1000))
-    size = np.mean([_rejects(rng, x, y, **options) for x, y, options in samples])
+    size = np.mean([_pvalue(rng, x, y, **options) <= 0.05 for x, y, options in samples])
     return [{"design": design, "data": data, "p": p, "size": size}]
 
 
@@ -66,7 +68,7 @@ def power_cell(rng: np.random.Generator, sizes: tuple[int, ...], data: str, p: i
     factor = np.exp(2.4 * deviation * np.sqrt(1 / sizes[0] + 1 / sum(sizes[1:])))
     for _ in range(600):
         x = noise(data, len(y), p, rng) * np.where(y == 0, factor, 1)[:, None]
-        found.append([_rejects(rng, x, y), peers.betadisper(x, y) <= 0.05])
+        found.append([_pvalue(rng, x, y) <= 0.05, peers.betadisper(x, y) <= 0.05])
     cell = {"classes": " + ".join(map(str, sizes)), "data": data, "p": p, "factor": factor}
     return [cell | dict(zip(["power", "betadisper"], np.mean(found, axis=0), strict=True))]
 
@@ -75,22 +77,30 @@ def run(_: Path | None) -> dict[str, pd.DataFrame]:
     powers = itertools.product([(10, 10), (25, 25), (50, 50), (20, 20, 20)], NOISES[:2], (1, 5, 50))
     return {
         "spread_power": run_cells(power_cell, list(powers), "power"),
-        "spread_size": run_cells(size_cell, list(itertools.product(CLASSES, NOISES, (1, 5, 500))), "size"),
+        "spread_size": run_cells(size_cell, list(itertools.product(CLASSES + SMALL, NOISES, (1, 5, 500))), "size"),
         "spread_designs": run_cells(design_cell, list(itertools.product(DESIGNS, NOISES[:2], (1, 30))), "designs"),
     }
 
 
 def report(results: dict[str, pd.DataFrame]) -> None:
     sizes, designs = results["spread_size"], results["spread_designs"]
+    parts = [*sizes.groupby("classes", sort=False), ("**All with eight or more**", sizes[sizes.smallest >= 8])]
     rows = [
-        [classes, len(part), span(part["size"]), f"{part['size'].mean():.3f}", span(part.betadisper, 2)]
-        for classes, part in [*sizes.groupby("classes", sort=False), ("**All**", sizes)]
+        [
+            name,
+            len(part),
+            span(part["size"]),
+            f"{part['size'].mean():.3f}",
+            span(part["at_1%"]),
+            span(part.betadisper, 2),
+        ]
+        for name, part in parts
     ]
     rows += [
-        [design.capitalize(), len(part), span(part["size"]), f"{part['size'].mean():.3f}", ""]
+        [design.capitalize(), len(part), span(part["size"]), f"{part['size'].mean():.3f}", "", ""]
         for design, part in designs.groupby("design", sort=False)
     ]
-    header = ["Rows in each class, or the design", "Settings", "Size at 5%", "Its mean", "That of `betadisper`"]
+    header = ["Rows in each class, or the design", "Settings", "Size at 5%", "Its mean", "At 1%", "`betadisper`, at 5%"]
     fill("calibration.md", "spread_size", markdown_table(header, rows))
     power = results["spread_power"]
     rows = [

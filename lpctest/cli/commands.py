@@ -13,7 +13,7 @@ import pandas as pd
 import lpctest
 from lpctest.cli.dataset import Dataset
 from lpctest.cli.figures import prepare_plot, save_plot
-from lpctest.cli.labels import spelling_of
+from lpctest.cli.labels import read_scores, spelling_of
 from lpctest.cli.loading import load_dataset
 from lpctest.cli.messages import note, with_flags
 from lpctest.cli.render import render_result, render_table, render_test
@@ -39,19 +39,27 @@ def _reference(data: Dataset, options: Namespace) -> str | None:
     return options.reference and spelling_of(options.reference, list(data.y.cat.categories))
 
 
+def _design(data: Dataset, options: Namespace) -> dict[str, Any]:
+    """With any scores, and the seed."""
+    trend = {"scores": read_scores(options.scores, list(data.y.cat.categories))} if options.scores else {}
+    return data.design | trend | {"rng": options.seed}
+
+
 def _test_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
     if not options.scale and not options.distances:
         point_out_swamping(data.x)
     given = _given(
         options, "method", "correction", "n_resamples", "n_projections", "n_vertices", "approximate", "nan_policy"
     )
-    return given | data.design | {"rng": options.seed}
+    return given | _design(data, options)
 
 
 def _test(data: Dataset, options: Namespace) -> Outcome:
     check_level(options.confidence_level)
     result, interval = lpctest.independence_test(data.x, data.y, **_test_arguments(data, options)), None
-    if data.design:
+    if options.scores:
+        note("There is no interval for a trend.")
+    elif data.design:
         note(f"There is no interval under {' and '.join(data.design)}: it assumes independent rows, and no adjustment.")
     else:
         interval = result.confidence_interval(options.confidence_level)
@@ -74,6 +82,11 @@ def _spread(data: Dataset, options: Namespace) -> Outcome:
     return text, lambda: lpctest.plot_spread(result)
 
 
+def _anova(data: Dataset, options: Namespace) -> Outcome:
+    table = lpctest.lpc_anova(data.x, options.formula, sequential=options.sequential, **_test_arguments(data, options))
+    return render_table(table.reset_index(), options.format), lambda: None
+
+
 def _pairwise(data: Dataset, options: Namespace) -> Outcome:
     table = lpctest.pairwise_test(
         data.x,
@@ -86,11 +99,8 @@ def _pairwise(data: Dataset, options: Namespace) -> Outcome:
 
 
 def _screen_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
-    return (
-        _given(options, "measure", "method", "adjust", "n_resamples", "sigma2", "nan_policy", "aligned")
-        | data.design
-        | {"rng": options.seed}
-    )
+    given = _given(options, "measure", "method", "adjust", "n_resamples", "sigma2", "nan_policy", "aligned")
+    return given | _design(data, options)
 
 
 def _screen(data: Dataset, options: Namespace) -> Outcome:
@@ -142,6 +152,7 @@ _COMMANDS = {
     "test": _test,
     "omnibus": _omnibus,
     "spread": _spread,
+    "anova": _anova,
     "pairwise": _pairwise,
     "screen": _screen,
     "screen-classes": _screen_classes,

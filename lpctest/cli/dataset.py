@@ -18,7 +18,7 @@ from lpctest.sample.covariates import may_be_codes
 @dataclass(frozen=True)
 class Dataset:
     x: Any  # a DataFrame or, for a sparse matrix without gaps, an AnnData
-    y: pd.Series
+    y: Any  # a Series; None under a formula
     design: dict[str, pd.DataFrame]
 
     @property
@@ -66,10 +66,10 @@ def report_gaps(dataset: Dataset, table: FileTable, options: Namespace) -> Flags
     if options.command in SCREENS:
         note(f"{facts} Each feature is scored on the samples that it has; --nan-policy raise refuses them.")
         return is_labelled
-    if dataset.y[is_complete].nunique() < 2:
+    if not is_complete.any() if dataset.y is None else dataset.y[is_complete].nunique() < 2:
         raise ValueError(f"{facts} That leaves no two classes to compare.{instead or ' Fill them in.'}")
     note(f"{facts} Those {table.row_noun}s were left out; --nan-policy raise refuses them.{instead}")
-    if lost := sorted(set(dataset.y.dropna()) - set(dataset.y[is_complete])):
+    if dataset.y is not None and (lost := sorted(set(dataset.y.dropna()) - set(dataset.y[is_complete]))):
         note(f"That leaves no row of {quoted(lost)}.")
     return is_complete
 
@@ -87,6 +87,8 @@ def _point_out_doubtful_design(design: dict[str, pd.DataFrame], is_used: Flags) 
     for role, noun in (("blocks", "block"), ("strata", "stratum")):
         if role in design:
             _point_out_lone_rows(design[role][is_used], noun)
+    for _, column in design.get("data", pd.DataFrame()).select_dtypes("category").items():
+        _point_out_lone_rows(column[is_used].to_frame(), "level")
     for name, column in design.get("covariates", pd.DataFrame()).items():
         if isinstance(column.dtype, pd.CategoricalDtype):
             _point_out_lone_rows(column[is_used].to_frame(), "level")
@@ -97,15 +99,26 @@ def _point_out_doubtful_design(design: dict[str, pd.DataFrame], is_used: Flags) 
             )
 
 
+def _describe_labels(dataset: Dataset, is_used: Flags) -> str:
+    if dataset.y is None:
+        kinds = [
+            f"{name!r} ({counted(own.nunique(), 'level') if own.dtype == 'category' else 'numbers'})"
+            for name, own in dataset.design["data"][is_used].items()
+        ]
+        return f"the formula's {listing(kinds, 30)}"
+    sizes = dataset.y[is_used].value_counts(sort=False)
+    classes = listing([f"{label!r} ({size:,})" for label, size in sizes.items() if size], 30)
+    return f"the classes {classes} of {dataset.y.name!r}"
+
+
 def report_use(dataset: Dataset, is_used: Flags, options: Namespace) -> None:
-    sizes = {label: size for label, size in dataset.y[is_used].value_counts(sort=False).items() if size}
     if options.command not in SINGLE_TESTS:
-        classes = listing([f"{label!r} ({size:,})" for label, size in sizes.items()], 30)
         note(
-            f"Used {counted(int(is_used.sum()), 'row')}, with the classes {classes} of {dataset.y.name!r}; "
+            f"Used {counted(int(is_used.sum()), 'row')}, with {_describe_labels(dataset, is_used)}; "
             f"and {counted(len(dataset.columns), 'column')}: {quoted(dataset.columns)}."
         )
         if terms := [name for role in ("blocks", "covariates") for name in dataset.design.get(role, ())]:
             note(f"Adjusted for {quoted(terms)}.")
-    _point_out_lone_rows(dataset.y[is_used].to_frame(), "class")
+    if dataset.y is not None:
+        _point_out_lone_rows(dataset.y[is_used].to_frame(), "class")
     _point_out_doubtful_design(dataset.design, is_used)

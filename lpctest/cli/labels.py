@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from lpctest.cli.messages import listing, note
+from lpctest.cli.messages import listing, note, quoted
 from lpctest.cli.readers.numerals import DOUBTFUL_LABELS, looks_numeric, parse_column
 from lpctest.cli.readers.table import FileTable, as_text
 from lpctest.sample.labels import check_classes, encode_labels
@@ -74,3 +74,20 @@ def check_is_categorical(y: pd.Series, is_declared: bool, hint: str) -> None:
         raise ValueError(
             f"{cause[0].upper()}{cause[1:]}. --label must name a column of two or more classes.{hint}"
         ) from None
+
+
+def read_scores(texts: list[str], labels: Sequence[str]) -> dict[str, float]:
+    """Each class's score, from words like low=1, or from plain numbers in the order of the classes."""
+    words = [part for text in texts for part in ([text] if text.rpartition("=")[0] in labels else text.split(","))]
+    names, signs, numerals = zip(*(word.rpartition("=") for word in words), strict=True)
+    numbers = parse_column(np.array(numerals, object), ".")[0]
+    if not np.isfinite(numbers).all() or len(set(signs)) > 1 or (not signs[0] and len(words) != len(labels)):
+        raise ValueError(
+            f"--scores needs a number for each class: by name, as in {labels[0]}=1, or in the order {quoted(labels)}."
+        )
+    classes = [spelling_of(name, labels) for name in names] if signs[0] else labels
+    if len(set(classes)) < len(classes):
+        raise ValueError("--scores names a class twice. Give each one number.")
+    if not signs[0]:
+        note(f"The scores are {listing([f'{name}={text}' for name, text in zip(classes, numerals, strict=True)], 30)}.")
+    return dict(zip(classes, numbers.tolist(), strict=True))

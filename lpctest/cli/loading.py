@@ -23,6 +23,7 @@ from lpctest.cli.readers.table import FileTable, as_text
 from lpctest.cli.readers.turning import turned
 from lpctest.cli.study import Place, Study, copies
 from lpctest.cli.where import Condition
+from lpctest.design.formula import parse_formula
 
 _CLASSES_IN_COLUMNS = " If each column holds one class, pass --classes-in-columns."
 _LABEL_IN_A_ROW = " If the labels and the features are in rows, pass --transpose."
@@ -64,7 +65,7 @@ def _label_in_data(data: FileTable, name: str) -> int:
 def _read_design_columns(role: str, places: list[Place], options: Namespace, gap_words: set[Any]) -> pd.DataFrame:
     columns = []
     for place in places:
-        numbers = read_if_numeric(*place, options) if role == "covariates" and not place.is_category else None
+        numbers = read_if_numeric(*place, options) if role in ("covariates", "data") and not place.is_category else None
         columns.append(read_labels(*place, options, gap_words) if numbers is None else numbers)
     return pd.concat(columns, axis=1)
 
@@ -122,6 +123,10 @@ def _find_study(data: FileTable, options: Namespace) -> _Found:
 
 
 def load_dataset(options: Namespace) -> Dataset:
+    """A formula's columns take the place of a label, and go with the design under the name "data"."""
+    variables = [] if options.formula is None else parse_formula(options.formula).variables
+    if variables:  # the first helps to find the header and the sheet, as a label does
+        options = Namespace(**vars(options) | {"label": variables[0]})
     _check_flags(options)
     whole = _read_data(options)
     whole = as_distances(whole, options) if options.distances else whole
@@ -134,16 +139,19 @@ def load_dataset(options: Namespace) -> Dataset:
             "pass --header."
         )
     places = {role: study.locate_all(names) for role in DESIGN_FLAGS if (names := getattr(options, role))}
+    places |= {"data": [study.locate(name) for name in variables]} if variables else {}
     used = [place for own in places.values() for place in own] + ([label] if label else [])
     taken = [column for place in used for column in copies(data, place)]
     x = None if options.distances else read_features(data, options, taken, found.ids)
     gap_words = _gap_words(data, x)
     design = {role: _read_design_columns(role, own, options, gap_words) for role, own in places.items()}
-    if label is None:
+    if variables:
+        dataset = Dataset(x, None, design | {"data": design["data"].set_axis(variables, axis=1)})
+    elif label is None:
         dataset = _stacked(x, design)
     else:
-        dataset = Dataset(x, read_labels(*label, options, gap_words), design)
-        check_is_categorical(dataset.y, label.is_category, found.hint)
+        dataset = Dataset(x, y := read_labels(*label, options, gap_words), design)
+        check_is_categorical(y, label.is_category, found.hint)
     if options.distances:
         dataset = replace(dataset, x=coordinates_of(data, whole.rows, dataset.labels.notna().all(axis=1).to_numpy()))
     if options.complete_features:

@@ -12,7 +12,7 @@ SCREENS = ("screen", "screen-classes", "select")  # those that take one column a
 SINGLE_TESTS = ("test", "omnibus", "spread")  # whose result lists the rows and the classes
 DESIGN_FLAGS = ("strata", "clusters", "blocks", "covariates")
 _WITHOUT_TESTS = ("select", "ordination")
-_WITH_ONE_METHOD = ("omnibus", "spread")
+_WITH_ONE_METHOD = ("omnibus", "spread", "anova")
 _WITHOUT_DATA = ("demo", "compile")
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
 _EXAMPLES = {
@@ -23,6 +23,10 @@ _EXAMPLES = {
     ],
     "omnibus": ["lpctest omnibus penguins.csv --label species --exclude year --scale --plot views.png"],
     "spread": ["lpctest spread bray_curtis.tsv --distances --labels samples.csv --label site --plot spreads.png"],
+    "anova": [
+        "lpctest anova counts.tsv --labels samples.csv --formula 'diet * C(week) + age' --clusters mouse",
+        "lpctest anova penguins.csv --formula 'species * sex' --exclude year --scale",
+    ],
     "pairwise": ["lpctest pairwise penguins.csv --label species --exclude year --plot pairs.png"],
     "screen": [
         "lpctest screen counts.tsv --labels samples.csv --label condition",
@@ -65,7 +69,12 @@ def _add_data(parser: argparse.ArgumentParser, command: str) -> None:
         help="text, a workbook, Parquet, .h5ad, Stata or ARFF, compressed or not; - for standard input",
     )
     add = parser.add_argument_group("what to use").add_argument
-    add("--label", metavar="COLUMN", help="the column of labels, by name or by number from 1")
+    if command == "anova":
+        add("--formula", required=True, metavar="TERMS", help="such as 'diet * C(week) + age', from either file")
+        add("--sequential", action="store_true", help="adjust each term only for those before it")
+    else:
+        add("--label", metavar="COLUMN", help="the column of labels, by name or by number from 1")
+        add("--classes-in-columns", action="store_true", help="each column holds the values of one class")
     add("--labels", "--label-file", metavar="FILE", help="a sample sheet, joined by ID; or a list of labels, in order")
     add(
         "--id",
@@ -75,7 +84,6 @@ def _add_data(parser: argparse.ArgumentParser, command: str) -> None:
         help="the column of sample IDs (default: detected); give it twice if the two files name it differently",
     )
     add("--by-position", action="store_true", help="pair the two files row by row, whatever their IDs say")
-    add("--classes-in-columns", action="store_true", help="each column holds the values of one class")
     add("--columns", **_NAMES, help="use only these columns (default: every numeric one)")
     add("--exclude", **_NAMES, help="leave out these columns")
     add("--categorical", **_NAMES, default=[], help="these hold categories, even if they are written as numbers")
@@ -120,7 +128,7 @@ def _add_design(parser: argparse.ArgumentParser, command: str) -> None:
     ).add_argument
     add("--blocks", **_NAMES, help="batches, sites or matched sets: remove their differences, and permute within them")
     add("--clusters", **_NAMES, help="permute these subjects whole, for repeated measures")
-    if command != "spread":
+    if command not in ("spread", "anova"):
         add("--covariates", **_NAMES, help="adjust for these: numbers linearly, and text as categories")
         add("--strata", **_NAMES, help="permute within these, but leave their differences in")
 
@@ -135,6 +143,8 @@ def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
         return
     methods = ["auto", "asymptotic", "permutation"] + ["none"] * (command in SCREENS)
     add("--method", choices=methods, default="auto", help="how to get p-values (default: auto)")
+    if command in ("test", "screen"):
+        add("--scores", nargs="+", metavar="SCORE", help="test for a trend: low=1 high=3, or numbers in class order")
     if command == "screen":
         add("--groups", nargs="+", metavar="NAME", help="a group name for each column used; groups are scored whole")
     if command in ("screen", "screen-classes"):
@@ -167,7 +177,7 @@ def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
 def _add_output(parser: argparse.ArgumentParser, command: str) -> None:
     add = parser.add_argument_group("output and running").add_argument
     add("--format", choices=["text", "json", "csv"], default="text", help="default: text")
-    if command != "select":
+    if command not in ("select", "anova"):
         add("--plot", metavar="FILE", help="also save a figure, such as figure.png or figure.pdf")
     if command == "screen":
         add("--top", type=int, metavar="N", help="show the best N only (default: 20 as text, all as JSON or CSV)")
@@ -193,6 +203,7 @@ def build_parser() -> argparse.ArgumentParser:
         "test": "Test whether the columns, taken together, depend on the label.",
         "omnibus": "Test for any kind of difference, and say which views of the data show it.",
         "spread": "Test whether the classes differ in spread, wherever their centres are.",
+        "anova": "Test several factors, their interactions and trends, from one formula.",
         "pairwise": "Find which classes differ.",
         "screen": "Rank the columns by how much each depends on the label.",
         "screen-classes": "Find the columns that mark each class, and their direction.",
@@ -206,9 +217,10 @@ def build_parser() -> argparse.ArgumentParser:
         if command == "compile":
             subparser.add_argument("--progress", action=argparse.BooleanOptionalAction, default=True, help="show a bar")
         if command not in _WITHOUT_DATA:
-            subparser.usage = "%(prog)s FILE --label COLUMN [options]"
+            subparser.usage = f"%(prog)s FILE {'--formula TERMS' if command == 'anova' else '--label COLUMN'} [options]"
             # Every command has these settings, though not every one has a flag for them.
-            subparser.set_defaults(**dict.fromkeys(["plot", "seed", *DESIGN_FLAGS]), distances=False)
+            unset = dict.fromkeys(["plot", "seed", "label", "formula", "scores", *DESIGN_FLAGS])
+            subparser.set_defaults(**unset, distances=False, classes_in_columns=False)
             _add_data(subparser, command)
             if command == "select":
                 subparser.add_argument("--k", "-k", "--top", type=int, help="how many to choose (default: n / log n)")
@@ -224,7 +236,7 @@ def parse_arguments(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = build_parser()
     options = parser.parse_args(arguments)
     if options.command not in _WITHOUT_DATA and options.file is None:
-        lists = [getattr(options, name) or [] for name in ("where", "categorical", *DESIGN_FLAGS)]
+        lists = [getattr(options, name) or [] for name in ("where", "categorical", "scores", *DESIGN_FLAGS)]
         holders = [names for names in lists if len(names) > 1 and (names[-1] == "-" or os.path.exists(names[-1]))]
         if len(holders) != 1:
             parser.prog += f" {options.command}"

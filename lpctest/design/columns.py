@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from lpctest.arrays import Flags
 from lpctest.sample.covariates import Covariates, may_be_codes
 from lpctest.sample.labels import Labels
@@ -32,6 +34,11 @@ class Design:
     def restricts(self) -> bool:
         """Whether something limits the relabellings, but stays in the statistic."""
         return self.strata is not None or self.clusters is not None
+
+    @property
+    def gaps(self) -> Flags:
+        """The rows that lack any of the columns. With no column, it is one False."""
+        return np.asarray(np.any([getattr(self, name).gaps for name in self.names], axis=0))
 
     def _changed(self, change: Callable[[Any], Any]) -> "Design":
         return Design(**{name: change(getattr(self, name)) for name in self.names})

@@ -7,12 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
-from lpctest.arrays import Codes, Ints
+from lpctest.arrays import Array, Codes, Ints
 
 
 def cross_codes(one: Codes, other: Codes) -> Codes:
     """A code for each pair of codes that occurs, in their order."""
     return np.unique(one * (np.int64(other.max()) + 1) + other, return_inverse=True)[1].astype(np.int32)
+
+
+def is_constant_within(values: Array, groups: Codes) -> bool:
+    """Whether all the rows of each group have one value."""
+    own = np.empty(groups.max() + 1, values.dtype)
+    own[groups] = values
+    return bool(np.array_equal(own[groups], values))
 
 
 def count_cells(labels: Codes, strata: Codes) -> tuple[Ints, Ints]:
@@ -32,6 +39,12 @@ class Exchange:
     n_labels: int
     smallest_share: float  # the least chance that a unit has of a class that it can get
     mixed_share: float = 1.0  # of the units, those in a stratum with more than one class
+
+    @classmethod
+    def of_signs(cls, count: int) -> "Exchange":
+        """So many units that each draw 0 or 1 on their own, as the first of a stratum of two. All start at 0."""
+        places = 2 * np.arange(count + 1)
+        return cls(np.tile(np.arange(2, dtype=np.int32), count), places, places[:-1], 2, 0.5)
 
     @property
     def observed(self) -> Codes:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats
+from lpctest.arrays import Codes, Floats, Ints
 from lpctest.design.columns import Design
 from lpctest.design.exchange import Exchange, count_cells, cross_codes
 from lpctest.design.neighbours import neighbourhoods
@@ -32,13 +32,27 @@ class Hypothesis:
     subjects: Subjects | None = None  # where they are the units
 
     @property
+    def is_partial(self) -> bool:
+        """Whether the statistic comes from contrasts: those that the terms leave, or those of a trend."""
+        return self.terms is not None or self.labels.scores is not None
+
+    @property
     def is_free(self) -> bool:
-        """Whether any rows can exchange labels. One block, or a constant covariate, is no restriction."""
-        return self.terms is None and not self.design.restricts
+        """Whether it is the plain LPC, and any rows can exchange labels. One block is no restriction."""
+        return not self.is_partial and not self.design.restricts
 
     @property
     def has_blocks_alone(self) -> bool:
-        return self.terms is not None and not self.terms.has_covariates and not self.design.restricts
+        """A trend with no design has one block."""
+        return self.is_partial and not self.projection.has_covariates and not self.design.restricts
+
+    @property
+    def sizes_for_laws(self) -> Ints:
+        """Those of the classes or, for a trend, of two classes that are as lopsided."""
+        if self.labels.scores is None:
+            return self.labels.sizes
+        n = len(self.labels.codes)
+        return np.array([smaller := max(round(n * self.exchange.smallest_share), 1), n - smaller])
 
     @cached_property
     def projection(self) -> Terms:
@@ -56,6 +70,11 @@ class Hypothesis:
         return Contrasts(scores, by_row, True, terms.groups, terms.group_sizes, terms.basis)
 
     @property
+    def df(self) -> int:
+        """The number of contrasts."""
+        return len(self.contrasts.by_label) if self.is_partial else len(self.labels.classes) - 1
+
+    @property
     def observed(self) -> Codes:
         """Each row's label, as `contrasts` takes it."""
         return self.labels.codes if self.residual_contrasts is None else self.exchange.observed
@@ -64,7 +83,8 @@ class Hypothesis:
     def least_pvalue(self) -> float:
         """The smallest that any x could give."""
         exchange = self.exchange
-        if self.residual_contrasts or (self.subjects and len(self.subjects.directions)):
+        has_directions = self.subjects and len(self.subjects.directions)
+        if self.residual_contrasts or has_directions or self.labels.scores is not None:
             return math.exp(-exchange.log_relabellings)
         if self.subjects and np.count_nonzero(np.bincount(exchange.labels) > 1) < 2:
             return 1.0  # a class of one subject has no pair that could be alike
@@ -74,6 +94,8 @@ class Hypothesis:
 def _check_estimable(labels: Labels, terms: Terms, design: Design) -> None:
     what = " and ".join(Design(blocks=design.blocks, covariates=design.covariates).names)
     n_contrasts = len(terms.class_scores(labels))
+    if not n_contrasts and not what:
+        raise NotComparable("The classes that are left all have one score, so there is no trend to test.")
     if not n_contrasts:
         raise NotComparable(
             f"The {what} determine the label in full, so its effect cannot be told from theirs. Adjust for fewer or "
@@ -97,6 +119,14 @@ def _residual_labels(labels: Labels, terms: Terms, scores: Floats) -> tuple[Code
     return codes, contrasts, (by_unit - residuals).T * root
 
 
+def _smallest_share(classes: Labels, terms: Terms, counts: Ints, totals: Ints) -> float:
+    """For scores, the share of a class whose units would have as much leverage as any has here."""
+    if classes.scores is None:
+        return float(np.min(counts / totals))
+    leverages = sum(terms.residuals(score[classes.codes]) ** 2 for score in terms.class_scores(classes))
+    return min(1 / (1 + len(classes.codes) * float(np.max(leverages))), 0.5)
+
+
 def _exchange(classes: Labels, strata: Codes, terms: Terms) -> tuple[Exchange, Contrasts | None]:
     """For units with these classes, strata and terms. Under covariates, also the contrasts of their residuals."""
     counts, totals = count_cells(classes.codes, strata)
@@ -115,7 +145,7 @@ def _exchange(classes: Labels, strata: Codes, terms: Terms) -> tuple[Exchange, C
         bounds=np.concatenate([[0], np.cumsum(np.bincount(strata))]),
         places=np.argsort(order),
         n_labels=int(labels.max()) + 1,
-        smallest_share=float(np.min(counts / totals)),
+        smallest_share=_smallest_share(classes, terms, counts, totals),
         mixed_share=float(counts[counts < totals].sum() / len(labels)),
     )
     return exchange, contrasts
@@ -131,7 +161,7 @@ def _of_rows(plain: Hypothesis) -> Hypothesis:
 def _of_subjects(plain: Hypothesis, clusters: Labels) -> Hypothesis:
     codes, strata = classes_and_strata(plain.labels, plain.design.strata, clusters)
     classes, strata = (
-        Labels(codes, plain.labels.classes),
+        replace(plain.labels, codes=codes),
         cross_codes(strata, blocks_of_subjects(plain.projection, clusters)),
     )
     terms = between_subjects(plain.projection, clusters, strata)
@@ -144,14 +174,20 @@ def _of_subjects(plain: Hypothesis, clusters: Labels) -> Hypothesis:
     return replace(plain, exchange=replace(exchange, places=None), subjects=subjects)
 
 
+def adjusted_hypothesis(labels: Labels, design: Design) -> Hypothesis:
+    """With the design's terms, but not yet its limits on what is exchanged. Refuses terms that leave no contrast."""
+    n, design = len(labels.codes), design.in_order_of_appearance()
+    freely = Exchange(labels.codes, np.array([0, n]), None, len(labels.classes), float(labels.sizes.min() / n))
+    terms = read_terms(design.blocks, design.covariates, n) if design.adjusts else None
+    hypothesis = Hypothesis(design, labels, freely, terms if terms and terms.rank > 1 else None)
+    if hypothesis.is_partial:
+        _check_estimable(labels, hypothesis.projection, design)
+    return hypothesis
+
+
 def read_hypothesis(labels: Labels, design: Design | None = None) -> Hypothesis:
     """Refuses a design that contradicts the labels, or leaves nothing to permute."""
-    n, design = len(labels.codes), (design or Design()).in_order_of_appearance()
-    freely = Exchange(labels.codes, np.array([0, n]), None, len(labels.classes), float(labels.sizes.min() / n))
-    plain = Hypothesis(design, labels, freely)
-    if design.adjusts and (terms := read_terms(design.blocks, design.covariates, n)).rank > 1:
-        _check_estimable(labels, terms, design)
-        plain = replace(plain, terms=terms)
+    plain = adjusted_hypothesis(labels, design or Design())
     if plain.is_free:
         return plain
-    return _of_rows(plain) if design.clusters is None else _of_subjects(plain, design.clusters)
+    return _of_rows(plain) if plain.design.clusters is None else _of_subjects(plain, plain.design.clusters)

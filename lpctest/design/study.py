@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from lpctest.arrays import Flags
 from lpctest.design.columns import Design
 from lpctest.design.hypothesis import Hypothesis, read_hypothesis
@@ -10,6 +12,7 @@ from lpctest.sample import Labels, Points, check_column, complete_rows, read_lab
 from lpctest.sample.covariates import Covariates, crossed, parts_of, read_covariate
 from lpctest.sample.labels import check_classes
 from lpctest.sample.numbers import Table
+from lpctest.sample.scores import with_scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +28,10 @@ class Sample:
         return Sample(self.points.keep(rows), labels, read_hypothesis(labels, self.hypothesis.design.keep(rows)))
 
 
-def read_study(x: Any, y: Any, layer: str | None, nan_policy: str, **arguments: Any) -> tuple[Table, Labels, Design]:
-    """x, the labels and the design's columns. A row with a gap in any of those columns gets one in the labels too."""
+def read_design(
+    x: Any, layer: str | None, nan_policy: str, others: dict[str, Any], **arguments: Any
+) -> tuple[Table, dict[str, Any], Design]:
+    """x, some other columns that go with its rows, and the design. Any of those columns may be given by name."""
     parts = {argument: parts_of(argument, value, x) for argument, value in arguments.items() if value is not None}
     titled = {
         argument: {
@@ -37,10 +42,9 @@ def read_study(x: Any, y: Any, layer: str | None, nan_policy: str, **arguments: 
         if own
     }
     table, given = read_table(
-        x, layer, {"y": y} | {title: column for own in titled.values() for title, column in own.items()}
+        x, layer, others | {title: column for own in titled.values() for title, column in own.items()}
     )
     n, columns = table.shape[0], dict[str, Any]()
-    labels = read_labels(given["y"], "y", n, nan_policy)
     for argument, titles in titled.items():
         names = tuple(name for name, _ in parts[argument])
         if argument == "covariates":
@@ -50,15 +54,22 @@ def read_study(x: Any, y: Any, layer: str | None, nan_policy: str, **arguments: 
         else:
             whole = crossed([read_labels(given[title], title, n, nan_policy) for title in titles])
             columns[argument] = replace(whole, name=" × ".join(names))
-        if (gaps := columns[argument].gaps).any():
-            labels = labels.only(~gaps)
-    return table, labels, Design(**columns)
+    return table, {title: given[title] for title in others}, Design(**columns)
+
+
+def read_study(
+    x: Any, y: Any, layer: str | None, nan_policy: str, scores: Any = None, **arguments: Any
+) -> tuple[Table, Labels, Design]:
+    """x, the labels and the design's columns. A row with a gap in any of those columns gets one in the labels too."""
+    table, given, design = read_design(x, layer, nan_policy, {"y": y}, **arguments)
+    labels = with_scores(read_labels(given["y"], "y", table.shape[0], nan_policy), scores)
+    return table, labels.only(~design.gaps) if np.any(design.gaps) else labels, design
 
 
 def read_sample(
     x: Any, y: Any, nan_policy: str = "raise", *, layer: str | None = None, ranked: bool = True, **arguments: Any
 ) -> Sample:
-    """Check x, y and the arguments of a `Design`. `ranked` allows infinities in a single column."""
+    """Check x, y, any scores and the arguments of a `Design`. `ranked` allows infinities in a single column."""
     table, labels, design = read_study(x, y, layer, nan_policy, **arguments)
     points, rows = complete_rows(table, slice(None), ~labels.gaps, nan_policy, ranked=ranked and not design.adjusts)
     labels = labels if rows.all() else labels.keep(rows)

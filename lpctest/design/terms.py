@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpctest import limits
-from lpctest.arrays import Codes, Floats
+from lpctest.arrays import Codes, Floats, Ints
 from lpctest.limits.memory import require_memory
 from lpctest.sample.covariates import Covariates
 from lpctest.sample.labels import Labels
@@ -81,20 +81,43 @@ class Terms:
         return np.asarray(self.basis[number - len(self.group_sizes)])
 
     def class_scores(self, labels: Labels) -> Floats:
-        """Scores by [contrast, class] whose residuals are orthonormal, and span what P leaves of the classes."""
-        n_classes, roots = len(labels.sizes), np.sqrt(labels.sizes)
+        """Scores by [contrast, class] whose residuals are orthonormal, and span what P leaves of the labels."""
+        count = len(labels.sizes if labels.scores is None else labels.scores)
         remedy = "Merge some classes, or test a part of them at a time."
-        limits.CLASSES_UNDER_DESIGN.check(n_classes, "Under a design, the label has", remedy)
+        limits.CLASSES_UNDER_DESIGN.check(count, "Under a design, the label has", remedy)
         # Each contrast is written out over the rows, in a few copies.
-        require_memory(32 * n_classes * len(self.groups), f"A design with {n_classes:,} classes", remedy)
+        require_memory(32 * count * len(self.groups), f"A design with {count:,} classes", remedy)
+        if labels.scores is None:
+            return _orthonormal_mixtures(self._left_of_classes(labels)) / np.sqrt(labels.sizes)
+        scores = np.array([_standardised(score, labels.sizes) for score in labels.scores])
+        left = np.array([self.residuals(score[labels.codes]) for score in scores])
+        return np.asarray(np.einsum("cs,sk->ck", _orthonormal_mixtures(np.einsum("si,ti->st", left, left)), scores))
+
+    def _left_of_classes(self, labels: Labels) -> Floats:
+        """The products of the residuals of the classes' indicators, each of length one, without writing them out."""
+        n_classes = len(labels.sizes)
         cells = np.bincount(
             self.groups * np.int64(n_classes) + labels.codes, minlength=len(self.group_sizes) * n_classes
         )
         by_group = cells.reshape(-1, n_classes) / np.sqrt(self.group_sizes)[:, None]
-        overlaps = np.vstack([by_group, *(np.bincount(labels.codes, vector) for vector in self.basis)]) / roots
-        shares, directions = np.linalg.eigh(np.eye(n_classes) - np.einsum("vk,vl->kl", overlaps, overlaps))
-        kept = shares > _DETERMINED
-        return np.ascontiguousarray((directions[:, kept] / np.sqrt(shares[kept])).T / roots)
+        overlaps = np.vstack([by_group, *(np.bincount(labels.codes, vector) for vector in self.basis)])
+        overlaps /= np.sqrt(labels.sizes)
+        return np.asarray(np.eye(n_classes) - np.einsum("vk,vl->kl", overlaps, overlaps))
+
+
+def _standardised(score: Floats, sizes: Ints) -> Floats:
+    """A score for each class, centred and of length one over the rows. Equal scores give zeros."""
+    score = score / 2 - np.sort(score)[len(score) // 2] / 2
+    score = score / (np.abs(score).max() or 1.0)
+    score = score - np.average(score, weights=sizes)
+    return np.asarray(score / (np.sqrt(np.sum(sizes * score**2)) or 1.0))
+
+
+def _orthonormal_mixtures(products: Floats) -> Floats:
+    """By [mixture, vector], for vectors with these products. What is left of none is dropped."""
+    shares, directions = np.linalg.eigh(products)
+    kept = shares > _DETERMINED
+    return np.ascontiguousarray((directions[:, kept] / np.sqrt(shares[kept])).T)
 
 
 def _n_levels(column: Labels) -> int:

@@ -25,6 +25,7 @@ def lpc(
     covariates: Any = None,
     approximate: bool = False,
     n_vertices: int | None = None,
+    scores: Any = None,
 ) -> float:
     """The label projection correlation of numbers x with labels y (Eq. 15).
 
@@ -56,6 +57,8 @@ def lpc(
         test's power. `confidence_interval` tells the error that this adds.
     n_vertices
         Approximate with this many of the rows as vertices, in time quadratic in n and in linear memory.
+    scores
+        A number for each class, as in `independence_test`. The result is the share that a trend along them explains.
 
     Returns
     -------
@@ -80,16 +83,17 @@ def lpc(
     """
     check_flag("bias_corrected", bias_corrected)
     sampling, generator = read_sampling(n_projections, n_vertices, approximate), make_generator(rng)
-    sample = read_sample(x, y, nan_policy, layer=layer, blocks=blocks, covariates=covariates)
-    if (terms := sample.hypothesis.terms) is None:
-        route = sampling.route(sample.points)
-        statistic, varies = lpc_and_denominator(sample.points, sample.labels, route, generator)
-        free, used = len(sample.points) - 1, len(sample.labels.classes) - 1
+    sample = read_sample(x, y, nan_policy, layer=layer, scores=scores, blocks=blocks, covariates=covariates)
+    points, hypothesis = adjusted_points(sample), sample.hypothesis
+    if hypothesis.is_partial:
+        statistic, varies = (
+            observe_adjusted(points, hypothesis, sampling, generator)[1].statistic,
+            not points.is_constant,
+        )
     else:
-        points = adjusted_points(sample)
-        statistic = observe_adjusted(points, sample.hypothesis, sampling, generator)[1].statistic
-        varies = not points.is_constant
-        free, used = len(sample.points) - terms.rank, len(sample.hypothesis.contrasts.by_label)
+        statistic, denominator = lpc_and_denominator(points, sample.labels, sampling.route(points), generator)
+        varies = denominator > 0
+    free, used = len(points) - (hypothesis.terms.rank if hypothesis.terms else 1), hypothesis.df
     if bias_corrected and varies:
         return 1 - (1 - statistic) * free / (free - used) if free > used else 0.0
     return statistic

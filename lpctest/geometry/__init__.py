@@ -55,7 +55,7 @@ def adjusted_points(sample: Sample) -> Points:
 
 def adjusted_geometry(whole: Geometry, hypothesis: Hypothesis) -> tuple[Geometry, float]:
     """With any blocks and covariates projected out; and its statistic."""
-    geometry = whole if hypothesis.terms is None else PartialGeometry(whole, hypothesis.contrasts)
+    geometry = PartialGeometry(whole, hypothesis.contrasts) if hypothesis.is_partial else whole
     return geometry, float(np.clip(observed_statistic(geometry, hypothesis), 0, 1))
 
 
@@ -64,7 +64,7 @@ def observe_adjusted(
 ) -> tuple[Geometry, Observation, Route]:
     """From the points of `adjusted_points`. Where the design has blocks or covariates, it is the partial LPC."""
     route, labels = sampling.route(points), hypothesis.labels
-    if hypothesis.terms is None:
+    if not hypothesis.is_partial:
         return *observe(points, labels, route, rng), route
     # The plain statistic is wanted only for the error of any sampling.
     whole, plain = (exact_geometry(points), UNOBSERVED) if route == EXACT else observe(points, labels, route, rng)

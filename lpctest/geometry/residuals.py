@@ -74,3 +74,14 @@ def column_residuals(points: Points, terms: Terms) -> tuple[Floats, Floats]:
     margins = 2 * np.sort(errors, axis=1)[:, len(points) // 2]  # NumPy sorts in vectors, faster than it finds a median
     residuals *= np.abs(residuals) > margins[:, None]
     return residuals, margins
+
+
+def levels_of(residuals: Floats, margins: Floats) -> Floats:
+    """Number each column's distinct values from the lowest. Those within its margin of each other are one."""
+    order = np.argsort(residuals, axis=1)
+    rising = np.take_along_axis(residuals, order, axis=1)
+    levels = np.empty(residuals.shape)
+    np.put_along_axis(
+        levels, order, np.cumsum(np.diff(rising, prepend=rising[:, :1]) > margins[:, None], axis=1), axis=1
+    )
+    return np.where(np.isnan(residuals), np.nan, levels)

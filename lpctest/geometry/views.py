@@ -11,6 +11,7 @@ import numpy as np
 from lpctest import limits
 from lpctest.arrays import Floats, Ints
 from lpctest.design.study import Sample
+from lpctest.design.subjects import Subjects
 from lpctest.geometry import adjusted_geometry, adjusted_points
 from lpctest.geometry.base import Geometry
 from lpctest.geometry.column import SortedColumn, rank_column, ranks_of
@@ -18,22 +19,26 @@ from lpctest.geometry.exact import angle_matrix
 from lpctest.geometry.few_vertices import evenly
 from lpctest.geometry.matrix import CentredGram
 from lpctest.geometry.projections import column_ranks
+from lpctest.geometry.residuals import column_residuals, levels_of
 from lpctest.geometry.routes import EXACT, VERTICES, Route, Sampling
 from lpctest.geometry.scores import Scores
-from lpctest.geometry.squares import in_whole_panels, padded
-from lpctest.geometry.vertex_source import angle_matrix_of
+from lpctest.geometry.squares import in_whole_panels, packed_rows, padded, squares_between
+from lpctest.geometry.vertex_source import Transform, angle_matrix_of
 from lpctest.geometry.vertices import SampledVertices, sample_vertices
 from lpctest.limits.memory import aligned_empty, require_memory
 from lpctest.messages import Message, Setting
-from lpctest.sample import Labels, Points
+from lpctest.sample import Points
 
-# Likeness falls to exp(−3) at the dissimilarity that 5% of the pairs are within. docs/methods.md measures the power.
-_NEAR_SHARE = 0.05
-_DECAY = 3.0
-_ROWS_FOR_THE_WIDTH = 1024  # their half a million pairs give that quantile to three digits
-_NO_WIDTH = 1e-100  # where those rows are all equal, only equal rows are neighbours
-_LEVELS_OF_A_COLUMN = 1024  # to which its ranks are rounded: 26 lie within the width
-_DEPTH_STEP = 2.0**-20  # of the mean depth; finer differences may be rounding
+# The neighbours' likeness. docs/methods.md measures the power that these give.
+_NEAR_SHARE = 0.05  # of the pairs, which are within the dissimilarity that is called near
+_DECAYS_TO_NEAR = 3.0  # the likeness has then fallen to exp(−3)
+_DECAYS_TO_TYPICAL = 2.5  # and it falls by at least so many more at the median, however many columns there are
+_SHORTEST_DECAY = 1e-3  # as a share of near, so that rounding is not magnified
+_ROWS_FOR_THE_SCALE = 1024  # their half a million pairs give those quantiles to three digits
+_NOTHING_NEAR = 1e-100  # where those rows are all equal, only equal rows are neighbours
+_REFERENCE_SUBJECTS = 256  # whose median distance from a row varies far less than rows do
+_LEVELS_OF_A_COLUMN = 1024  # to which its ranks are rounded: 26 of them are near
+_DEPTH_STEP = 2.0**-20  # of the median depth; finer differences may be rounding
 _BYTES_PER_PAIR = 30  # three matrices, and their halves in single precision
 
 
@@ -47,34 +52,54 @@ class Views(NamedTuple):
 
 
 def _depth(sums: Floats) -> Scores:
-    """Kruskal and Wallis's statistic, on each row's sum of dissimilarities."""
-    return Scores(ranks_of(np.rint(sums / float(_DEPTH_STEP * sums.mean() or 1.0))).by_row)
+    """Kruskal and Wallis's statistic, on how far each row lies from the others."""
+    return Scores(ranks_of(np.rint(sums / float(_DEPTH_STEP * np.median(sums) or 1e-100))).by_row)
 
 
 def _depth_in(geometry: Geometry, n: int) -> Scores:
     return _depth(geometry.summed_distances(np.arange(n, dtype=np.int32), np.zeros(n, np.int32))[:, 0])
 
 
-def _width(dissimilarities: Floats) -> float:
-    positive = dissimilarities[dissimilarities > 0]
-    return float(np.quantile(positive, _NEAR_SHARE, method="inverted_cdf")) if len(positive) else _NO_WIDTH
+def _depth_among_strangers(points: Points, subjects: Subjects) -> Scores:
+    """Under clusters: by a row's median distance to one row of each other subject.
+
+    A large subject's rows would look central in any sum over all the rows, and sizes can follow the label.
+    """
+    groups, firsts = points.distinct()
+    by_subject = np.lexsort((groups, subjects.of_row))
+    references = by_subject[np.unique(subjects.of_row[by_subject], return_index=True)[1]]
+    references = references[np.argsort(groups[references], kind="stable")[:_REFERENCE_SUBJECTS]]
+    rows = [in_whole_panels(firsts[own]) for own in (groups[references], groups)]
+    packed = packed_rows(points.stacked(), np.concatenate(rows))
+    squares = squares_between(packed, range(len(rows[0])), range(len(rows[0]), len(packed.order)))
+    squares = squares[: len(references), : len(points)]
+    squares[subjects.of_row[references, None] == subjects.of_row] = np.nan
+    return _depth(np.sqrt(np.nanmedian(squares, axis=0)))
 
 
-def _unlikeness(width: float, dissimilarities: Floats) -> Floats:
-    """1 − exp(−3D/width), in place."""
-    dissimilarities *= -_DECAY / width
-    np.expm1(dissimilarities, out=dissimilarities)
+def _unlikeness(start: float, decay: float, dissimilarities: Floats) -> Floats:
+    """In place. It is 0 up to `start`, and then rises to 1."""
+    dissimilarities -= start
+    dissimilarities *= -1 / decay
+    np.expm1(np.minimum(dissimilarities, 0, out=dissimilarities), out=dissimilarities)
     return np.negative(dissimilarities, out=dissimilarities)
+
+
+def _unlikeness_for(some_pairs: Floats) -> Transform:
+    positive = some_pairs[some_pairs > 0]
+    shares = [_NEAR_SHARE, 0.5]
+    near, typical = np.quantile(positive, shares, method="inverted_cdf") if len(positive) else [_NOTHING_NEAR] * 2
+    decay = float(np.clip((typical - near) / _DECAYS_TO_TYPICAL, _SHORTEST_DECAY * near, near / _DECAYS_TO_NEAR))
+    return partial(_unlikeness, max(float(near) - _DECAYS_TO_NEAR * decay, 0.0), decay)
 
 
 def _neighbours(dissimilarities: Floats, places: Ints, tolerance: float) -> CentredGram:
     """It takes over the padded matrix of the distinct rows."""
-    some = evenly(np.sort(places), min(len(places), _ROWS_FOR_THE_WIDTH))
-    width = _width(dissimilarities[np.ix_(some, some)])
-    return CentredGram(_unlikeness(width, dissimilarities), places, tolerance)
+    some = evenly(np.sort(places), min(len(places), _ROWS_FOR_THE_SCALE))
+    return CentredGram(_unlikeness_for(dissimilarities[np.ix_(some, some)])(dissimilarities), places, tolerance)
 
 
-def _levels_of(ranks: SortedColumn) -> tuple[Floats, Ints]:
+def _rounded(ranks: SortedColumn) -> tuple[Floats, Ints]:
     """The distinct ranks, rounded if they are many, and each row's number among them."""
     positions = ranks.by_row
     if len(ranks.tie_sizes) > _LEVELS_OF_A_COLUMN:
@@ -85,43 +110,50 @@ def _levels_of(ranks: SortedColumn) -> tuple[Floats, Ints]:
 def _of_one_column(points: Points) -> Views:
     """Its angles are the distances between its ranks, so the first two views are one."""
     ranks = rank_column(points)
-    levels, places = _levels_of(ranks)
+    levels, places = _rounded(ranks)
     distances = aligned_empty(padded(len(levels)), padded(len(levels)))
     np.abs(in_whole_panels(levels)[:, None] - in_whole_panels(levels), out=distances)
     return Views(ranks, ranks, _depth_in(ranks, len(points)), _neighbours(distances, places, ranks.tolerance))
 
 
-def _of_every_angle(points: Points) -> Views:
+def _columns(sample: Sample) -> Geometry:
+    """Each column has its own fit on any terms. A common one would put the zeros of counts in order of a covariate."""
+    terms = sample.hypothesis.terms
+    return column_ranks(
+        sample.points if terms is None else Points(levels_of(*column_residuals(sample.points, terms)).T)
+    )
+
+
+def _of_every_angle(points: Points, sample: Sample) -> Views:
     count, remedy = len(points.distinct()[1]), Message("Pass ", Setting("approximate", True), ", or use fewer rows.")
     require_memory(_BYTES_PER_PAIR * count**2, f"An exact omnibus test of {count:,} distinct rows", remedy)
     angles = angle_matrix(points)
     neighbours = _neighbours(angles.dissimilarities(), angles.groups, angles.tolerance)
-    return Views(angles, column_ranks(points), _depth_in(angles, len(points)), neighbours)
+    return Views(angles, _columns(sample), _depth_in(angles, len(points)), neighbours)
 
 
-def _of_sampled_vertices(points: Points, labels: Labels, count: int, rng: np.random.Generator) -> Views:
-    limits.OMNIBUS_ROWS.check(
-        len(points), "For an omnibus test of several columns, x has", "Use a random part of them."
-    )
-    angles = sample_vertices(points, labels, count, rng)
-    some = angles.source.points[angles.order[:_ROWS_FOR_THE_WIDTH]]
-    width = _width(angle_matrix_of(angles.source.with_points(some))[: len(some), : len(some)])
-    neighbours = SampledVertices(angles.source.transformed(partial(_unlikeness, width)), angles.ties, angles.order)
+def _of_sampled_vertices(points: Points, sample: Sample, count: int, rng: np.random.Generator) -> Views:
+    subject = "For an omnibus test of several columns, x has"
+    limits.OMNIBUS_ROWS.check(len(points), subject, "Use a random part of them.")
+    angles = sample_vertices(points, sample.labels, count, rng)
+    some = angles.source.points[angles.order[:_ROWS_FOR_THE_SCALE]]
+    unlikeness = _unlikeness_for(angle_matrix_of(angles.source.with_points(some))[: len(some), : len(some)])
+    neighbours = SampledVertices(angles.source.transformed(unlikeness), angles.ties, angles.order)
     # Equal rows take one sum, since its rounding depends on a row's position, and positions can follow the label.
-    depth = _depth(angles.sums.by_row[0][angles.source.points])
-    return Views(angles, column_ranks(points), depth, neighbours)
+    return Views(angles, _columns(sample), _depth(angles.sums.by_row[0][angles.source.points]), neighbours)
 
 
 def observe_views(
-    sample: Sample, approximate: bool, rng: np.random.Generator
+    sample: Sample, sampling: Sampling, rng: np.random.Generator
 ) -> tuple[list[tuple[Geometry, float]], Route]:
     """Each view's geometry and statistic, in the order of `Views`, adjusted for any terms."""
-    points = adjusted_points(sample)
-    route = EXACT if Sampling(approximate=approximate).route(points) == EXACT else VERTICES
+    points, subjects = adjusted_points(sample), sample.hypothesis.subjects
+    route = EXACT if sampling.route(points) == EXACT else VERTICES
     if points.is_one_column:
         views = _of_one_column(points)
-    elif route == EXACT:
-        views = _of_every_angle(points)
     else:
-        views = _of_sampled_vertices(points, sample.labels, route.size, rng)
+        views = (
+            _of_every_angle(points, sample) if route == EXACT else _of_sampled_vertices(points, sample, route.size, rng)
+        )
+        views = views._replace(depth=_depth_among_strangers(points, subjects)) if subjects else views
     return [adjusted_geometry(view, sample.hypothesis) for view in views], route

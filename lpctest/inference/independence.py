@@ -12,11 +12,17 @@ from lpctest.geometry.routes import EXACT, Route, Sampling, read_sampling
 from lpctest.inference.cautions import point_out_doubts
 from lpctest.inference.interval.fitting import fit_interval_model
 from lpctest.inference.null.batches.geometry import batch_of_one
-from lpctest.inference.null.effort import Request, frugal_effort, read_request, single_effort
+from lpctest.inference.null.effort import Effort, Request, frugal_effort, read_request, single_effort
 from lpctest.inference.null.laws.smooth import check_law_exists
 from lpctest.inference.null.single import Verdict, find_verdict
 from lpctest.inference.results import IndependenceResult
 from lpctest.sample.arguments import check_flag, make_generator
+
+
+def effort_for(request: Request, sampling: Sampling, route: Route) -> Effort:
+    """Of a single test. One that `approximate=True` has made approximate is frugal too."""
+    is_frugal = sampling.approximate and route != EXACT and request.method == "auto"
+    return frugal_effort(request) if is_frugal else single_effort(request)
 
 
 def run_test(
@@ -27,10 +33,8 @@ def run_test(
     geometry, observation, route = observe_sample(sample, sampling, rng)
     if request.method == "asymptotic" and sample.hypothesis.is_free:
         check_law_exists(geometry.moments, sample.labels.sizes)
-    is_frugal = sampling.approximate and route != EXACT and request.method == "auto"
-    effort = frugal_effort(request) if is_frugal else single_effort(request)
     batch = batch_of_one(geometry, sample.hypothesis, observation.statistic, rng, correction)
-    return geometry, observation, route, find_verdict(batch, effort)
+    return geometry, observation, route, find_verdict(batch, effort_for(request, sampling, route))
 
 
 def independence_test(
@@ -50,6 +54,7 @@ def independence_test(
     covariates: Any = None,
     approximate: bool = False,
     n_vertices: int | None = None,
+    scores: Any = None,
 ) -> IndependenceResult:
     """Test whether the distribution of x is the same in every class of y.
 
@@ -98,6 +103,10 @@ def independence_test(
     n_vertices
         Use this many rows as vertices, chosen from a random pool to cover the sample. That takes quadratic time and
         linear memory. The test keeps its level.
+    scores
+        A number for each class, such as its dose or stage: a mapping, or a sequence in the order of the classes,
+        which is sorted unless y is a Categorical. The test is then for a trend along them. That has more power
+        for a steady change, and little for any other.
 
     Returns
     -------
@@ -127,9 +136,8 @@ def independence_test(
     request, generator = read_request(method, n_resamples), make_generator(rng)
     check_flag("correction", correction)
     sampling = read_sampling(n_projections, n_vertices, approximate)
-    sample = read_sample(
-        x, y, nan_policy, layer=layer, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
-    )
+    design = {"strata": strata, "clusters": clusters, "blocks": blocks, "covariates": covariates}
+    sample = read_sample(x, y, nan_policy, layer=layer, scores=scores, **design)
     geometry, observation, route, verdict = run_test(sample, request, correction, sampling, generator)
     hypothesis = sample.hypothesis
     point_out_doubts(sample, geometry, verdict.pvalue, request)
@@ -150,5 +158,6 @@ def independence_test(
         adjusted_for=hypothesis.design.adjusted_for,
         route=route.name,
         route_size=route.size,
+        scores=() if sample.labels.scores is None else tuple(sample.labels.scores[0].tolist()),
         _subjects_statistic=verdict.subjects_statistic,
     )

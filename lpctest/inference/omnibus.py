@@ -8,17 +8,18 @@ import numpy as np
 
 from lpctest.arrays import Seed
 from lpctest.design.study import read_sample
-from lpctest.geometry.routes import EXACT
+from lpctest.geometry.routes import read_sampling
 from lpctest.geometry.views import Views, observe_views
 from lpctest.inference.cautions import point_out_doubts
+from lpctest.inference.independence import effort_for
 from lpctest.inference.multiplicity import LEVEL
 from lpctest.inference.null.batches.geometry import batch_of_one
 from lpctest.inference.null.batches.views import ViewsBatch
 from lpctest.inference.null.decide import decide
-from lpctest.inference.null.effort import frugal_effort, read_request, single_effort
+from lpctest.inference.null.effort import read_request
 from lpctest.inference.null.pvalues import Method, PValues
 from lpctest.inference.summary import Summary, describe_method, describe_sample, format_pvalue
-from lpctest.sample.arguments import check_flag, make_generator
+from lpctest.sample.arguments import make_generator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -182,18 +183,18 @@ def omnibus_test(
     (True, 'depth')
     """
     request, generator = read_request("auto", n_resamples), make_generator(rng)
-    check_flag("approximate", approximate)
+    sampling = read_sampling(None, None, approximate)
     sample = read_sample(
         x, y, nan_policy, layer=layer, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
     )
     hypothesis = sample.hypothesis
-    views, route = observe_views(sample, approximate, generator)
+    views, route = observe_views(sample, sampling, generator)
     alone = [batch_of_one(geometry, hypothesis, statistic, generator) for geometry, statistic in views]
     batch = ViewsBatch(alone, request.n_resamples, generator)
-    progress = decide(batch, single_effort(request) if route == EXACT else frugal_effort(request))
+    progress = decide(batch, effort_for(request, sampling, route))
     combined, own = (PValues._make(field[part] for field in progress.pvalues) for part in (np.s_[:1], np.s_[1:]))
     point_out_doubts(sample, views[0][0], combined, request)
-    adjusted = batch.adjusted(own)
+    adjusted = batch.adjusted(own, int(progress.tally.draws.max()))
     is_listed = combined.methods[0] == Method.EXACT
     return OmnibusResult(
         pvalue=combined.values.item(),

@@ -11,7 +11,7 @@ from lpctest.arrays import Seed
 from lpctest.design.hypothesis import Hypothesis, NotComparable
 from lpctest.design.study import read_sample
 from lpctest.geometry.routes import read_sampling
-from lpctest.inference.cautions.covariates import point_out_leftover
+from lpctest.inference.cautions.covariates import point_out_covariates
 from lpctest.inference.cautions.reach import point_out_unreachable
 from lpctest.inference.cautions.strata import is_drowned, point_out_drowning
 from lpctest.inference.independence import run_test
@@ -136,7 +136,7 @@ def pairwise_test(
         _point_out_incomparable(incomparable)
     if drowned:
         point_out_drowning("in x")
-    point_out_leftover(sample.points, sample.hypothesis)
+    point_out_covariates(sample.points, sample.hypothesis)
     point_out_unreachable(pvalues, finest, request, adjust, "pair")
     names = class_column(sample.labels)
     return pd.DataFrame(

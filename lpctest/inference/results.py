@@ -10,7 +10,7 @@ from lpctest.arrays import Floats
 from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.interval.limits import IntervalModel
 from lpctest.inference.null.laws.smooth import NullLaw
-from lpctest.inference.summary import Summary, describe_method, describe_sample, format_pvalue
+from lpctest.inference.summary import Summary, describe_classes, describe_method, describe_sample, format_pvalue
 from lpctest.messages import warn
 from lpctest.sample.arguments import check_between, check_flag
 
@@ -117,6 +117,8 @@ class IndependenceResult(Summary):
         The names of any blocks and covariates.
     route, route_size
         "exact", "vertices" or "projections", and how many of those were sampled.
+    scores
+        In a test for a trend, each class's score; otherwise empty.
 
     See Also
     --------
@@ -151,6 +153,7 @@ class IndependenceResult(Summary):
     adjusted_for: tuple[str, ...] = field(default=(), kw_only=True)
     route: str = field(default="exact", kw_only=True)
     route_size: int = field(default=0, kw_only=True)
+    scores: tuple[float, ...] = field(default=(), kw_only=True)
     _subjects_statistic: float | None = field(default=None, kw_only=True, compare=False)
 
     def confidence_interval(
@@ -160,6 +163,8 @@ class IndependenceResult(Summary):
 
         `correction` defaults to the test's. There is no interval under a design.
         """
+        if self.scores:
+            raise ValueError("There is no interval for a trend. Leave out the scores, for that of the classes' LPC.")
         if self._evidence is None:
             raise ValueError(
                 f"The interval assumes independent rows with nothing to adjust for, which the "
@@ -215,7 +220,8 @@ class IndependenceResult(Summary):
         error = f" (projection error {self.projection_error:.2g})" if self.projection_error else ""
         if self.route_size:
             error = f" (± {self.projection_error:.2g}, from {self.route_size:,} sampled {self.route})"
-        return "Label projection correlation: test of independence", {
+        trend = {"scores": describe_classes(self.classes, map("{:g}".format, self.scores))} if self.scores else {}
+        return f"Label projection correlation: test {'for a trend' if trend else 'of independence'}", {
             "partial LPC" if self.adjusted_for else "LPC": f"{self.statistic:.4g}{error}",
             "p-value": f"{format_pvalue(self.log_pvalue)} ({method})",
-        } | describe_sample(self.classes, self.class_sizes, self.adjusted_for)
+        } | describe_sample(self.classes, self.class_sizes, self.adjusted_for) | trend

@@ -13,9 +13,11 @@ from lpctest.geometry.scores import Scores
 from lpctest.geometry.spread import spread_scores
 from lpctest.inference.cautions.reach import point_out_unreachable
 from lpctest.inference.multiplicity import LEVEL
-from lpctest.inference.null.batches.geometry import batch_of_one
-from lpctest.inference.null.effort import read_request, single_effort
-from lpctest.inference.null.single import find_verdict
+from lpctest.inference.null.batches.geometry import GeometryBatch, batch_of_one
+from lpctest.inference.null.batches.subjects import SubjectBatch
+from lpctest.inference.null.effort import Request, read_request, single_effort
+from lpctest.inference.null.pvalues import Method, from_logs
+from lpctest.inference.null.single import Verdict, find_verdict
 from lpctest.inference.summary import Summary, describe_classes, describe_method, describe_sample, format_pvalue
 from lpctest.messages import warn
 from lpctest.sample import Labels
@@ -137,6 +139,17 @@ def _rows_with_a_spread(sample: Sample) -> tuple[Sample, Cells]:
     return _rows_with_a_spread(sample.keep(kept))
 
 
+def _cautious_verdict(batch: GeometryBatch | SubjectBatch, request: Request) -> Verdict:
+    """The larger of the usual p-value and the smooth law's.
+
+    A class's scores share a small error. Where a few rows carry the spread, relabellings would take it for evidence.
+    """
+    verdict = find_verdict(batch, single_effort(request))
+    if verdict.pvalue.values[0] < 1 and (by_law := batch.log_limit_law(np.arange(1))) > verdict.pvalue.logs:
+        return Verdict(from_logs(by_law, Method.ASYMPTOTIC), 0, None)
+    return verdict
+
+
 def _quantiles(labels: Labels, by_cell: list[tuple[int, Floats]]) -> tuple[tuple[float, ...], ...]:
     by_class: list[list[Floats]] = [[] for _ in labels.classes]
     for row, distances in by_cell:
@@ -212,7 +225,7 @@ def spread_test(
     is_sampled = approximate and cells.n_units.max() > part_size
     scores, by_cell = spread_scores(sample.points, in_parts(cells, part_size, generator) if is_sampled else cells)
     geometry, statistic = adjusted_geometry(Scores(hypothesis.projection.residuals(scores)), hypothesis)
-    verdict = find_verdict(batch_of_one(geometry, hypothesis, statistic, generator), single_effort(request))
+    verdict = _cautious_verdict(batch_of_one(geometry, hypothesis, statistic, generator), request)
     if hypothesis.design.names:
         point_out_unreachable(verdict.pvalue, [hypothesis], request, None, "test")
     return SpreadResult(

@@ -59,7 +59,8 @@ def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes"
     else:
         style = {"arrowstyle": "->", "color": "C3", "linewidth": 2}
         ax.annotate(label, (1, 0.3), (0.9, 0.3), "axes fraction", arrowprops=style, color="C3", ha="right", va="center")
-    ax.set(xlabel=tested, ylabel="density", title=f"Test of independence: p = {format_pvalue(result.log_pvalue)}")
+    title = "Test for a trend" if result.scores else "Test of independence"
+    ax.set(xlabel=tested, ylabel="density", title=f"{title}: p = {format_pvalue(result.log_pvalue)}")
     ax.set_ylim(0, density.max() / _BELOW_LEGEND)
     ax.locator_params(axis="x", nbins=6)
     ax.legend(loc="upper right", fontsize="small")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Array, Codes, Flags, Ints
+from lpctest.arrays import Array, Codes, Flags, Floats, Ints
 from lpctest.messages import Argument, Message
 from lpctest.sample.arguments import unknown_name
 from lpctest.sample.numbers import Table, arrow_series, is_a, is_arrow, is_gap
@@ -22,6 +22,7 @@ class Labels:
     codes: Codes
     classes: tuple[Any, ...]
     name: str = ""
+    scores: Floats | None = None  # by [score, class]: only differences along these are asked about
 
     @property
     def gaps(self) -> Flags:
@@ -32,10 +33,10 @@ class Labels:
         return np.bincount(self.codes + 1, minlength=len(self.classes) + 1)[1:]
 
     def keep(self, rows: Flags) -> "Labels":
-        return replace(_without_unused(self.codes[rows], self.classes), name=self.name)
+        return replace(_without_unused(self.codes[rows], self.classes, self.scores), name=self.name)
 
     def in_order_of_appearance(self) -> "Labels":
-        """For labels without gaps."""
+        """For labels without gaps or scores."""
         order = np.argsort(np.unique(self.codes, return_index=True)[1])
         return Labels(
             np.argsort(order).astype(np.int32)[self.codes], tuple(self.classes[code] for code in order), self.name
@@ -43,14 +44,16 @@ class Labels:
 
     def only(self, rows: Flags) -> "Labels":
         """With gaps in all the other rows."""
-        return _without_unused(np.where(rows, self.codes, -1), self.classes)
+        return _without_unused(np.where(rows, self.codes, -1), self.classes, self.scores)
 
 
-def _without_unused(codes: Array, classes: Any) -> Labels:
+def _without_unused(codes: Array, classes: Any, scores: Floats | None = None) -> Labels:
     used = np.flatnonzero(np.bincount(codes + 1, minlength=len(classes) + 1)[1:])
     renumbered = np.full(len(classes) + 1, -1, np.int32)
     renumbered[used] = np.arange(len(used))
-    return Labels(renumbered[codes], tuple(classes[code] for code in used))
+    return Labels(
+        renumbered[codes], tuple(classes[code] for code in used), "", None if scores is None else scores[:, used]
+    )
 
 
 def _encode_objects(items: Any, name: str) -> Labels:

@@ -12,7 +12,7 @@ def is_annotated(x: Any) -> bool:
     return is_a(x, "anndata", "AnnData", "Raw")
 
 
-def _is_frame(x: Any) -> bool:
+def is_frame(x: Any) -> bool:
     return is_a(x, "pandas", "DataFrame") or is_a(x, "polars", "DataFrame")
 
 
@@ -36,7 +36,7 @@ def _is_name(value: Any) -> bool:
 
 def are_column_names(x: Any, value: Any) -> bool:
     """Whether this is one name or a list of names of columns, and not a label for each row."""
-    if not (is_annotated(x) or _is_frame(x)):
+    if not (is_annotated(x) or is_frame(x)):
         return False
     if not isinstance(value, list | tuple):
         return _is_name(value)
@@ -47,7 +47,7 @@ def are_column_names(x: Any, value: Any) -> bool:
 def look_up(x: Any, columns: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     """Replace names by their columns, which then leave a data frame."""
     names = {argument: value for argument, value in columns.items() if _is_name(value)}
-    if not names or not (is_annotated(x) or _is_frame(x)):
+    if not names or not (is_annotated(x) or is_frame(x)):
         return x, columns
     frame, where = (row_annotations(x), "the columns of x.obs") if is_annotated(x) else (x, "the columns of x")
     columns = columns | {argument: column_named(argument, name, frame, where) for argument, name in names.items()}

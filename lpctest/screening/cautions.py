@@ -9,7 +9,7 @@ import numpy as np
 
 from lpctest.arrays import Floats
 from lpctest.estimators.measures import LPC
-from lpctest.inference.cautions.covariates import MOST_COLUMNS, point_out_leftover
+from lpctest.inference.cautions.covariates import MOST_COLUMNS, point_out_covariates
 from lpctest.inference.cautions.strata import drowns, point_out_drowning
 from lpctest.sample import Labels, Points
 from lpctest.sample.numbers import Table
@@ -69,6 +69,6 @@ def check_design(table: Table, comparison: Comparison) -> None:
     if hypothesis.terms is None and (strata := comparison.design.strata):
         _check_strata(table, strata.only(comparison.rows))
     if hypothesis.projection.has_covariates:
-        point_out_leftover(
+        point_out_covariates(
             Points(_without_gaps(np.hstack(_from_some_columns(table, _values))[comparison.rows])), hypothesis
         )

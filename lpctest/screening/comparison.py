@@ -21,6 +21,11 @@ class Comparison:
     def rows(self) -> Flags:
         return ~self.labels.gaps
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has neither a design nor a trend."""
+        return not self.design.names and self.labels.scores is None
+
     def checked_hypothesis(self) -> Hypothesis:
         """Raises if these rows leave nothing to compare."""
         labels = self.labels if self.rows.all() else self.labels.keep(self.rows)

@@ -31,7 +31,7 @@ def read_features(x: Any, y: Any, layer: str | None, plan: Plan, **arguments: An
     table, labels, design = read_study(x, y, layer, plan.nan_policy, **arguments)
     check_classes(labels)
     comparison = Comparison(labels, design)
-    if not design.names or (hypothesis := comparison.hypothesis or comparison.checked_hypothesis()).is_free:
+    if comparison.is_plain or (hypothesis := comparison.hypothesis or comparison.checked_hypothesis()).is_free:
         return table, Comparison(labels, Design())
     if plan.request:
         plan.request.check(hypothesis)
@@ -40,9 +40,9 @@ def read_features(x: Any, y: Any, layer: str | None, plan: Plan, **arguments: An
 
 def score_each_column(table: Table, comparison: Comparison, plan: Plan) -> Scores:
     """In batches where the measure and the design allow that, and otherwise as groups of one."""
-    if comparison.design.names and plan.measure.is_ranked:
+    if not comparison.is_plain and plan.measure.is_ranked:
         return score_under_design(table, [comparison], plan, wants_aucs=False)[0][0]
-    if not comparison.design.names and plan.measure.is_scanned:
+    if comparison.is_plain and plan.measure.is_scanned:
         return score_plainly(table, ClassSplits(comparison.labels), plan)[0][0]
     return score_groups(table, comparison, list(np.arange(table.shape[1])[:, None]), plan)
 
@@ -78,6 +78,7 @@ def screen(
     blocks: Any = None,
     covariates: Any = None,
     aligned: bool = False,
+    scores: Any = None,
 ) -> "pd.DataFrame":
     """Score and test each column of x, or each group of columns, against the labels y.
 
@@ -117,6 +118,8 @@ def screen(
     aligned
         True ranks what the blocks leave of a column, as `independence_test` does. The sizes of the differences then
         count, not only their signs, which finds more in pairs and other small blocks. It breaks ties between blocks.
+    scores
+        A number for each class, to screen for a trend along them, as in `independence_test`.
 
     Returns
     -------
@@ -150,13 +153,13 @@ def screen(
     plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust, aligned)
     check_adjustment(adjust)
     table, comparison = read_features(
-        x, y, layer, plan, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
+        x, y, layer, plan, scores=scores, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
     )
-    scores, names, _ = score_features(x, table, comparison, groups, plan)
+    found, names, _ = score_features(x, table, comparison, groups, plan)
     if plan.request:
         check_design(table, comparison)
-        point_out_unreachable(scores.pvalues, comparison.hypotheses(), plan.request, adjust, "feature")
-    return score_table(scores, names, adjust, by_pvalues=comparison.design.restricts)
+        point_out_unreachable(found.pvalues, comparison.hypotheses(), plan.request, adjust, "feature")
+    return score_table(found, names, adjust, by_pvalues=comparison.design.restricts)
 
 
 def lpc_classif(x: Any, y: Any) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from lpctest.arrays import Flags, Floats
 from lpctest.design.terms import Terms
 from lpctest.estimators.measures import LPC
 from lpctest.geometry.ranked_columns import RankedColumns
-from lpctest.geometry.residuals import column_residuals
+from lpctest.geometry.residuals import column_residuals, levels_of
 from lpctest.sample import Labels, Points
 from lpctest.sample.numbers import Table
 from lpctest.screening.scanning import ClassSplits, entries_of, scan
@@ -39,20 +39,9 @@ def _residuals(table: Table, columns: range, rows: Flags, terms: Terms) -> tuple
     return residuals, margins
 
 
-def _levels(residuals: Floats, margins: Floats) -> Floats:
-    """Number each column's distinct values from the lowest. Those within its margin of each other are one."""
-    order = np.argsort(residuals, axis=1)
-    rising = np.take_along_axis(residuals, order, axis=1)
-    levels = np.empty(residuals.shape)
-    np.put_along_axis(
-        levels, order, np.cumsum(np.diff(rising, prepend=rising[:, :1]) > margins[:, None], axis=1), axis=1
-    )
-    return np.where(np.isnan(residuals), np.nan, levels)
-
-
 def _aligned(residuals: Floats, margins: Floats, terms: Terms) -> Ranked:
     """The statistic of `independence_test`. The groups' share of a column is its LPC with them for labels."""
-    levels, count = _levels(residuals, margins), len(margins)
+    levels, count = levels_of(residuals, margins), len(margins)
     columns = RankedColumns.of_dense(levels, np.zeros(count), Terms.of_blocks(np.zeros_like(terms.blocks)))
     shares = np.zeros(count)
     if len(terms.group_sizes) > 1:

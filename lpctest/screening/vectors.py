@@ -7,9 +7,8 @@ import numpy as np
 
 from lpctest.arrays import Ints
 from lpctest.design.hypothesis import Hypothesis
-from lpctest.geometry import observed_statistic
+from lpctest.geometry import adjusted_geometry
 from lpctest.geometry.base import Geometry
-from lpctest.geometry.partial import PartialGeometry
 from lpctest.geometry.residuals import robust_residuals
 from lpctest.inference.null.batches.geometry import batch_of_one
 from lpctest.inference.null.decide import decide
@@ -37,11 +36,8 @@ def needs_geometry(points: Points, plan: Plan, reused: bool) -> bool:
 
 
 def _score_geometry(geometry: Geometry, hypothesis: Hypothesis, plan: Plan, seed: int) -> Scores:
-    n_classes = len(hypothesis.labels.sizes)
-    if hypothesis.terms:
-        geometry, n_classes = PartialGeometry(geometry, hypothesis.contrasts), len(hypothesis.contrasts.by_label) + 1
-    statistic = observed_statistic(geometry, hypothesis)
-    scores = new_scores(np.clip([statistic], 0, 1), len(hypothesis.labels.codes), n_classes)
+    geometry, statistic = adjusted_geometry(geometry, hypothesis)
+    scores = new_scores(np.array([statistic]), len(hypothesis.labels.codes), hypothesis.df + 1)
     if plan.request:
         effort = own_effort(plan.request, plan.request.n_tests)
         scores.pvalues.put(slice(None), decide(batch_of_one(geometry, hypothesis, statistic, seed), effort).pvalues)

@@ -48,6 +48,43 @@ def test_omnibus_and_spread_mirror_the_library(run, tmp_path):
         assert result.summary()[1]["finding"] in run(CSV, *flags, command=command, form="text").output
 
 
+def test_anova_mirrors_the_library_from_one_file_or_two(run, joined):
+    frame = FRAME.assign(**{"age in days": np.arange(45) % 7 + 0.5, "mouse": np.arange(45) // 3})
+    formula, flags = "g * `age in days`", ("--seed", 1, "--n-resamples", 99, "--blocks", "site")
+    table = lpctest.lpc_anova(frame.iloc[:, :3], formula, frame, blocks="site", n_resamples=99, rng=1)
+    options = {"command": "anova", "label": None}
+    result = run(frame.to_csv(index=False), "--formula", formula, "--exclude", "mouse", *flags, **options)
+    assert result.json == table.reset_index().to_dict("records") and "'g' (3 levels)" in result.notes
+    named = frame.set_axis([f"s{row}" for row in range(45)]).rename_axis("sample")
+    assert (
+        joined(named.iloc[:, :3].to_csv(), named.iloc[::-1, 3:].to_csv(), "--formula", formula, *flags, **options).json
+        == result.json
+    )
+    repeated = run(frame.to_csv(index=False), "--formula", "site", "--clusters", "mouse", **options).json
+    assert repeated[0]["varies"] == "within subjects"
+
+
+def test_anova_reads_categories_and_gaps_and_runs_no_code(run, tmp_path):
+    frame = FRAME.assign(week=np.where(np.arange(45) == 4, np.nan, np.arange(45) % 4)).to_csv(index=False)
+    options = {"command": "anova", "label": None}
+    as_number = run(frame, "--formula", "week + g", **options)
+    assert as_number.json[0]["df"] == 1 and "C(week)" in as_number.notes and "1 of 45 rows" in as_number.notes
+    assert run(frame, "--formula", "week + g", "--categorical", "week", **options).json[0]["df"] == 3
+    refused = run(frame, "--formula", f"g + I(open({str(tmp_path / 'made')!r}, 'w'))", **options)
+    assert refused.status == 1 and "formula language" in refused.notes and not (tmp_path / "made").exists()
+
+
+def test_scores_by_name_or_in_order(run):
+    expected = lpctest.lpc(FRAME.iloc[:, :3], Y, scores=[0, -1, 4])
+    for words in (["0", "-1", "4"], ["c2=4,c0=0", "c1=-1"]):
+        output = run(CSV, "--scores", *words).json
+        assert (output["statistic"], output["scores"]) == (pytest.approx(expected), [0, -1, 4])
+    screened = run(CSV, "--scores", "0,-1,4", command="screen").json[0]["statistic"]
+    assert screened == pytest.approx(lpctest.lpc(X[:, 0], Y, scores=[0, -1, 4]))
+    assert "in the order 'c0', 'c1', 'c2'" in run(CSV, "--scores", "1", "2").notes
+    assert "--scores has no number for 'c2'" in run(CSV, "--scores", "c0=1", "c1=2").notes
+
+
 def test_a_views_pvalue_is_never_zero(run):
     y = np.arange(6000) % 2
     frame = pd.DataFrame({"x": np.arange(6000) + 1e4 * y, "g": y})
@@ -225,7 +262,7 @@ def test_blocks_and_covariates_mirror_the_library(run, command):
     function = {"test": "independence_test", "pairwise": "pairwise_test"}.get(command, command.replace("-", "_"))
     expected = getattr(lpctest, function)(frame, "g", blocks="site", covariates=["mass", "sex"], rng=1)
     if command == "test":
-        assert list(result.json.items())[-3] == ("adjusted_for", ["site (3 levels)", "mass", "sex (2 levels)"])
+        assert list(result.json.items())[-4] == ("adjusted_for", ["site (3 levels)", "mass", "sex (2 levels)"])
     records = [result.json] if command == "test" else result.json
     assert [record["pvalue"] for record in records] == pytest.approx(np.atleast_1d(expected.pvalue))
     assert command == "test" or "Adjusted for 'site', 'mass', 'sex'" in result.notes

@@ -23,10 +23,11 @@ def naive_dissimilarities(x):
     x = np.reshape(x, (len(x), -1))
     a = naive.angles(x).mean(axis=2).astype(float)
     angles = a - (np.diag(a)[:, None] + np.diag(a)) / 2  # equal rows are at zero
-    width = np.quantile(angles[angles > 1e-12], 0.05, method="inverted_cdf")
+    near, typical = np.quantile(angles[angles > 1e-12], [0.05, 0.5], method="inverted_cdf")
+    likeness = np.minimum(np.exp(-3 - (angles - near) / min(near / 3, (typical - near) / 2.5)), 1)
     depth = stats.rankdata(angles.sum(axis=1).round(9))
     columns = squareform(pdist(stats.rankdata(x, axis=0), "cityblock"))
-    return angles, columns, (depth[:, None] - depth) ** 2, 1 - np.exp(-3 * angles / width)
+    return angles, columns, (depth[:, None] - depth) ** 2, 1 - likeness
 
 
 def share_between(d, y):
@@ -62,7 +63,8 @@ def test_depth_is_kruskal_and_wallis_on_the_sums_of_angles(rng):
 def test_under_blocks_each_view_is_a_partial_statistic(rng):
     (x, y), blocks = shifted(rng, 36, 3), np.arange(36) // 12
     terms = np.eye(3)[blocks]
-    grams = naive_dissimilarities(naive.huber_residuals(x, terms[:, 1:]))
+    grams = list(naive_dissimilarities(naive.huber_residuals(x, terms[:, 1:])))
+    grams[1] = naive_dissimilarities(np.hstack([naive.huber_residuals(own, terms[:, 1:]) for own in x.T]))[1]
     found = lpctest.omnibus_test(x + 9 * blocks[:, None], y, blocks=blocks, n_resamples=9).views.statistic
     assert found.tolist() == pytest.approx([naive.partial_lpc(-d, y, terms) for d in grams], abs=1e-3)
 
@@ -125,6 +127,30 @@ def test_a_design_explains_what_the_plain_test_finds(rng, name, p):
     with pytest.warns(UserWarning, match="drown") if name == "strata" else nullcontext():
         assert lpctest.omnibus_test(x, y, **options).pvalue > 0.02
     assert lpctest.omnibus_test(x, y, n_resamples=499, rng=0).pvalue < 0.005
+
+
+def test_large_subjects_do_not_look_central(rng):
+    subjects = np.repeat(np.arange(12), [12] * 6 + [1] * 6)
+    samples = (rng.normal(size=(12, 300))[subjects] + rng.normal(size=(78, 300)) for _ in range(20))
+    depth = [lpctest.omnibus_test(x, subjects < 6, clusters=subjects).views.pvalue["depth"] for x in samples]
+    assert np.median(depth) > 0.2
+    wider = (rng.normal(size=(12, 300))[subjects] + rng.normal(size=(78, 300))) * (1 + 0.3 * (subjects < 6))[:, None]
+    assert lpctest.omnibus_test(wider, subjects < 6, clusters=subjects).views.pvalue["depth"] < 0.02
+
+
+def test_a_covariate_leaves_the_zeros_of_a_sparse_column_tied(rng):
+    z, x = rng.normal(size=200), (rng.random((200, 20)) < 0.1) * (1.0 + rng.poisson(1, (200, 20)))
+    y = z + rng.logistic(size=200) > 0
+    result = lpctest.omnibus_test(x + np.outer(z, rng.normal(size=20)), y, covariates=z, n_resamples=9)
+    expected = naive.partial_lpc(-squareform(pdist(stats.rankdata(x, axis=0), "cityblock")), y, z)
+    assert result.views.statistic["columns"] == pytest.approx(expected)
+
+
+def test_a_correlation_is_seen_in_many_columns(rng):
+    y = np.arange(100) % 2
+    x = rng.normal(size=(100, 400))
+    x[y == 1] = 0.9**0.5 * x[y == 1] + 0.1**0.5 * rng.normal(size=(50, 1))
+    assert lpctest.omnibus_test(x, y, rng=0).views.adjusted_pvalue["neighbours"] < 1e-3
 
 
 @settings(max_examples=15)

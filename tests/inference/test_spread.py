@@ -76,6 +76,11 @@ def test_a_small_class_beside_a_large_one_keeps_the_level(rng):
     assert np.mean(np.array(pvalues) <= 0.1) < 0.14
 
 
+def test_two_values_that_fall_in_one_class_are_no_evidence():
+    x, y = np.append([1.0, 2.0], np.zeros(14)), np.arange(16) < 8
+    assert lpctest.spread_test(x, y, rng=0).pvalue > 0.05  # they do so half of the time
+
+
 def test_batches_may_differ_in_centre_and_spread(rng):
     sizes = [40, 8, 8, 40]
     y, batch = np.repeat([0, 1, 0, 1], sizes), np.repeat([0, 0, 1, 1], sizes)

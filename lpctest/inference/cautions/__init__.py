@@ -2,7 +2,7 @@
 
 from lpctest.design.study import Sample
 from lpctest.geometry.base import Geometry
-from lpctest.inference.cautions.covariates import point_out_leftover
+from lpctest.inference.cautions.covariates import point_out_covariates
 from lpctest.inference.cautions.reach import point_out_unreachable
 from lpctest.inference.cautions.strata import is_drowned, point_out_drowning
 from lpctest.inference.null.effort import Request
@@ -12,8 +12,8 @@ from lpctest.inference.null.pvalues import PValues
 def point_out_doubts(sample: Sample, geometry: Geometry, pvalue: PValues, request: Request) -> None:
     """All of them, for a single test."""
     hypothesis = sample.hypothesis
-    if is_drowned(hypothesis, geometry):
+    if is_drowned(hypothesis, geometry.unadjusted):
         point_out_drowning("in x")
-    point_out_leftover(sample.points, hypothesis)
+    point_out_covariates(sample.points, hypothesis)
     if hypothesis.design.names:
         point_out_unreachable(pvalue, [hypothesis], request, None, "test")

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.design.exchange import cross_codes
+from lpctest.design.exchange import cross_codes, is_constant_within
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.terms import Terms
 from lpctest.geometry.base import Moments, u_centred_squares
@@ -77,10 +77,11 @@ def _pvalue(scores: Floats, bands: Codes) -> float:
 
 def _cells(classes: Codes, blocks: Codes) -> Codes:
     """Classes and blocks may differ in spread, and that is not the covariate's doing. Small blocks cannot show it."""
-    cells = cross_codes(blocks, classes)
-    if len(cells) < _SMALL_BLOCK * (cells.max() + 1):
-        return np.unique(classes, return_inverse=True)[1].astype(np.int32)
-    return cells
+    everyone = np.zeros_like(blocks)
+    for cells in (cross_codes(blocks, classes), cross_codes(everyone, classes)):
+        if len(cells) >= _SMALL_BLOCK * (cells.max() + 1):
+            return cells
+    return everyone
 
 
 def _views(points: Points, terms: Terms, rows: Ints, classes: Codes) -> list[Floats]:
@@ -117,8 +118,24 @@ def leftover_covariates(points: Points, hypothesis: Hypothesis) -> list[str]:
     return names
 
 
-def point_out_leftover(points: Points, hypothesis: Hypothesis) -> None:
-    if names := leftover_covariates(points, hypothesis):
+def _is_an_interaction(hypothesis: Hypothesis) -> bool:
+    """Whether the classes cross several of the terms, so that only their interaction is left to test."""
+    design, codes = hypothesis.design, hypothesis.labels.codes
+    columns = [design.blocks, *(design.covariates.columns if design.covariates else ())]
+    values = [own.codes if isinstance(own, Labels) else own for own in columns if own is not None]
+    n_crossed = sum(bool(np.any(own != own[0])) and is_constant_within(own, codes) for own in values)
+    return n_crossed > 1 and hypothesis.projection.has_covariates
+
+
+def point_out_covariates(points: Points, hypothesis: Hypothesis) -> None:
+    """Warn of an interaction that was built by hand, and of covariates that stay in."""
+    if _is_an_interaction(hypothesis):
+        warn(
+            "The classes cross the terms that are adjusted for, so this tests their interaction. If a term changes "
+            "the spread of x, or x has many ties, the p-value can be far too small. Use lpc_anova, or the command "
+            'anova, with a formula such as "a * b".'
+        )
+    elif names := leftover_covariates(points, hypothesis):
         warn(
             Message(
                 f"x still depends on {' and '.join(map(repr, names))} after the adjustment, which removes only a "

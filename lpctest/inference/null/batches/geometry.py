@@ -141,7 +141,7 @@ class GeometryBatch(SharedDraws):
         return carrying_rows_of_scores(squares, fourths, self.hypothesis.exchange.mixed_share)
 
     def log_tail_of_pilot(self, tests: Ints, null: Floats) -> Floats:
-        logs, sizes = super().log_tail_of_pilot(tests, null), self.hypothesis.labels.sizes
+        logs, sizes = super().log_tail_of_pilot(tests, null), self.hypothesis.sizes_for_laws
         if self.carrying_rows is None and smallest_share(sizes) ** 2 * null.size < tuning.FEWEST_RARE_PAIRS:
             as_if_free = self.statistics[tests] - null.mean() + permutation_mean(sizes)
             logs = np.maximum(logs, tempered_log_tail_of(self.geometry, sizes, as_if_free))

@@ -98,15 +98,15 @@ class ViewsBatch(SharedDraws):
         ]
         return _with_bound_on_all(logs)[tests]
 
-    def adjusted(self, own: PValues) -> PValues:
+    def adjusted(self, own: PValues, draws: int) -> PValues:
         """For each view's own p-value, the chance that any view has one so small (Westfall and Young).
 
-        Past the relabellings that were kept, it is Bonferroni's bound.
+        It is counted in any list, or else in the first so many draws. Past those it is Bonferroni's bound.
         """
         n_views = len(self.views)
         factors = np.full(n_views, float(n_views))
         if self.kept:
-            null = np.hstack(self.kept)
+            null = np.hstack(self.kept)[:, : None if Method.EXACT in own.methods else draws]
             below = [np.searchsorted(np.sort(row), row - _TIED * np.std(row) - ROUNDING) for row in null]
             count = null.shape[1]
             as_extreme = np.sort(count - np.max(below, axis=0))  # as each relabelling, in its best view

@@ -1,0 +1,135 @@
+import anndata
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import lpctest
+from lpctest.design.formula import parse_formula
+
+RNG = np.random.default_rng(0)
+DATA = pd.DataFrame(
+    {
+        "a": RNG.choice(list("uv"), 60),
+        "b": RNG.choice(list("rst"), 60),
+        "z": RNG.gamma(3, size=60),
+        "k": np.arange(60) % 4,
+    }
+).assign(**{"day of life": lambda frame: frame.z * 7})
+X = RNG.normal(size=(60, 3))
+
+
+def anova(formula, data=DATA, x=X, **options):
+    return lpctest.lpc_anova(x, formula, data, n_resamples=19, rng=0, **options)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("a * b", {"a": 1, "b": 2, "a:b": 2}),
+        ("~ b / a - 1", {"b": 2, "b:a": 3}),
+        ("a:b", {"a:b": 5}),
+        ("b * z", {"b": 2, "z": 1, "b:z": 2}),
+        ("b + b:z", {"b": 2, "b:z": 3}),
+        ("C(k, contr.sum) + np.log(z)", {"C(k, contr.sum)": 3, "np.log(z)": 1}),
+        ("a * bs(z, df=4)", {"a": 1, "bs(z, df=4)": 4, "a:bs(z, df=4)": 4}),
+        ("cr(z, df=4)", {"cr(z, df=4)": 3}),
+        ("bs(z, knots=[2, 3.5], degree=1)", {"bs(z, knots=[2, 3.5], degree=1)": 3}),
+        ("poly(z, 2) + I(b == 'r')", {"poly(z, 2)": 2, "I(b == 'r')": 1}),
+        ("z + I(z ** 2)", {"z": 1, "I(z ** 2)": 1}),
+        ("`day of life` * a", {"day of life": 1, "a": 1, "day of life:a": 1}),
+        ("C(`day of life` > 20)", {"C(`day of life` > 20)": 1}),
+    ],
+)
+def test_terms_and_their_degrees_of_freedom(formula, expected):
+    table = anova(formula)
+    assert table.df.to_dict() == expected and table.pvalue.between(0, 1).all()
+    assert list(table.columns) == ["df", "statistic", "pvalue", "log_pvalue", "method"]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "open('made', 'w')",
+        "I(open('made', 'w'))",
+        "C(a, open('made', 'w')) + nothing",
+        "{z.to_csv('made')}",
+        "{z.__class__}",
+        "np.save('made', z)",
+        "I(np.lib.npyio.os.mkdir('made'))",
+        "I([open('made', 'w') for _ in z])",
+        "I((lambda: z)())",
+        "bs(z, df=open('made', 'w'))",
+        "bs(z, **z)",
+        "bs(z, df=4, _state=z)",
+        "I(f'{z}')",
+        "I(z[0])",
+        "log(z, z)",
+    ],
+)
+def test_a_formula_runs_no_code(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(ValueError, match="formula language|cannot be|not among"):
+        anova(f"a + {code}")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ a", "right-hand side"),
+        ("a + (1 | b)", "subjects as clusters"),
+        ("day of life", "backticks"),
+        ("1", "no term"),
+        ("a + zz", "'zz', which is not among the columns of data. Did you mean 'z'"),
+        ("log(k)", "not a finite number in 15 of 60 rows"),
+        ("log(a)", "arithmetic on categories"),
+        ("I(z ** 9 ** 9 ** 9)", "not a finite number"),
+        ("bs(z, df=1000000000)", "limit of 1,000"),
+        ("I(2 + 2)", "uses no column"),
+    ],
+)
+def test_bad_formulas(formula, message):
+    with pytest.raises(ValueError, match=message):
+        anova(formula)
+
+
+def test_the_columns_of_a_formula():
+    assert parse_formula("C(a, Sum) * bs(`day of life`, df=3) + Q('x/y') + log(z + k)").variables == [
+        "a",
+        "day of life",
+        "x/y",
+        "z",
+        "k",
+    ]
+
+
+def test_data_may_be_any_table_or_part_of_x():
+    expected, own = anova("a * z", blocks="b"), pd.DataFrame(X, columns=list("pqr")).join(DATA[["a", "z", "b"]])
+    cells = anndata.AnnData(X, DATA.set_axis(DATA.index.astype(str)))
+    as_lists = DATA.to_dict("list")
+    for x, data in ((own, None), (own, DATA), (cells, None), (X, as_lists), (X, pl.DataFrame(as_lists))):
+        pd.testing.assert_frame_equal(anova("a * z", data, x, blocks="b"), expected)
+    pd.testing.assert_frame_equal(anova("a * z", blocks=list(DATA.b)), expected)
+    with pytest.raises(TypeError, match="Pass them as data"):
+        anova("a", None)
+    with pytest.raises(ValueError, match="index of data"):
+        anova("a", DATA[::-1], pd.DataFrame(X))
+    with pytest.raises(ValueError, match="differ in length"):
+        anova("a", DATA[1:])
+
+
+def test_a_row_with_a_gap_is_left_out_of_every_term():
+    data, x = DATA.astype({"a": object}), X.copy()
+    data.loc[3, "a"], data.loc[5, "z"], x[8, 0] = None, np.nan, np.nan
+    with pytest.raises(ValueError, match=r"data\['a'\] has 1 missing value"):
+        anova("a + bs(z, df=3)", data, x)
+    kept = ~np.isin(range(60), [3, 5, 8])
+    expected = anova("a + bs(z, df=3)", DATA[kept], X[kept])
+    pd.testing.assert_frame_equal(anova("a + bs(z, df=3)", data, x, nan_policy="omit"), expected)
+
+
+def test_whole_numbers_are_a_line_with_a_note():
+    with pytest.warns(UserWarning, match=r"'k' has only 4 whole values.*C\(k\)"):
+        assert anova("k").df["k"] == 1
+    assert anova("k", DATA.astype({"k": "category"})).df["k"] == 3
