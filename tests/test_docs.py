@@ -44,6 +44,12 @@ def folder(tmp_path, monkeypatch, rng):
     pd.DataFrame(1 - np.eye(12), samples.index, samples.index).to_csv("bray_curtis.tsv", sep="\t")
     donors = pd.DataFrame({"donor": list("abcdef") * 5, "condition": list("ci") * 15}, list(map(str, range(30))))
     anndata.AnnData(rng.poisson(1, (30, 4)).astype(np.float32), donors).write_h5ad("ipf_idesc.h5ad")
+    rows = [f"r{k}" for k in range(24)]
+    for name in ("dune", "pyrifos"):
+        pd.DataFrame(rng.poisson(3, (24, 5)), rows, list("ABCDE")).to_csv(f"{name}.csv", index_label="id")
+    pd.DataFrame({"Management": list("abc") * 8}, rows).to_csv("dune_env.csv", index_label="id")
+    ditch, week = divmod(np.arange(24), 3)
+    pd.DataFrame({"week": week, "dose": ditch % 2, "ditch": ditch}, rows).to_csv("pyrifos_env.csv", index_label="id")
     for name in ("before", "after"):
         np.save(name, rng.normal(size=(300, 40)).astype(np.float32))
     return tmp_path

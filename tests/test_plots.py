@@ -142,3 +142,23 @@ def test_the_colour_bar_stays_beside_its_matrix():
     lpctest.plot_ecdf(range(6), ["a long name for a class"] * 3 + ["b"] * 3, ax=below)
     figure.draw_without_rendering()
     assert 0 < above.images[0].colorbar.ax.get_window_extent().x0 - above.get_window_extent().x1 < 30
+
+
+def test_the_omnibus_figure_marks_the_views_that_saw_it(rng):
+    y = np.arange(100) % 2
+    result = lpctest.omnibus_test(rng.normal(size=(100, 50)) * (1 + 0.15 * y[:, None]), y, n_resamples=999, rng=0)
+    bars = lpctest.plot_omnibus(result, ax=Figure().subplots()).patches
+    assert [bar.get_width() for bar in bars] == pytest.approx(-np.log10(result.views.adjusted_pvalue))
+    assert [bar.get_facecolor() == bars[2].get_facecolor() for bar in bars] == list(
+        result.views.adjusted_pvalue <= 0.05
+    )
+    with pytest.raises(TypeError, match="result of spread_test"):
+        lpctest.plot_spread(result)
+
+
+def test_the_spread_figure_draws_each_median_and_keeps_names_as_text(rng):
+    y = np.repeat(["$5 to $10", "b"], 20)
+    result = lpctest.spread_test(rng.normal(size=(40, 2)) * np.repeat([1, 1e4], 20)[:, None], y, n_resamples=9)
+    ax = lpctest.plot_spread(result, ax=Figure().subplots())
+    assert [line[0, 0] for line in ax.collections[1].get_segments()] == result.spreads.tolist()
+    assert ax.get_xscale() == "log" and not ax.get_yticklabels()[0].get_parse_math()

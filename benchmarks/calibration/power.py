@@ -65,6 +65,7 @@ def power_cell(rng: np.random.Generator, p: int, tails: str) -> list[dict[str, A
             x = _draw(effect, tails, p, strength, rng)
             ours = lpctest.independence_test(x, _Y, method="permutation", n_resamples=_PERMUTATIONS, rng=rng).pvalue
             pvalues = {"LPC": ours} | peers.distance_tests(x, _Y, _PERMUTATIONS, rng)
+            del pvalues["GPK"]  # the omnibus study has it
             classical = {name: value > critical[name] for name, value in _classical_statistics(x).items()}
             rejections.append({name: pvalue <= 0.05 for name, pvalue in pvalues.items()} | classical)
         powers = pd.DataFrame(rejections).mean()
@@ -118,7 +119,7 @@ def _draw_panels(cells: pd.DataFrame, name: str) -> None:
     columns = "one column" if cells.p.max() == 1 else f"{cells.p.max()} columns"
     figure.supxlabel(f"strength of the difference between two classes of 50 rows, in {columns}", fontsize="medium")
     figure.supylabel("power at the 5% level", fontsize="medium")
-    figure.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=7)
+    figure.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     save_figure(figure, name)
 
 

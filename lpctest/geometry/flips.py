@@ -4,7 +4,7 @@ docs/mathematics.md derives it, under "Terms of a formula". Vectors are by [vect
 roots of the rows' weights.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,7 +32,8 @@ _FEWER_LEVELS = "Merge some levels, or use a number that stands for them."
 _FARTHEST = 1e50  # typical lengths; a row beyond is moved in along its ray, so that its square stays finite
 
 
-class Flips(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Flips:
     """With signs s, the statistic is sᵀ·scores·s / sᵀ·lengths·s. The data's own signs are all positive."""
 
     scores: Floats  # the products of the units' scores, less what chance alone would give

@@ -240,7 +240,7 @@ def _row_sums(geometry: SampledVertices, labels: Labels, statistic: float) -> Ro
     with_all, with_classmates = geometry.sums.by_row * (triangles.sum() / 3 / (n * geometry.trace))
     at_row = (1 - statistic) * (triangles - 2 * with_all)
     in_class = np.pi / 3 * (sizes**2 - multiplicities(cells) ** 2)
-    return RowSums(with_classmates, in_class, at_row / n, at_row / (n - len(labels.sizes)))
+    return RowSums(with_classmates, in_class, at_row / n, at_row / max(n - len(labels.sizes), 1))
 
 
 def observe_vertices(

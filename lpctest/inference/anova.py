@@ -41,21 +41,21 @@ class _Row(NamedTuple):
 
 def _degrees_of_freedom(model: Model, term: Term, others: list[Term]) -> tuple[int, int]:
     """The term's, and those that are left beside it to measure chance by."""
-    design = design_of(term, others, model.design)
-    terms = read_terms(design.blocks, design.covariates, len(model.points))
-    df = (
-        len(terms.class_scores(term.labels))
-        if terms.rank > 1 or term.numbers is not None
-        else len(term.labels.classes) - 1
+    design, labels, n = design_of(term, others, model.design), term.labels, len(model.points)
+    terms = read_terms(design.blocks, design.covariates, n)
+    is_plain = terms.rank == 1 and labels.scores is None
+    df = len(labels.classes) - 1 if is_plain else len(terms.class_scores(labels))
+    names_the_subjects = (
+        design.clusters and labels.scores is None and len(labels.classes) == len(design.clusters.classes)
     )
-    return df, len(model.points) - terms.rank - df
+    return df, 0 if names_the_subjects else n - terms.rank - df
 
 
 def _point_out_untested(term: Term, df: int) -> None:
     if df:
-        cause = "it and the terms that it is adjusted for leave no rows to measure chance by. Use fewer terms or levels"
+        cause = "it and the terms that it is adjusted for leave nothing to measure chance by. Use fewer terms or levels"
     else:
-        cause = "it is constant, or the other terms and the design determine it. Leave out it, or one of them"
+        cause = "it is constant, or the other terms and the design determine it. Leave it out, or one of them"
     warn(f"{term.name!r} was not tested, because {cause}.")
 
 
@@ -95,7 +95,8 @@ def _test_term(
     if units is None:
         batch = batch_of_one(geometry, hypothesis, observation.statistic, rng)
     else:
-        batch = FlipBatch(hypothesis, observe_flips(points, hypothesis, units), rng)
+        batch = FlipBatch(observe_flips(points, hypothesis, units), rng)
+    batch.kept = []  # as a single test, it shows its progress and may go to a cluster
     pvalue = decide(batch, effort_for(request, sampling, route)).pvalues
     _point_out_doubts(model, term, others, batch.hypothesis, units is None)
     return _Row(df, observation.statistic, pvalue.values.item(), pvalue.logs.item(), pvalue.method_names.item())

@@ -106,7 +106,7 @@ def test_empty_cells_and_determined_terms(rng):
     with pytest.warns(UserWarning) as caught:
         assert np.isnan(lpctest.lpc_anova(x, "a * b", data).pvalue["a:b"])
     messages = " ".join(str(warning.message) for warning in caught)
-    assert "leave no rows to measure chance" in messages and "this design can give 'a' is 0.25" in messages
+    assert "leave nothing to measure chance" in messages and "this design can give 'a' is 0.25" in messages
 
 
 def naive_flipped(residuals, contrasts, basis, units, signs):
@@ -175,6 +175,12 @@ def test_clusters_alone_sort_the_terms_of_repeated_measures(rng):
     assert lpctest.lpc_anova(x, "g * t", data, clusters="id", rng=0).pvalue["g:t"] < 0.001
 
 
+def test_the_subjects_themselves_cannot_be_tested(rng):
+    x, data = repeated(rng)
+    with pytest.warns(UserWarning, match="'id' was not tested, because it and the terms"):
+        assert lpctest.lpc_anova(x, "t + id", data, clusters="id").pvalue.isna().tolist() == [False, True]
+
+
 def test_a_subjects_rows_are_flipped_together(rng):
     x, data = repeated(rng, (3, 3), visits=40)
     data["day"] = data.t.astype(float) + 0.5
@@ -218,6 +224,8 @@ def test_distances_sampled_vertices_and_threads(rng):
     embedded = lpctest.lpc_anova(lpctest.embed(pdist(x)), "a * b", data, n_resamples=499, rng=0)
     pd.testing.assert_frame_equal(embedded, exact, rtol=1e-6)
     sampled = lpctest.lpc_anova(x, "a * b", data, approximate=True, rng=0).statistic
+    line = lpctest.lpc_anova(x, "z", data, approximate=True, rng=0).statistic["z"]
+    assert line == pytest.approx(lpctest.lpc_anova(x, "z", data, n_resamples=1).statistic["z"], rel=0.1)
     assert sampled.tolist() == pytest.approx(exact.statistic.tolist(), rel=0.1) and not sampled.equals(exact.statistic)
 
 

@@ -71,6 +71,21 @@ def test_sampled_vertices_run_on_the_workers(client, rng, method):
     assert remote == lpctest.independence_test(x, y, **options)
 
 
+def test_the_omnibus_views_run_on_the_workers(client, rng):
+    x, y = shifted(rng, 700, 12, shift=0.03)
+    for options in ({"approximate": True}, {"clusters": 2 * (np.arange(700) // 20) + y}):
+        local = lpctest.omnibus_test(x, y, n_resamples=99, rng=0, **options)
+        with lpctest.options(client=client):
+            assert lpctest.omnibus_test(x, y, n_resamples=99, rng=0, **options) == local
+
+
+def test_a_formulas_terms_run_on_the_workers(client, rng):
+    (x, y), z = shifted(rng, 200, 3, shift=0.1), rng.normal(size=200)
+    local = lpctest.lpc_anova(x, "y * z", {"y": y, "z": z}, n_resamples=999, rng=0)
+    with lpctest.options(client=client):
+        assert lpctest.lpc_anova(x, "y * z", {"y": y, "z": z}, n_resamples=999, rng=0).equals(local)
+
+
 def test_a_dask_array_is_screened_where_it_lies(client, rng):
     x, y = shifted(rng, 150, 500, shift=0.1)
     x[:, ::3] = np.round(x[:, ::3] / 4)

@@ -1,12 +1,12 @@
 """A term's test by flipping the signs of its units. See "Terms of a formula" in docs/mathematics.md."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Flags, Floats, Ints
+from lpctest.arrays import Floats, Ints
+from lpctest.design.columns import Design
 from lpctest.design.exchange import Exchange
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.geometry.flips import Flips
@@ -18,6 +18,7 @@ from lpctest.kernels.permutations.quadratic_forms import forms_of_panels
 from lpctest.kernels.simd.lanes import LANES
 from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
+from lpctest.sample import Labels
 
 _ROUNDING = 1e-9  # of the statistic, whose scale is about one
 _NO_LENGTH = 1e-6  # left of a flipped contrast that the terms account for
@@ -33,7 +34,8 @@ def _forms(matrix: Floats, panels: Floats) -> Floats:
 
 def flipped_statistics(flips: Flips, signs: Floats) -> Floats:
     """For each row of signs."""
-    scores, lengths = (_forms(matrix, as_panels(signs))[: len(signs)] for matrix in flips)
+    panels = as_panels(signs)
+    scores, lengths = (_forms(matrix, panels)[: len(signs)] for matrix in (flips.scores, flips.lengths))
     return np.asarray(scores / np.where(lengths > _NO_LENGTH, lengths, np.inf))
 
 
@@ -44,8 +46,9 @@ def _evaluate(flips: Flips, tests: Ints, relabellings: Relabellings, numbers: ra
 class FlipBatch(SharedDraws):
     """One test. Its relabellings give each unit a sign."""
 
-    def __init__(self, hypothesis: Hypothesis, flips: Flips, seed: int | np.random.Generator) -> None:
-        super().__init__(replace(hypothesis, exchange=Exchange.of_signs(len(flips.scores))), seed)
+    def __init__(self, flips: Flips, seed: int | np.random.Generator) -> None:
+        exchange = Exchange.of_signs(len(flips.scores))
+        super().__init__(Hypothesis(Design(), Labels(exchange.labels, (1, -1)), exchange), seed)
         self.flips = flips
 
     @cached_property
@@ -54,10 +57,6 @@ class FlipBatch(SharedDraws):
 
     def evaluator(self) -> tuple[Evaluator, Any]:
         return _evaluate, self.flips
-
-    @property
-    def has_limit_law(self) -> Flags | bool:
-        return False
 
     @property
     def seconds_per_draw(self) -> Floats:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property, partial
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,11 +20,15 @@ _SLACK = 1e-12  # of the combined statistic or a p-value, for its rounding
 _TIED = 1e-5  # of their deviation: statistics this close may differ by single precision alone
 
 
-def _each_view(
-    evaluators: Sequence[Evaluator], data: Sequence[Any], tests: Ints, relabellings: Relabellings, numbers: range
-) -> Floats:
-    pairs = zip(evaluators, data, strict=True)
-    return np.vstack([evaluate(own, _FIRST, relabellings, numbers) for evaluate, own in pairs])
+@dataclass(frozen=True, eq=False)
+class _Evaluators:
+    """Each view's, with its data."""
+
+    pairs: list[tuple[Evaluator, Any]]
+
+
+def _each_view(views: _Evaluators, tests: Ints, relabellings: Relabellings, numbers: range) -> Floats:
+    return np.vstack([evaluate(data, _FIRST, relabellings, numbers) for evaluate, data in views.pairs])
 
 
 def _with_bound_on_all(logs: list[Floats]) -> Floats:
@@ -62,9 +66,13 @@ class ViewsBatch(SharedDraws):
         thresholds[0] *= 1 - _SLACK
         return thresholds
 
+    @cached_property
+    def _evaluators(self) -> _Evaluators:
+        """One object, so that a cluster is sent it once."""
+        return _Evaluators([view.evaluator() for view in self.views])
+
     def evaluator(self) -> tuple[Evaluator, Any]:
-        evaluators, data = zip(*(view.evaluator() for view in self.views), strict=True)
-        return partial(_each_view, evaluators), data
+        return _each_view, self._evaluators
 
     def chunk_sizes(self, n_tests: int, sure_draws: int) -> tuple[int, int]:
         return self.views[-1].chunk_sizes(1, sure_draws)
