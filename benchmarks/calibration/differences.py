@@ -55,6 +55,12 @@ def _correlation(rng: Generator, x: np.ndarray, strength: float) -> np.ndarray:
     return np.sqrt(1 - share) * x + np.sqrt(share) * rng.normal(size=(len(x), 1))
 
 
+def _chain(rng: Generator, x: np.ndarray, strength: float) -> np.ndarray:
+    """Each column takes on some of the one before. An equal share correlates them most."""
+    share = min(strength, 1.0)
+    return (x + share * np.roll(x, 1, axis=1)) / np.hypot(1, share)
+
+
 def _skewness(rng: Generator, x: np.ndarray, strength: float) -> np.ndarray:
     """Gamma noise of mean 0 and variance 1, whose skewness is three times the strength."""
     shape = (2 / 3 / strength) ** 2
@@ -94,7 +100,7 @@ CHANGES: dict[str, Change] = {
     ),
     "shift and scale": lambda rng, x, strength: x * (1 + strength / 2) + strength,
     "wider and narrower columns": lambda rng, x, strength: x * (1 + strength) ** (np.arange(x.shape[1]) % 2 * 2 - 1),
-    "neighbours correlate": lambda rng, x, strength: (x + strength * np.roll(x, 1, axis=1)) / np.hypot(1, strength),
+    "neighbours correlate": _chain,
     "heavier tails": lambda rng, x, strength: x * rng.lognormal(-(strength**2), strength, x.shape),
     "dropouts": lambda rng, x, strength: x * (rng.random(x.shape) > strength),
 }

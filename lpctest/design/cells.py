@@ -13,7 +13,7 @@ from lpctest.sample.points import inverse_of
 FEWEST_UNITS = 3  # two have one distance, which says nothing of its own error
 
 
-class Cells(NamedTuple):
+class SpreadLayout(NamedTuple):
     """A code of each kind for each row. Two rows are compared if they share a cell, but not a unit."""
 
     blocks: Codes  # within which the distances are ranked
@@ -33,12 +33,12 @@ class Cells(NamedTuple):
         return np.asarray(self.n_units >= FEWEST_UNITS)
 
 
-def _cells(labels: Labels, blocks: Codes, units: Codes, unit_name: str) -> Cells:
+def _cells(labels: Labels, blocks: Codes, units: Codes, unit_name: str) -> SpreadLayout:
     cells = cross_codes(blocks, labels.codes)
-    return Cells(blocks, cells, cross_codes(cells, units), unit_name)
+    return SpreadLayout(blocks, cells, cross_codes(cells, units), unit_name)
 
 
-def in_parts(cells: Cells, most_units: int, rng: np.random.Generator) -> Cells:
+def in_parts(cells: SpreadLayout, most_units: int, rng: np.random.Generator) -> SpreadLayout:
     """With each large cell dealt at random into equal parts of at most so many units."""
     firsts = np.unique(cells.units, return_index=True)[1]
     order = np.lexsort((rng.random(len(firsts)), cells.cells[firsts]))
@@ -46,7 +46,7 @@ def in_parts(cells: Cells, most_units: int, rng: np.random.Generator) -> Cells:
     return cells._replace(cells=cross_codes(cells.cells, (inverse_of(order) % n_parts)[cells.units].astype(np.int32)))
 
 
-def read_cells(labels: Labels, design: Design) -> Cells:
+def read_cells(labels: Labels, design: Design) -> SpreadLayout:
     """Rows are compared within their blocks, unless most blocks are too small for that, as pairs are."""
     n = len(labels.codes)
     one_block = np.zeros(n, np.int32)
@@ -59,6 +59,6 @@ def read_cells(labels: Labels, design: Design) -> Cells:
     return _cells(labels, one_block, design.blocks.codes, "block")
 
 
-def _are_batches(cells: Cells) -> bool:
+def _are_batches(cells: SpreadLayout) -> bool:
     """A few blocks cannot be the units either, so they count as batches however small they are."""
     return bool(cells.has_spread.mean() >= 0.5 or cells.blocks.max() + 1 < FEWEST_UNITS)

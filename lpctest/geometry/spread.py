@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Flags, Floats, Ints
-from lpctest.design.cells import Cells
+from lpctest.design.cells import SpreadLayout
 from lpctest.geometry.base import membership
 from lpctest.geometry.squares import in_whole_panels, packed_rows, squares_between
 from lpctest.limits.memory import require_memory
@@ -102,7 +102,7 @@ def _rows_by(codes: Codes) -> list[Ints]:
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
-def spread_scores(points: Points, cells: Cells) -> tuple[Floats, list[tuple[int, Floats]]]:
+def spread_scores(points: Points, cells: SpreadLayout) -> tuple[Floats, list[tuple[int, Floats]]]:
     """Each row's score; and for each cell, one of its rows and its distances."""
     n_pairs = float(np.sum(np.bincount(cells.cells) ** 2.0) / 2)
     remedy = Message("Pass ", Setting("approximate", True), ", or use fewer rows.")

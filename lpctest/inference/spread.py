@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpctest.arrays import Floats, Seed
-from lpctest.design.cells import FEWEST_UNITS, Cells, in_parts, read_cells
+from lpctest.design.cells import FEWEST_UNITS, SpreadLayout, in_parts, read_cells
 from lpctest.design.study import Sample, read_sample
 from lpctest.geometry import adjusted_geometry
 from lpctest.geometry.scores import Scores
@@ -115,7 +115,7 @@ class SpreadResult(Summary):
         )
 
 
-def _refuse_small_classes(labels: Labels, cells: Cells, has_blocks: bool) -> None:
+def _refuse_small_classes(labels: Labels, cells: SpreadLayout, has_blocks: bool) -> None:
     if len(small := np.setdiff1d(labels.codes, labels.codes[cells.has_spread])):
         count = int(cells.n_units[labels.codes == small[0]].max())
         where = " in any one block" if has_blocks and cells.unit_name != "block" else ""
@@ -126,7 +126,7 @@ def _refuse_small_classes(labels: Labels, cells: Cells, has_blocks: bool) -> Non
         )
 
 
-def _rows_with_a_spread(sample: Sample) -> tuple[Sample, Cells]:
+def _rows_with_a_spread(sample: Sample) -> tuple[Sample, SpreadLayout]:
     design = sample.hypothesis.design
     cells = read_cells(sample.labels, design)
     _refuse_small_classes(sample.labels, cells, design.blocks is not None)
