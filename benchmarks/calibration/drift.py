@@ -25,6 +25,7 @@ def run(folder: Path | None) -> dict[str, pd.DataFrame]:
         "5% are near copies of one document": np.vstack(
             [usual[_ROWS : 2 * _ROWS - 35], usual[_ROWS] + rng.normal(0, 0.01, (35, x.shape[1]))]
         ),
+        "All lie 1% closer to their mean": 0.99 * usual[_ROWS : 2 * _ROWS] + 0.01 * usual.mean(axis=0),
     }
     for change, after in afters.items():
         both = np.vstack([before, after])
