@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 QUANTILES = 0.05, 0.25, 0.5, 0.75, 0.95  # of each class's distances, for its figure
+_ENOUGH_UNITS = 8  # in a class, for the level to hold: see docs/calibration.md
 _PAIRS_IF_APPROXIMATE = 4_000_000  # about a second
 _SMALLEST_PART = 32  # units, whose pairs give nine tenths of the power of all, even in one column
 
@@ -126,6 +127,16 @@ def _refuse_small_classes(labels: Labels, cells: SpreadLayout, has_blocks: bool)
         )
 
 
+def _point_out_small_classes(labels: Labels, cells: SpreadLayout) -> None:
+    counts = np.bincount(labels.codes[np.unique(cells.units, return_index=True)[1]])
+    if counts.min() < _ENOUGH_UNITS:
+        warn(
+            f"Class {printable(repr(labels.classes[counts.argmin()]))} has only {counts.min()} {cells.unit_name}s. "
+            f"With fewer than {_ENOUGH_UNITS}, a p-value can be several times too small, most of all for skewed or "
+            "tied data. Treat a small one as a rough guide, or merge or leave out the small classes."
+        )
+
+
 def _rows_with_a_spread(sample: Sample) -> tuple[Sample, SpreadLayout]:
     design = sample.hypothesis.design
     cells = read_cells(sample.labels, design)
@@ -172,7 +183,7 @@ def spread_test(
     """Test whether the classes differ in spread, wherever their centres are.
 
     It ranks the distances between rows of the same class, so no shift of a class can move it, and it needs no
-    moments. Its level is approximate: at 5%, it was within a point or two from eight rows in a class.
+    moments. Its level is approximate. At 5% it was at most 0.08 from eight rows in a class, and fewer give a warning.
 
     Parameters
     ----------
@@ -220,6 +231,7 @@ def spread_test(
     request, generator = read_request("auto", n_resamples), make_generator(rng)
     sample = read_sample(x, y, nan_policy, layer=layer, ranked=False, blocks=blocks, clusters=clusters)
     sample, cells = _rows_with_a_spread(sample)
+    _point_out_small_classes(sample.labels, cells)
     hypothesis = sample.hypothesis
     part_size = max(2 * _PAIRS_IF_APPROXIMATE // len(sample.points), _SMALLEST_PART)
     is_sampled = approximate and cells.n_units.max() > part_size

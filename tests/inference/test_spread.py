@@ -55,7 +55,7 @@ def test_scores_are_the_geometry_of_squared_differences(rng):
 @given(seed=st.integers(0, 999), p=st.sampled_from([1, 4]), kind=st.sampled_from(["smooth", "tied", "single"]))
 def test_no_move_of_a_class_changes_it(seed, p, kind):
     rng = np.random.default_rng(seed)
-    y, order = np.repeat([0, 1, 2], [5, 9, 20]), rng.permutation(34)
+    y, order = np.repeat([0, 1, 2], [8, 9, 17]), rng.permutation(34)
     x = rng.standard_cauchy((34, p)) if kind == "smooth" else rng.integers(4, size=(34, p)) / 10
     moved = 0.7 * x * np.where(y == 1, -1, 1)[:, None] + rng.normal(size=(3, p))[y] * (1 if kind == "single" else 1e3)
     moved = moved.astype(np.float32) if kind == "single" else moved
@@ -72,7 +72,8 @@ def test_embedded_distances_give_the_same(rng):
 
 def test_a_small_class_beside_a_large_one_keeps_the_level(rng):
     y = np.arange(104) < 4
-    pvalues = [lpctest.spread_test(rng.normal(size=104), y, n_resamples=99, rng=rng).pvalue for _ in range(400)]
+    with pytest.warns(UserWarning, match="Class True has only 4 rows. With fewer than 8"):
+        pvalues = [lpctest.spread_test(rng.normal(size=104), y, n_resamples=99, rng=rng).pvalue for _ in range(400)]
     assert np.mean(np.array(pvalues) <= 0.1) < 0.14
 
 
