@@ -66,7 +66,8 @@ def report_gaps(dataset: Dataset, table: FileTable, options: Namespace) -> Flags
     if options.command in SCREENS:
         note(f"{facts} Each feature is scored on the samples that it has; --nan-policy raise refuses them.")
         return is_labelled
-    if not is_complete.any() if dataset.y is None else dataset.y[is_complete].nunique() < 2:
+    can_compare = is_complete.any() if dataset.y is None else dataset.y[is_complete].nunique() > 1
+    if not can_compare:
         raise ValueError(f"{facts} That leaves no two classes to compare.{instead or ' Fill them in.'}")
     note(f"{facts} Those {table.row_noun}s were left out; --nan-policy raise refuses them.{instead}")
     if dataset.y is not None and (lost := sorted(set(dataset.y.dropna()) - set(dataset.y[is_complete]))):

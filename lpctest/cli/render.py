@@ -20,18 +20,12 @@ _FORMULA = re.compile(r"\s*[=+\-@]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _RELEASED_FIELDS = 9  # of a result; later ones go after the label and the columns
 _SMALLEST = sys.float_info.min
-
-
-def _underflows(name: str, value: Any) -> bool:
-    return name.endswith("pvalue") and name != "log_pvalue" and value < _SMALLEST
+_PVALUES = ("pvalue", "adjusted_pvalue", "view_pvalue", "view_adjusted_pvalue")
 
 
 def _without_zeros(record: dict[str, Any]) -> dict[str, Any]:
     """A p-value that underflows is given as the smallest normal float, which is above it."""
-    return {
-        name: _without_zeros(value) if isinstance(value, dict) else _SMALLEST if _underflows(name, value) else value
-        for name, value in record.items()
-    }
+    return record | {name: _SMALLEST for name in _PVALUES if record.get(name, 1) < _SMALLEST}
 
 
 def _for_json(value: Any) -> Any:
@@ -101,8 +95,10 @@ def render_result(result: Summary, parts: pd.DataFrame, label: str, columns: lis
     if form == "text":
         title, rows = result.summary()
         return format_summary(title, rows | _what_was_used(label, columns))
-    fields = _without_zeros(result.to_dict()) | {"label": label, "columns": columns}
+    fields: dict[str, Any] = _without_zeros(result.to_dict()) | {"label": label, "columns": columns}
     if form == "json":
+        if "views" in fields:
+            fields["views"] = {name: _without_zeros(view) for name, view in fields["views"].items()}
         return _json(fields)
     fields = {name: value for name, value in fields.items() if name not in ("views", "spreads")}
     return _csv([_without_zeros(part) | fields for part in parts.to_dict("records")])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Flags
+from lpctest.arrays import Flags, Floats
 from lpctest.sample.covariates import Covariates, may_be_codes
 from lpctest.sample.labels import Labels
 
@@ -29,6 +29,11 @@ class Design:
     def adjusts(self) -> bool:
         """Whether something is to be removed from x."""
         return self.blocks is not None or self.covariates is not None
+
+    @property
+    def adjusting_columns(self) -> list[Floats | Labels]:
+        """The blocks, and each covariate."""
+        return [*([self.blocks] if self.blocks else []), *(self.covariates.columns if self.covariates else ())]
 
     @property
     def restricts(self) -> bool:

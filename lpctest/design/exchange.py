@@ -15,11 +15,21 @@ def cross_codes(one: Codes, other: Codes) -> Codes:
     return np.unique(one * (np.int64(other.max()) + 1) + other, return_inverse=True)[1].astype(np.int32)
 
 
-def is_constant_within(values: Array, groups: Codes) -> bool:
-    """Whether all the rows of each group have one value."""
+def rows_by(codes: Codes) -> list[Ints]:
+    """The rows that have each code, in their order."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
+def one_for_each_group(values: Array, groups: Codes) -> tuple[Array, Ints]:
+    """One of each group's values, and the rows that have another."""
     own = np.empty(groups.max() + 1, values.dtype)
     own[groups] = values
-    return bool(np.array_equal(own[groups], values))
+    return own, np.flatnonzero(own[groups] != values)
+
+
+def is_constant_within(values: Array, groups: Codes) -> bool:
+    """Whether all the rows of each group have one value."""
+    return not len(one_for_each_group(values, groups)[1])
 
 
 def count_cells(labels: Codes, strata: Codes) -> tuple[Ints, Ints]:

@@ -185,9 +185,14 @@ def adjusted_hypothesis(labels: Labels, design: Design) -> Hypothesis:
     return hypothesis
 
 
+def with_exchange(adjusted: Hypothesis) -> Hypothesis:
+    """Add what the design lets be exchanged. Refuses one that contradicts the labels, or leaves nothing to permute."""
+    if adjusted.is_free:
+        return adjusted
+    clusters = adjusted.design.clusters
+    return _of_rows(adjusted) if clusters is None else _of_subjects(adjusted, clusters)
+
+
 def read_hypothesis(labels: Labels, design: Design | None = None) -> Hypothesis:
-    """Refuses a design that contradicts the labels, or leaves nothing to permute."""
-    plain = adjusted_hypothesis(labels, design or Design())
-    if plain.is_free:
-        return plain
-    return _of_rows(plain) if plain.design.clusters is None else _of_subjects(plain, plain.design.clusters)
+    """With the design's terms and its exchanges."""
+    return with_exchange(adjusted_hypothesis(labels, design or Design()))

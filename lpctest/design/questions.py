@@ -13,7 +13,7 @@ from lpctest.arrays import Codes
 from lpctest.design.columns import Design
 from lpctest.design.exchange import cross_codes, is_constant_within
 from lpctest.design.formula import Term
-from lpctest.design.hypothesis import Hypothesis, adjusted_hypothesis, read_hypothesis
+from lpctest.design.hypothesis import Hypothesis, adjusted_hypothesis, with_exchange
 from lpctest.design.terms import Terms
 from lpctest.sample.covariates import Covariates
 from lpctest.sample.labels import Labels
@@ -50,13 +50,13 @@ def design_of(term: Term, others: list[Term], design: Design) -> Design:
 def _cells(hypothesis: Hypothesis) -> Labels | None:
     """All the categories that are adjusted for, crossed; None if the term hardly varies within those cells."""
     design = hypothesis.design
-    columns = [design.blocks, *(design.covariates.columns if design.covariates else ())]
-    categories = [own.codes for own in columns if isinstance(own, Labels)]
+    categories = [own.codes for own in design.adjusting_columns if isinstance(own, Labels)]
     if design.clusters is not None:
         categories = [codes for codes in categories if is_constant_within(codes, design.clusters.codes)]
     codes = reduce(cross_codes, categories, np.zeros_like(hypothesis.labels.codes))
     contrasts = hypothesis.contrasts.by_label[:, hypothesis.labels.codes] + hypothesis.contrasts.by_row
-    kept = [np.sum(Terms.of_blocks(codes).residuals(contrast) ** 2) for contrast in contrasts]
+    within = Terms.of_blocks(codes)
+    kept = [np.sum(within.residuals(contrast) ** 2) for contrast in contrasts]
     return Labels(codes, tuple(range(codes.max() + 1))) if np.mean(kept) >= _KEPT_WITHIN_CELLS else None
 
 
@@ -69,17 +69,17 @@ def _units(design: Design, n_rows: int) -> Codes:
 
 def question_of(term: Term, others: list[Term], design: Design) -> Question:
     """Raises `NotComparable` if the design and the other terms leave nothing to test."""
-    own = design_of(term, others, design)
-    adjusted = adjusted_hypothesis(term.labels, own)
+    adjusted = adjusted_hypothesis(term.labels, design_of(term, others, design))
     flipped = Question(adjusted, _units(design, len(term.labels.codes)))
     if varies_within_subjects(term, design):
         return flipped
     if not adjusted.projection.has_covariates:
-        return Question(read_hypothesis(term.labels, own))
+        return Question(with_exchange(adjusted))
     cells = _cells(adjusted)
     # Permuting a term that is made from the adjusted ones would not leave those as they are, unless within their cells.
     ingredients = [other for other in others if other.variables & term.variables]
     if ingredients and (cells is None or any(other.numbers is not None for other in ingredients)):
         return flipped
-    crosses_several = cells is not None and len(cells.classes) > len(adjusted.projection.block_sizes)
-    return Question(read_hypothesis(term.labels, replace(own, strata=cells if crosses_several else None)))
+    if cells is not None and len(cells.classes) > len(adjusted.projection.block_sizes):  # they cross several factors
+        adjusted = replace(adjusted, design=replace(adjusted.design, strata=cells.in_order_of_appearance()))
+    return Question(with_exchange(adjusted))

@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from lpctest.arrays import Flags
 from lpctest.design.columns import Design
 from lpctest.design.hypothesis import Hypothesis, read_hypothesis
@@ -63,7 +61,8 @@ def read_study(
     """x, the labels and the design's columns. A row with a gap in any of those columns gets one in the labels too."""
     table, given, design = read_design(x, layer, nan_policy, {"y": y}, **arguments)
     labels = with_scores(read_labels(given["y"], "y", table.shape[0], nan_policy), scores)
-    return table, labels.only(~design.gaps) if np.any(design.gaps) else labels, design
+    gaps = design.gaps
+    return table, labels.only(~gaps) if gaps.any() else labels, design
 
 
 def read_sample(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
+from lpctest.design.exchange import one_for_each_group
 from lpctest.design.terms import Terms
 from lpctest.kernels.permutations.contrasts import Contrasts
 from lpctest.sample.labels import Labels
@@ -26,15 +27,8 @@ class Subjects:
         return np.bincount(self.of_row).astype(np.float64)
 
 
-def _by_subject(codes: Codes, clusters: Labels) -> tuple[Codes, Codes]:
-    """One code for each subject, and the rows that have another."""
-    own = np.empty(len(clusters.classes), np.int32)
-    own[clusters.codes] = codes
-    return own, np.flatnonzero(own[clusters.codes] != codes).astype(np.int32)
-
-
 def _one_for_each(column: Labels, clusters: Labels, what: str, remedy: str) -> Codes:
-    codes, clashes = _by_subject(column.codes, clusters)
+    codes, clashes = one_for_each_group(column.codes, clusters.codes)
     if len(clashes):
         cluster = clusters.codes[clashes[0]]
         both = f"{column.classes[column.codes[clashes[0]]]!r} and {column.classes[codes[cluster]]!r}"
@@ -61,7 +55,7 @@ def classes_and_strata(labels: Labels, strata: Labels | None, clusters: Labels) 
 
 def blocks_of_subjects(terms: Terms, clusters: Labels) -> Codes:
     """Subjects that are seen in several blocks, such as visits, cannot be held within one. All then share a block."""
-    blocks, clashes = _by_subject(terms.blocks, clusters)
+    blocks, clashes = one_for_each_group(terms.blocks, clusters.codes)
     return np.zeros_like(blocks) if len(clashes) else blocks
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from lpctest import limits
-from lpctest.messages import Argument, Message
+from lpctest.messages import Argument, Message, Setting
 from lpctest.runtime import costs
 from lpctest.runtime.options import current
 from lpctest.sample import Points
@@ -13,6 +13,7 @@ from lpctest.sample.arguments import check_count, check_flag
 _VERTICES = 32
 _FEWEST_DIRECTIONS, _DIRECTIONS_PER_COLUMN = 128, 32
 _WORTH_SAMPLING = 5e-3  # seconds saved
+SAMPLE_OR_FEWER_ROWS = Message("Pass ", Setting("approximate", True), ", or use fewer rows.")  # a remedy
 
 
 class Route(NamedTuple):

@@ -10,10 +10,11 @@ import numpy as np
 
 from lpctest.arrays import Codes, Flags, Floats, Ints
 from lpctest.design.cells import SpreadLayout
+from lpctest.design.exchange import rows_by
 from lpctest.geometry.base import membership
+from lpctest.geometry.routes import SAMPLE_OR_FEWER_ROWS
 from lpctest.geometry.squares import in_whole_panels, packed_rows, squares_between
 from lpctest.limits.memory import require_memory
-from lpctest.messages import Message, Setting
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job
 from lpctest.runtime.threads import stop_if_cancelled
@@ -98,20 +99,15 @@ def _pseudo_values(knives: list[_Jackknife]) -> list[Floats]:
     return [shift + knife.deviations for knife, shift in zip(knives, shifts, strict=True)]
 
 
-def _rows_by(codes: Codes) -> list[Ints]:
-    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-
-
 def spread_scores(points: Points, cells: SpreadLayout) -> tuple[Floats, list[tuple[int, Floats]]]:
     """Each row's score; and for each cell, one of its rows and its distances."""
     n_pairs = float(np.sum(np.bincount(cells.cells) ** 2.0) / 2)
-    remedy = Message("Pass ", Setting("approximate", True), ", or use fewer rows.")
-    require_memory(_BYTES_PER_PAIR * n_pairs, f"Ranking {n_pairs:,.0f} distances", remedy)
+    require_memory(_BYTES_PER_PAIR * n_pairs, f"Ranking {n_pairs:,.0f} distances", SAMPLE_OR_FEWER_ROWS)
     groups, firsts = points.distinct()
     seconds = n_pairs * costs.squared_distance(points.n_columns)
-    found = Job(_pairs_of, (points, firsts[groups], cells.units), _rows_by(cells.cells), seconds).run()
+    found = Job(_pairs_of, (points, firsts[groups], cells.units), rows_by(cells.cells), seconds).run()
     scores = np.empty(len(points))
-    for numbers in _rows_by(cells.blocks[[pairs.rows[0] for pairs in found]]):
+    for numbers in rows_by(cells.blocks[[pairs.rows[0] for pairs in found]]):
         block = [found[number] for number in numbers]
         lengths = np.array([len(pairs.distances) for pairs in block])
         weights = np.repeat([len(pairs.rows) for pairs in block] / lengths, lengths)

@@ -20,13 +20,12 @@ from lpctest.geometry.few_vertices import evenly
 from lpctest.geometry.matrix import CentredGram
 from lpctest.geometry.projections import column_ranks
 from lpctest.geometry.residuals import column_residuals, levels_of
-from lpctest.geometry.routes import EXACT, VERTICES, Route, Sampling
+from lpctest.geometry.routes import EXACT, SAMPLE_OR_FEWER_ROWS, VERTICES, Route, Sampling
 from lpctest.geometry.scores import Scores
 from lpctest.geometry.squares import in_whole_panels, packed_rows, padded, squares_between
 from lpctest.geometry.vertex_source import Transform, angle_matrix_of
 from lpctest.geometry.vertices import SampledVertices, sample_vertices
 from lpctest.limits.memory import aligned_empty, require_memory
-from lpctest.messages import Message, Setting
 from lpctest.sample import Points
 
 # The neighbours' likeness. docs/methods.md measures the power that these give.
@@ -125,8 +124,10 @@ def _columns(sample: Sample) -> Geometry:
 
 
 def _of_every_angle(points: Points, sample: Sample) -> Views:
-    count, remedy = len(points.distinct()[1]), Message("Pass ", Setting("approximate", True), ", or use fewer rows.")
-    require_memory(_BYTES_PER_PAIR * count**2, f"An exact omnibus test of {count:,} distinct rows", remedy)
+    count = len(points.distinct()[1])
+    require_memory(
+        _BYTES_PER_PAIR * count**2, f"An exact omnibus test of {count:,} distinct rows", SAMPLE_OR_FEWER_ROWS
+    )
     angles = angle_matrix(points)
     neighbours = _neighbours(angles.dissimilarities(), angles.groups, angles.tolerance)
     return Views(angles, _columns(sample), _depth_in(angles, len(points)), neighbours)
@@ -151,9 +152,10 @@ def observe_views(
     route = EXACT if sampling.route(points) == EXACT else VERTICES
     if points.is_one_column:
         views = _of_one_column(points)
+    elif route == EXACT:
+        views = _of_every_angle(points, sample)
     else:
-        views = (
-            _of_every_angle(points, sample) if route == EXACT else _of_sampled_vertices(points, sample, route.size, rng)
-        )
-        views = views._replace(depth=_depth_among_strangers(points, subjects)) if subjects else views
+        views = _of_sampled_vertices(points, sample, route.size, rng)
+    if subjects and not points.is_one_column:
+        views = views._replace(depth=_depth_among_strangers(points, subjects))
     return [adjusted_geometry(view, sample.hypothesis) for view in views], route

@@ -6,6 +6,7 @@ import numpy as np
 
 from lpctest.arrays import Floats, Seed
 from lpctest.design.columns import Design
+from lpctest.design.exchange import rows_by
 from lpctest.design.study import read_study
 from lpctest.inference.cautions.reach import point_out_unreachable
 from lpctest.inference.multiplicity import check_adjustment
@@ -56,8 +57,7 @@ def score_features(
     if isinstance(groups, str) and is_annotated(x):
         groups = column_named("groups", groups, x.var, "the columns of x.var")
     grouping = encode_groups(groups, table)
-    members = np.split(np.argsort(grouping.codes, kind="stable"), np.cumsum(grouping.sizes)[:-1])
-    return score_groups(table, comparison, members, plan), list(grouping.classes), grouping
+    return score_groups(table, comparison, rows_by(grouping.codes), plan), list(grouping.classes), grouping
 
 
 def screen(

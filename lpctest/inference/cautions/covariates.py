@@ -120,9 +120,8 @@ def leftover_covariates(points: Points, hypothesis: Hypothesis) -> list[str]:
 
 def _is_an_interaction(hypothesis: Hypothesis) -> bool:
     """Whether the classes cross several of the terms, so that only their interaction is left to test."""
-    design, codes = hypothesis.design, hypothesis.labels.codes
-    columns = [design.blocks, *(design.covariates.columns if design.covariates else ())]
-    values = [own.codes if isinstance(own, Labels) else own for own in columns if own is not None]
+    codes = hypothesis.labels.codes
+    values = [own.codes if isinstance(own, Labels) else own for own in hypothesis.design.adjusting_columns]
     n_crossed = sum(bool(np.any(own != own[0])) and is_constant_within(own, codes) for own in values)
     return n_crossed > 1 and hypothesis.projection.has_covariates
 
