@@ -26,6 +26,8 @@ _HOMES = {
     "spread_test": "inference.spread",
     "SpreadResult": "inference.spread",
     "confidence_interval": "inference.confidence",
+    "power_analysis": "inference.power",
+    "PowerResult": "inference.power",
     "lpc_anova": "inference.anova",
     "pairwise_test": "inference.pairwise",
     "IndependenceResult": "inference.results",
@@ -46,6 +48,7 @@ _HOMES = {
     "plot_screen": "plots",
     "plot_classes": "plots",
     "plot_pairwise": "plots",
+    "plot_power": "plots",
 }
 
 if TYPE_CHECKING:
@@ -59,6 +62,7 @@ if TYPE_CHECKING:
     from lpctest.inference.null.laws.weighted_chi2 import WeightedChi2
     from lpctest.inference.omnibus import OmnibusResult, omnibus_test
     from lpctest.inference.pairwise import pairwise_test
+    from lpctest.inference.power import PowerResult, power_analysis
     from lpctest.inference.results import ConfidenceInterval, IndependenceResult
     from lpctest.inference.spread import SpreadResult, spread_test
     from lpctest.plots import (
@@ -68,6 +72,7 @@ if TYPE_CHECKING:
         plot_omnibus,
         plot_ordination,
         plot_pairwise,
+        plot_power,
         plot_screen,
         plot_spread,
     )
@@ -96,6 +101,7 @@ __all__ = [
     "ConfidenceInterval",
     "IndependenceResult",
     "OmnibusResult",
+    "PowerResult",
     "SpreadResult",
     "WeightedChi2",
     "confidence_interval",
@@ -118,8 +124,10 @@ __all__ = [
     "plot_omnibus",
     "plot_ordination",
     "plot_pairwise",
+    "plot_power",
     "plot_screen",
     "plot_spread",
+    "power_analysis",
     "rank_lpc",
     "screen",
     "screen_classes",

@@ -50,3 +50,30 @@ def finish(process):
 
 def run_python(code, **options):
     return finish(start_python(code, **options))
+
+
+def designs_of(n):
+    """Labels, and the arguments of a design, for a number of rows that 24 divides."""
+    rows, wave = np.arange(n), np.sin(np.arange(n))
+    subjects, two, three = rows // 3, rows % 2, rows // 3 % 3
+    return {
+        "pairs": (two, {"blocks": rows // 2}),
+        "batches": (two, {"blocks": rows * 3 // n}),
+        "covariates": (three, {"covariates": np.column_stack([wave, np.cos(rows / 7)])}),
+        "pairs and a covariate": (two, {"blocks": rows // 2, "covariates": wave}),
+        "clusters": (subjects % 2, {"clusters": subjects}),
+        "clusters in batches": (three, {"clusters": subjects, "blocks": rows * 2 // n}),
+        "clusters across visits": (three, {"clusters": subjects, "blocks": rows % 3, "covariates": wave}),
+        "small strata": (two, {"strata": rows // 4}),
+        "large strata": (three, {"strata": rows % 2}),
+        "trend": (three, {"scores": np.array([0, 1, 3])}),
+    }
+
+
+def study(rng, y, p):
+    """Heavy-tailed columns that rise with the label."""
+    return rng.standard_t(3, (len(y), p)) + y[:, None]
+
+
+def limits(interval):
+    return interval.estimate, interval.low, interval.high

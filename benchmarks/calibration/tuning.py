@@ -18,7 +18,8 @@ from benchmarks.pages import fill, markdown_table
 from lpctest.design.study import read_sample
 from lpctest.geometry import observe
 from lpctest.geometry.routes import EXACT
-from lpctest.inference.interval.fitting import SampleErrors, measure_errors
+from lpctest.inference.interval.errors import SampleErrors
+from lpctest.inference.interval.independent_rows import measure_errors
 from lpctest.inference.interval.limits import IntervalModel
 from lpctest.inference.interval.tuning import TUNING, Tuning
 

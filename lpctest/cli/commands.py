@@ -21,7 +21,7 @@ from lpctest.cli.scaling import point_out_swamping, rescaled
 from lpctest.design.study import read_sample
 from lpctest.extras import require
 from lpctest.geometry.ordination import ordinate
-from lpctest.inference.results import check_level
+from lpctest.inference.interval.tables import check_level
 from lpctest.plots.rows import draw_ordination
 from lpctest.sample.arguments import check_count
 
@@ -56,16 +56,15 @@ def _test_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
 
 def _test(data: Dataset, options: Namespace) -> Outcome:
     check_level(options.confidence_level)
-    result, interval = lpctest.independence_test(data.x, data.y, **_test_arguments(data, options)), None
-    if options.scores:
-        note("There is no interval for a trend.")
-    elif data.design:
-        note(f"There is no interval under {' and '.join(data.design)}: it assumes independent rows, and no adjustment.")
+    arguments = _test_arguments(data, options)
+    result = lpctest.independence_test(data.x, data.y, **arguments)
+    if result._evidence is None:  # the design has too many terms for a test to fit an interval unasked
+        arguments = {name: value for name, value in arguments.items() if name not in ("method", "n_resamples")}
+        interval = lpctest.confidence_interval(data.x, data.y, options.confidence_level, **arguments)
     else:
         interval = result.confidence_interval(options.confidence_level)
-    return render_test(result, interval, str(data.y.name), data.columns, options.format), lambda: lpctest.plot_null(
-        result
-    )
+    text = render_test(result, interval, str(data.y.name), data.columns, options.format)
+    return text, lambda: lpctest.plot_null(result)
 
 
 def _omnibus(data: Dataset, options: Namespace) -> Outcome:
@@ -83,7 +82,8 @@ def _spread(data: Dataset, options: Namespace) -> Outcome:
 
 
 def _anova(data: Dataset, options: Namespace) -> Outcome:
-    table = lpctest.lpc_anova(data.x, options.formula, sequential=options.sequential, **_test_arguments(data, options))
+    given = _given(options, "sequential", "confidence_level")
+    table = lpctest.lpc_anova(data.x, options.formula, **given, **_test_arguments(data, options))
     return render_table(table.reset_index(), options.format), lambda: None
 
 
@@ -92,15 +92,22 @@ def _pairwise(data: Dataset, options: Namespace) -> Outcome:
         data.x,
         data.y,
         **_test_arguments(data, options),
-        **_given(options, "adjust"),
+        **_given(options, "adjust", "confidence_level"),
         reference=_reference(data, options),
     )
     return render_table(table, options.format), lambda: lpctest.plot_pairwise(table)
 
 
+def _power(data: Dataset, options: Namespace) -> Outcome:
+    given = _given(options, "n_samples", "power", "alpha", "effect")
+    result = lpctest.power_analysis(data.x, data.y, **given, **_test_arguments(data, options))
+    text = render_result(result, None, str(data.y.name), data.columns, options.format)
+    return text, lambda: lpctest.plot_power(result)
+
+
 def _screen_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
     given = _given(options, "measure", "method", "adjust", "n_resamples", "sigma2", "nan_policy", "aligned")
-    return given | _design(data, options)
+    return given | _given(options, "confidence_level") | _design(data, options)
 
 
 def _screen(data: Dataset, options: Namespace) -> Outcome:
@@ -154,6 +161,7 @@ _COMMANDS = {
     "spread": _spread,
     "anova": _anova,
     "pairwise": _pairwise,
+    "power": _power,
     "screen": _screen,
     "screen-classes": _screen_classes,
     "select": _select,

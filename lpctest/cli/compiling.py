@@ -68,6 +68,7 @@ def _screens(rng: np.random.Generator) -> Calls:
     calls += [partial(lpctest.screen, counts, y, **_DRAWS), partial(lpctest.screen_classes, counts, rare)]
     calls += [partial(lpctest.screen, counts, y, **design) for design in _designs(_ROWS)]
     calls += [partial(lpctest.screen, counts, y, measure=measure) for measure in ("gini", "correlation_ratio")]
+    calls += [partial(lpctest.screen, counts, y, confidence_level=0.95, **design) for design in _designs(_ROWS)]
     calls += [partial(lpctest.select, own, y, 3) for own in (x, counts)]
     return calls
 

@@ -9,10 +9,11 @@ from lpctest import __version__
 from lpctest.cli.messages import note
 
 SCREENS = ("screen", "screen-classes", "select")  # those that take one column at a time
-SINGLE_TESTS = ("test", "omnibus", "spread")  # whose result lists the rows and the classes
+SINGLE_TESTS = ("test", "omnibus", "spread", "power")  # whose result lists the rows and the classes
 DESIGN_FLAGS = ("strata", "clusters", "blocks", "covariates")
 _WITHOUT_TESTS = ("select", "ordination")
-_WITH_ONE_METHOD = ("omnibus", "spread", "anova")
+_WITH_ONE_METHOD = ("omnibus", "spread", "anova", "power")
+_WITH_INTERVALS_ON_REQUEST = ("anova", "pairwise", "screen", "screen-classes")
 _WITHOUT_DATA = ("demo", "compile")
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
 _EXAMPLES = {
@@ -27,7 +28,14 @@ _EXAMPLES = {
         "lpctest anova counts.tsv --labels samples.csv --formula 'diet * C(week) + age' --clusters mouse",
         "lpctest anova penguins.csv --formula 'species * sex' --exclude year --scale",
     ],
-    "pairwise": ["lpctest pairwise penguins.csv --label species --exclude year --plot pairs.png"],
+    "pairwise": [
+        "lpctest pairwise penguins.csv --label species --exclude year --plot pairs.png",
+        "lpctest pairwise cells.h5ad --label target --reference control --blocks replicate --confidence-level 0.95",
+    ],
+    "power": [
+        "lpctest power pilot.csv --label arm --power 0.8 --plot curve.png",
+        "lpctest power pilot.csv --label arm --n-samples 200 --effect 0.02",
+    ],
     "screen": [
         "lpctest screen counts.tsv --labels samples.csv --label condition",
         "lpctest screen proteins.tsv --labels samples.csv --label condition --assay Intensity",
@@ -133,12 +141,25 @@ def _add_design(parser: argparse.ArgumentParser, command: str) -> None:
         add("--strata", **_NAMES, help="permute within these, but leave their differences in")
 
 
+def _add_goal(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the planned study (give --power or --n-samples)").add_argument
+    add("--power", type=float, help="the power wanted, such as 0.8")
+    add("--n-samples", type=int, metavar="N", help="the rows, in all classes together")
+    add("--alpha", type=float, default=0.05, help="the test's level (default: 0.05)")
+    add("--effect", type=float, metavar="LPC", help="the LPC to plan for (default: the pilot's estimate)")
+
+
 def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
     add = parser.add_argument_group("the method").add_argument
-    add("--n-resamples", type=int, metavar="N", help="the most permutations to try")
+    if command != "power":
+        add("--n-resamples", type=int, metavar="N", help="the most permutations to try")
     add("--seed", "--rng", type=int, help="makes permutations and sampling repeatable")
     if command not in SCREENS:
         add("--approximate", action="store_true", help="for thousands of rows: sample, and say so in the result")
+    if command in _WITH_INTERVALS_ON_REQUEST:
+        add(
+            "--confidence-level", type=float, metavar="LEVEL", help="such as 0.95: add each row's estimate and interval"
+        )
     if command in _WITH_ONE_METHOD:
         return
     methods = ["auto", "asymptotic", "permutation"] + ["none"] * (command in SCREENS)
@@ -205,6 +226,7 @@ def build_parser() -> argparse.ArgumentParser:
         "spread": "Test whether the classes differ in spread, wherever their centres are.",
         "anova": "Test several factors, their interactions and trends, from one formula.",
         "pairwise": "Find which classes differ.",
+        "power": "From a pilot study, find the rows that a test needs for a power, or the power of so many rows.",
         "screen": "Rank the columns by how much each depends on the label.",
         "screen-classes": "Find the columns that mark each class, and their direction.",
         "select": "Choose columns that add to each other.",
@@ -224,8 +246,11 @@ def build_parser() -> argparse.ArgumentParser:
             _add_data(subparser, command)
             if command == "select":
                 subparser.add_argument("--k", "-k", "--top", type=int, help="how many to choose (default: n / log n)")
-            if command not in _WITHOUT_TESTS:
+            if command == "power":
+                _add_goal(subparser)
+            elif command not in _WITHOUT_TESTS:
                 _add_design(subparser, command)
+            if command not in _WITHOUT_TESTS:
                 _add_method(subparser, command)
             _add_output(subparser, command)
     return parser

@@ -1,7 +1,6 @@
 """Results as text, JSON or CSV."""
 
 import csv
-import dataclasses
 import io
 import json
 import math
@@ -58,11 +57,11 @@ def _csv(records: list[dict[str, Any]]) -> str:
     return output.getvalue().rstrip("\n")
 
 
-def _beside_interval(statistic: str, pvalue: str, interval: ConfidenceInterval) -> dict[str, str]:
+def _beside_interval(measure: str, statistic: str, pvalue: str, interval: ConfidenceInterval) -> dict[str, str]:
     return {
-        "sample LPC": f"{statistic}: the test's statistic, which is biased upwards",
+        f"sample {measure}": f"{statistic}: the test's statistic, which is biased upwards",
         "p-value": pvalue,
-        "estimated LPC": f"{interval.estimate:.4g}: the effect size to report",
+        f"estimated {measure}": f"{interval.estimate:.4g}: the effect size to report",
         f"its {100 * interval.confidence_level:g}% interval": f"[{interval.low:.4g}, {interval.high:.4g}]",
     }
 
@@ -72,26 +71,23 @@ def _what_was_used(label: str, columns: list[str]) -> dict[str, str]:
 
 
 def render_test(
-    result: IndependenceResult, interval: ConfidenceInterval | None, label: str, columns: list[str], form: str
+    result: IndependenceResult, interval: ConfidenceInterval, label: str, columns: list[str], form: str
 ) -> str:
     if form == "text":
         title, rows = result.summary()
-        first = {name: rows.pop(name) for name in list(rows)[:2]}
-        if interval:
-            statistic, pvalue = first.values()
-            first = _beside_interval(statistic, pvalue, interval)
+        measure = next(iter(rows))
+        first = _beside_interval(measure, rows.pop(measure), rows.pop("p-value"), interval)
         return format_summary(title, first | rows | _what_was_used(label, columns))
     items = list(_without_zeros(result.to_dict()).items())
-    fields, limits = dict(items[:_RELEASED_FIELDS]), interval.to_dict() if interval else None
+    fields, limits = dict(items[:_RELEASED_FIELDS]), interval.to_dict()
     last = {"label": label, "columns": columns} | dict(items[_RELEASED_FIELDS:])
     if form == "json":
         return _json(fields | {"confidence_interval": limits} | last)
-    blanks = {field.name: "" for field in dataclasses.fields(ConfidenceInterval) if field.name not in fields}
-    return _csv([fields | (limits or blanks) | last])
+    return _csv([fields | limits | last])
 
 
-def render_result(result: Summary, parts: pd.DataFrame, label: str, columns: list[str], form: str) -> str:
-    """For a result with a table of its own. In CSV, each of the table's rows has the result's other fields too."""
+def render_result(result: Summary, parts: pd.DataFrame | None, label: str, columns: list[str], form: str) -> str:
+    """In CSV, each row of any table of its parts has the result's other fields too."""
     if form == "text":
         title, rows = result.summary()
         return format_summary(title, rows | _what_was_used(label, columns))
@@ -101,7 +97,7 @@ def render_result(result: Summary, parts: pd.DataFrame, label: str, columns: lis
             fields["views"] = {name: _without_zeros(view) for name, view in fields["views"].items()}
         return _json(fields)
     fields = {name: value for name, value in fields.items() if name not in ("views", "spreads")}
-    return _csv([_without_zeros(part) | fields for part in parts.to_dict("records")])
+    return _csv([_without_zeros(part) | fields for part in ([{}] if parts is None else parts.to_dict("records"))])
 
 
 def render_table(table: pd.DataFrame, form: str) -> str:

@@ -15,11 +15,11 @@ from lpctest.design.exchange import cross_codes, is_constant_within
 from lpctest.design.formula import Term
 from lpctest.design.hypothesis import Hypothesis, adjusted_hypothesis, with_exchange
 from lpctest.design.terms import Terms
+from lpctest.design.units import MANY_BLOCKS
 from lpctest.sample.covariates import Covariates
 from lpctest.sample.labels import Labels
 
 _KEPT_WITHIN_CELLS = 0.7  # of a term's contrasts, for permutations within the cells to keep most of the power
-_MANY_BLOCKS = 30  # which are then flipped whole
 
 
 class Question(NamedTuple):
@@ -63,7 +63,7 @@ def _cells(hypothesis: Hypothesis) -> Labels | None:
 def _units(design: Design, n_rows: int) -> Codes:
     if design.clusters is not None:
         return design.clusters.codes
-    has_many_blocks = design.blocks is not None and len(design.blocks.classes) >= _MANY_BLOCKS
+    has_many_blocks = design.blocks is not None and len(design.blocks.classes) >= MANY_BLOCKS
     return design.blocks.codes if design.blocks and has_many_blocks else np.arange(n_rows, dtype=np.int32)
 
 

@@ -4,12 +4,14 @@ G is the centred matrix of mean angles, scaled to trace one, and G̃ is its U-ce
 with the shifts that zero its diagonal. docs/mathematics.md derives what follows from them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
+from lpctest.geometry.products import Within
 from lpctest.kernels.ranks.one_column import RowSums
 
 
@@ -89,6 +91,10 @@ class Geometry(Protocol):
     def summed_distances(self, groups: Codes, others: Codes) -> Floats:
         """Sums of the dissimilarities between two groupings of the rows, in any unit. `others` may omit rows, by −1."""
 
+    def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
+        """What each part asks for, from one pass and in any one unit. Only the geometries of LPC need it."""
+        raise TypeError(f"{type(self).__name__} has no interval.")
+
     def spectrum(self, u_centred: bool) -> Spectrum:
         """The eigenvalues of G̃ or of G."""
 
@@ -118,16 +124,6 @@ class Geometry(Protocol):
 
     def seconds_per_labelling(self, n_classes: int) -> float:
         """A rough cost, for sizing chunks."""
-
-
-def diagonal_shifts(diagonal: Any, n: Any) -> Any:
-    return n / (n - 2) * (diagonal - 1 / n) + 1 / (n - 1)
-
-
-def u_centred_squares(squares: Any, centred_diagonal_squares: Any, trace: Any, n: Any) -> Any:
-    """‖M̃‖² from ‖M‖², for a doubly centred M. What cancels to rounding is zero."""
-    rest = squares - n / (n - 2) * centred_diagonal_squares - trace**2 / (n - 1)
-    return np.where(rest > 1e-12 * squares, rest, 0.0)
 
 
 def is_two_valued(n: Any, largest_tie: Any, second_tie: Any) -> Any:

@@ -1,5 +1,6 @@
 """One column: a sort, then scans. No n × n matrix is formed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,14 +15,19 @@ from lpctest.geometry.base import (
     Ranks,
     Spectrum,
     complete_spectrum,
-    diagonal_shifts,
     is_two_valued,
     lanczos_iterations,
     tridiagonal_eigenvalues,
+)
+from lpctest.geometry.products import Within, products_of_columns
+from lpctest.geometry.statistic import AngleSums, equation_15
+from lpctest.kernels.laws.spectrum import (
+    column_diagonal,
+    column_power_sums,
+    column_tridiagonal,
+    diagonal_shifts,
     u_centred_squares,
 )
-from lpctest.geometry.statistic import AngleSums, equation_15
-from lpctest.kernels.laws.spectrum import column_diagonal, column_tridiagonal
 from lpctest.kernels.permutations.areas import add_squared_areas
 from lpctest.kernels.ranks.one_column import (
     RowSums,
@@ -100,7 +106,7 @@ class SortedColumn(Geometry):
 
     @property
     def trace_cubed(self) -> float:
-        return float(self.spectrum(True, iterations=12, bins=128).power_sum(3)) if self.moments.off_diagonal else 0.0
+        return column_power_sums(*self._levels[:2])[1] if self.moments.off_diagonal else 0.0
 
     @property
     def largest_entry(self) -> float:
@@ -114,6 +120,9 @@ class SortedColumn(Geometry):
         sums = np.zeros((groups.max() + 1, others.max() + 1))
         add_distances_to_groups(self.positions, self.order, groups, others, sums)
         return sums
+
+    def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
+        return [found[0] for found in products_of_columns(self.positions[None], self.order[None], parts)]
 
     @cached_property
     def _spectra(self) -> dict[tuple[bool, int | None, int], Spectrum]:
@@ -164,7 +173,7 @@ def column_spectrum(leading: Floats, squares: Floats | float, shift_cubes: Float
 def ranks_of(values: Floats) -> SortedColumn:
     """The column of doubled midranks. It takes over the array."""
     order = sort_with_order(values)
-    to_midranks(values)
+    to_midranks(values, 0.0)
     return SortedColumn(values, order)
 
 
@@ -197,6 +206,6 @@ def rank_sums(ranks: SortedColumn, labels: Labels) -> AngleSums:
 def observe_ranks(ranks: SortedColumn, labels: Labels) -> Observation:
     n = len(ranks.order)
     row_sums, ties = np.zeros((n, 4)), np.empty(n, np.int64)
-    add_row_sums(ranks.positions, labels.codes[ranks.order], ranks.order, labels.sizes, row_sums)
+    add_row_sums(ranks.positions, labels.codes[ranks.order], ranks.order, labels.sizes, np.empty(0), row_sums)
     ties[ranks.order] = np.repeat(np.arange(len(ranks.tie_sizes)), ranks.tie_sizes)
     return Observation(equation_15(rank_sums(ranks, labels)), RowSums(*row_sums.T), ties)

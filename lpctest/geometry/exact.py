@@ -1,5 +1,6 @@
 """The geometry of exact angles. The whole matrix takes n³/2 of them, so it waits until a relabelling needs it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -11,6 +12,7 @@ from lpctest.geometry.angles import Cells, announce, outside_sums, read_source, 
 from lpctest.geometry.base import Geometry, Moments, Observation, Spectrum
 from lpctest.geometry.few_vertices import FewVertices, depths_of
 from lpctest.geometry.matrix import CentredGram
+from lpctest.geometry.products import Within
 from lpctest.geometry.row_angles import row_sums
 from lpctest.geometry.squares import chunk_pairs, padded
 from lpctest.geometry.statistic import equation_15
@@ -115,6 +117,9 @@ class ExactAngles(Geometry):
 
     def summed_distances(self, groups: Codes, others: Codes) -> Floats:
         return self._whole.summed_distances(groups, others)
+
+    def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
+        return self._whole.distance_products(parts)
 
     def statistics(self, labellings: Codes, n_classes: int) -> Floats:
         return self._whole.statistics(labellings, n_classes)

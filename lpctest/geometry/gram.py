@@ -7,16 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.geometry.base import (
-    Moments,
-    Spectrum,
-    complete_spectrum,
-    diagonal_shifts,
-    is_two_valued,
-)
+from lpctest.geometry.base import Moments, Spectrum, complete_spectrum, is_two_valued
 from lpctest.geometry.squares import chunk_pairs
 from lpctest.kernels.angles import matrices
-from lpctest.kernels.laws.spectrum import lanczos_iteration
+from lpctest.kernels.laws.spectrum import diagonal_shifts, lanczos_iteration
 from lpctest.kernels.simd.lanes import LANES
 from lpctest.limits.memory import aligned_empty, aligned_zeros
 from lpctest.runtime import costs

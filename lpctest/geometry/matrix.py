@@ -1,6 +1,7 @@
 """Any geometry that is held as a matrix of dissimilarities between the distinct rows."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +9,14 @@ import numpy as np
 from lpctest.arrays import Array, Codes, Floats, Ints
 from lpctest.geometry.base import Geometry, membership
 from lpctest.geometry.gram import Gram, dissimilarities_from
+from lpctest.geometry.products import Within, sum_by
+from lpctest.geometry.squares import chunk_pairs
+from lpctest.kernels.intervals.products import add_chunk_products
 from lpctest.kernels.permutations import quadratic_forms
 from lpctest.kernels.simd.lanes import LANES
 from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
+from lpctest.runtime.threads import stop_if_cancelled
 
 MOST_HELD = 5000  # distinct rows whose matrix is kept where it need not be; with more, relabellings take passes
 _ROUGH_FROM = 256  # distinct rows at which single precision starts to pay
@@ -42,6 +47,23 @@ class CentredGram(Gram, Geometry):
         offsets, ones = np.diagonal(self.entries) / 2, np.ones(len(self.entries))
         summed_offsets = np.outer(one @ offsets, other @ ones) + np.outer(one @ ones, other @ offsets)
         return np.asarray(summed_offsets - one @ (other @ self.entries).T)
+
+    def _products_within(self, vectors: Floats, groups: Codes) -> Floats:
+        """Equal rows of a group are pooled in a cell. The cells are in the order of their groups."""
+        keys, cells = np.unique(groups * np.int64(len(self.entries)) + self.groups, return_inverse=True)
+        groups, places = (np.ascontiguousarray(own, np.int32) for own in divmod(keys, len(self.entries)))
+        pooled, offsets = sum_by(cells.astype(np.int32), vectors), np.diagonal(self.entries)[places] / 2
+        found = np.zeros(pooled.shape)
+        for one, other in chunk_pairs(len(keys)):
+            stop_if_cancelled()
+            if groups[one[-1]] >= groups[other[0]]:
+                rows, columns = slice(one.start, one.stop), slice(other.start, other.stop)
+                distances = offsets[rows, None] + offsets[columns] - self.entries[places[rows, None], places[columns]]
+                add_chunk_products(distances, one.start, other.start, pooled, groups, found)
+        return found[:, cells]
+
+    def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
+        return [self._products_within(*part) for part in parts]
 
     @cached_property
     def _triangle(self) -> Array:

@@ -1,9 +1,9 @@
 """Several columns, approximately: the average of the rank geometry over random directions (Eq. 3)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from lpctest.geometry.column import SortedColumn, rank_column, ranks_of
 from lpctest.geometry.directions import draw_frames
 from lpctest.geometry.few_vertices import evenly
 from lpctest.geometry.matrix import MOST_HELD, CentredGram
+from lpctest.geometry.products import Within, add_products
 from lpctest.geometry.squares import padded
 from lpctest.geometry.statistic import AngleSums, equation_15
 from lpctest.kernels.angles.matrices import add_column_distances
@@ -104,7 +105,7 @@ def _scan(projector: Projector, request: _Request, numbers: range) -> _Pass:
         add_within_distances(column.positions, column.order, codes[None], len(sizes), within[number:])
         total[number] = column.total
         if sampled is not None:
-            add_row_sums(column.positions, codes[column.order], column.order, sizes, row_sums)
+            add_row_sums(column.positions, codes[column.order], column.order, sizes, np.empty(0), row_sums)
             ranks[number] = column.by_row[sampled]
     return _Pass(within, total, ranks, row_sums)
 
@@ -184,6 +185,10 @@ class Projections(Geometry):
     def summed_distances(self, groups: Codes, others: Codes) -> Floats:
         columns = self.projector.sorted_columns(range(len(self.projector)))
         return np.asarray(sum(column.summed_distances(groups, others) for column in columns))
+
+    def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
+        columns = self.projector.sorted_columns(range(len(self.projector)))
+        return reduce(add_products, (column.distance_products(parts) for column in columns))
 
     def seconds_per_labelling(self, n_classes: int) -> float:
         return len(self.projector) * costs.column_labelling(self._sizes[0], n_classes)

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
-from lpctest.geometry.base import Geometry, Moments, Spectrum, diagonal_shifts, is_two_valued, u_centred_squares
+from lpctest.geometry.base import Geometry, Moments, Spectrum, is_two_valued
 from lpctest.geometry.column import column_spectrum
+from lpctest.kernels.laws.spectrum import diagonal_shifts, u_centred_squares
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import split
 

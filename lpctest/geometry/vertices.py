@@ -5,6 +5,7 @@ The sample never sees the labels, so a permutation test stays exact. docs/mathem
 
 import math
 import operator
+from collections.abc import Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -21,10 +22,12 @@ from lpctest.geometry.few_vertices import (
     spread_vertices,
 )
 from lpctest.geometry.matrix import MOST_HELD, CentredGram
+from lpctest.geometry.products import Within, add_products
 from lpctest.geometry.squares import padded
 from lpctest.geometry.tiles import AngleSource
 from lpctest.geometry.vertex_source import VertexSource, angle_matrix_of, new_source, row_offsets, sum_pairs
 from lpctest.kernels.angles.vertices import PairSums, add_chunk_forms, add_within_sums
+from lpctest.kernels.intervals.products import add_chunk_products
 from lpctest.kernels.ranks.one_column import RowSums
 from lpctest.kernels.ranks.pooling import add_chunk_to_groups
 from lpctest.limits.memory import require_memory
@@ -62,6 +65,14 @@ def _summed(groups: Codes, others: Codes, source: VertexSource, numbers: range) 
     for top, left, angles in source.chunks(numbers):
         add_chunk_to_groups(angles, top, left, groups, others, sums)
     return sums
+
+
+def _products(parts: Sequence[Within], source: VertexSource, numbers: range) -> list[Floats]:
+    found = [np.zeros(part.vectors.shape) for part in parts]
+    for top, left, angles in source.chunks(numbers):
+        for part, own in zip(parts, found, strict=True):
+            add_chunk_products(angles, top, left, *part, own)
+    return found
 
 
 class SampledVertices(Geometry):
@@ -174,6 +185,11 @@ class SampledVertices(Geometry):
         if self._held:
             return self._held.summed_distances(groups, others)
         return np.asarray(self.source.job(partial(_summed, groups, others), None).reduce(operator.add))
+
+    def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
+        if self._held:
+            return self._held.distance_products(parts)
+        return list(self.source.job(partial(_products, parts), None).reduce(add_products))
 
     @property
     def bytes_per_batch(self) -> int:

@@ -1,21 +1,28 @@
 """A test of each term of a formula."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from lpctest.arrays import Seed
+from lpctest.design.columns import Design
 from lpctest.design.formula import Term
 from lpctest.design.hypothesis import Hypothesis, NotComparable
 from lpctest.design.model import Model, read_model
 from lpctest.design.questions import adjusting_terms, design_of, question_of, varies_within_subjects
 from lpctest.design.study import Sample
 from lpctest.design.terms import read_terms
+from lpctest.design.units import UnitCount, Units, independent_units
 from lpctest.geometry import adjusted_points, observe_adjusted
 from lpctest.geometry.flips import observe_flips
 from lpctest.geometry.routes import Sampling, read_sampling
 from lpctest.inference.cautions.covariates import leftover_covariates
 from lpctest.inference.independence import effort_for
+from lpctest.inference.interval.cautions import point_out_few_units
+from lpctest.inference.interval.fitting import fit_interval_model
+from lpctest.inference.interval.limits import IntervalModel
+from lpctest.inference.interval.tables import limit_columns, limits_of, read_level, unknown_limits
 from lpctest.inference.multiplicity import LEVEL
 from lpctest.inference.null.batches.flips import FlipBatch
 from lpctest.inference.null.batches.geometry import batch_of_one
@@ -37,6 +44,22 @@ class _Row(NamedTuple):
     pvalue: float = np.nan
     log_pvalue: float = np.nan
     method: Any = np.nan
+
+
+class _Tested(NamedTuple):
+    """A term's row and, on request, its interval's model and the units that it rests on."""
+
+    row: _Row
+    interval: tuple[IntervalModel, UnitCount] | None = None
+
+
+class _Settings(NamedTuple):
+    """What every term's test shares."""
+
+    request: Request
+    sampling: Sampling
+    rng: np.random.Generator
+    wants_interval: bool
 
 
 def _degrees_of_freedom(model: Model, term: Term, others: list[Term]) -> tuple[int, int]:
@@ -77,29 +100,39 @@ def _point_out_doubts(model: Model, term: Term, others: list[Term], hypothesis: 
         )
 
 
-def _test_term(
-    model: Model, term: Term, others: list[Term], request: Request, sampling: Sampling, rng: np.random.Generator
-) -> _Row:
+def _units_of(term: Term, design: Design, hypothesis: Hypothesis) -> Units:
+    """A term that varies within subjects rests on them, as its test does. Cells that labels move in are no units."""
+    if design.clusters is not None and varies_within_subjects(term, design):
+        return Units("subject", design.clusters.codes)
+    return independent_units(replace(hypothesis, design=replace(hypothesis.design, strata=None)))
+
+
+def _test_term(model: Model, term: Term, others: list[Term], settings: _Settings) -> _Tested:
+    request, sampling, rng, wants_interval = settings
     df, left = _degrees_of_freedom(model, term, others)
     if not df or not left:
         _point_out_untested(term, df)
-        return _Row(df)
+        return _Tested(_Row(df))
     try:
-        hypothesis, units = question_of(term, others, model.design)
+        hypothesis, flipped = question_of(term, others, model.design)
     except NotComparable:  # the subjects' terms determine it, though the rows' do not
         _point_out_untested(term, 0)
-        return _Row(0)
+        return _Tested(_Row(0))
     points = adjusted_points(Sample(model.points, hypothesis.labels, hypothesis))
     geometry, observation, route = observe_adjusted(points, hypothesis, sampling, rng)
     batch: SharedDraws
-    if units is None:
+    if flipped is None:
         batch = batch_of_one(geometry, hypothesis, observation.statistic, rng)
     else:
-        batch = FlipBatch(observe_flips(points, hypothesis, units), rng)
+        batch = FlipBatch(observe_flips(points, hypothesis, flipped), rng)
     batch.kept = []  # as a single test, it shows its progress and may go to a cluster
     pvalue = decide(batch, effort_for(request, sampling, route)).pvalues
-    _point_out_doubts(model, term, others, batch.hypothesis, units is None)
-    return _Row(df, observation.statistic, pvalue.values.item(), pvalue.logs.item(), pvalue.method_names.item())
+    _point_out_doubts(model, term, others, batch.hypothesis, flipped is None)
+    row = _Row(df, observation.statistic, pvalue.values.item(), pvalue.logs.item(), pvalue.method_names.item())
+    if not wants_interval:
+        return _Tested(row)
+    units = _units_of(term, model.design, hypothesis)
+    return _Tested(row, (fit_interval_model(geometry, observation, hypothesis, units), units.count(hypothesis)))
 
 
 def lpc_anova(
@@ -115,6 +148,7 @@ def lpc_anova(
     nan_policy: str = "raise",
     rng: Seed = None,
     layer: str | None = None,
+    confidence_level: float | None = None,
 ) -> "pd.DataFrame":
     """Test several factors, their interactions and trends, from one formula.
 
@@ -142,17 +176,21 @@ def lpc_anova(
         differences between them. Any other is tested within them, whatever the correlation of their rows.
     n_resamples, approximate, nan_policy, rng, layer
         As in `independence_test`. A row with a gap is left out of every term's test.
+    confidence_level
+        Such as 0.95, to add an interval for each term's partial LPC. That of an interaction also takes in what unequal
+        spreads leave of the main effects, so it can lie above 0 where the p-value is large. Decide by the p-value.
 
     Returns
     -------
     pandas.DataFrame
         Indexed by term: `df`, `statistic` (the partial LPC), `pvalue`, `log_pvalue` and `method`. With `clusters`,
         `varies` says "between subjects" or "within subjects". A term that the others determine has `df` 0 and NaN,
-        with a warning. The p-values are not adjusted for the number of terms.
+        with a warning. The p-values are not adjusted for the number of terms. With a `confidence_level`, `estimate`,
+        `low` and `high` come last, as in `ConfidenceInterval`.
 
     See Also
     --------
-    independence_test : One label, with an interval; its `scores` test a trend.
+    independence_test : One label; its `scores` test a trend.
     pairwise_test : Which classes of a factor differ.
 
     References
@@ -172,15 +210,20 @@ def lpc_anova(
     import pandas as pd
 
     check_flag("sequential", sequential)
-    request, generator = read_request("auto", n_resamples), make_generator(rng)
-    sampling = read_sampling(None, None, approximate)
+    level, request = read_level(confidence_level), read_request("auto", n_resamples)
+    settings = _Settings(request, read_sampling(None, None, approximate), make_generator(rng), level is not None)
     model = read_model(x, formula, data, layer, nan_policy, blocks=blocks, clusters=clusters)
-    rows = [
-        _test_term(model, term, adjusting_terms(model.terms, number, sequential), request, sampling, generator)
+    tested = [
+        _test_term(model, term, adjusting_terms(model.terms, number, sequential), settings)
         for number, term in enumerate(model.terms)
     ]
-    table = pd.DataFrame(rows, pd.Index([term.name for term in model.terms], name="term"))
+    table = pd.DataFrame([own.row for own in tested], pd.Index([term.name for term in model.terms], name="term"))
     if model.design.clusters is not None:
         is_within = [varies_within_subjects(term, model.design) for term in model.terms]
         table["varies"] = np.where(is_within, "within subjects", "between subjects")
-    return table
+    limits = unknown_limits(len(tested), level)
+    for number, (_, interval) in enumerate(tested):
+        if level and interval:
+            limits[number] = limits_of(interval[0], level)
+    point_out_few_units(interval[1] for _, interval in tested if interval)
+    return table.assign(**limit_columns(limits))

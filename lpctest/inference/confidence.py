@@ -4,10 +4,12 @@ from typing import Any
 
 from lpctest.arrays import Seed
 from lpctest.design.study import read_sample
+from lpctest.design.units import independent_units
 from lpctest.geometry import observe_sample
 from lpctest.geometry.routes import read_sampling
 from lpctest.inference.interval.fitting import fit_interval_model
-from lpctest.inference.results import ConfidenceInterval, check_level, interval_from
+from lpctest.inference.interval.tables import check_level
+from lpctest.inference.results import ConfidenceInterval, interval_from
 from lpctest.sample.arguments import check_flag, make_generator
 
 
@@ -23,8 +25,13 @@ def confidence_interval(
     layer: str | None = None,
     approximate: bool = False,
     n_vertices: int | None = None,
+    strata: Any = None,
+    clusters: Any = None,
+    blocks: Any = None,
+    covariates: Any = None,
+    scores: Any = None,
 ) -> ConfidenceInterval:
-    """A confidence interval for the population's LPC, from independent rows.
+    """A confidence interval for the population's LPC or, after adjusting, its partial LPC.
 
     The class shares count as sampled, like the rows. If you also want a p-value, call `independence_test` and
     then its result's `confidence_interval`, which repeats no work.
@@ -40,6 +47,10 @@ def confidence_interval(
         Theorem 4(1), estimate ± z·standard error, which almost never covers on wide data.
     n_projections, nan_policy, rng, layer, approximate, n_vertices
         As in `lpc`. The interval includes the error of any sampling.
+    strata, clusters, blocks, covariates, scores
+        The design and any trend, as in `independence_test`. The interval then rests on the independent units: any
+        clusters, or else the rows, but blocks or strata where those are small or number 30 or more. It is calibrated
+        from 30 units, and warns of fewer than 20.
 
     Returns
     -------
@@ -67,7 +78,9 @@ def confidence_interval(
     check_level(confidence_level)
     check_flag("correction", correction)
     sampling = read_sampling(n_projections, n_vertices, approximate)
-    sample = read_sample(x, y, nan_policy, layer=layer)
+    design = {"strata": strata, "clusters": clusters, "blocks": blocks, "covariates": covariates}
+    sample = read_sample(x, y, nan_policy, layer=layer, scores=scores, **design)
     geometry, observation, _ = observe_sample(sample, sampling, make_generator(rng))
-    model = fit_interval_model(geometry, observation, sample.labels)
-    return interval_from(model, sample.labels.sizes, confidence_level, correction)
+    hypothesis, units = sample.hypothesis, independent_units(sample.hypothesis)
+    model = fit_interval_model(geometry, observation, hypothesis, units)
+    return interval_from(model, units.count(hypothesis), confidence_level, correction)

@@ -6,11 +6,12 @@ import numpy as np
 
 from lpctest.arrays import Seed
 from lpctest.design.study import Sample, read_sample
+from lpctest.design.units import independent_units
 from lpctest.geometry import observe_sample
 from lpctest.geometry.base import Geometry, Observation
 from lpctest.geometry.routes import EXACT, Route, Sampling, read_sampling
 from lpctest.inference.cautions import point_out_doubts
-from lpctest.inference.interval.fitting import fit_interval_model
+from lpctest.inference.interval.fitting import fit_interval_model, is_cheap
 from lpctest.inference.null.batches.geometry import batch_of_one
 from lpctest.inference.null.effort import Effort, Request, frugal_effort, read_request, single_effort
 from lpctest.inference.null.laws.smooth import check_law_exists
@@ -141,6 +142,7 @@ def independence_test(
     geometry, observation, route, verdict = run_test(sample, request, correction, sampling, generator)
     hypothesis = sample.hypothesis
     point_out_doubts(sample, geometry, verdict.pvalue, request)
+    units = independent_units(hypothesis)
     return IndependenceResult(
         statistic=observation.statistic,
         pvalue=verdict.pvalue.values.item(),
@@ -153,11 +155,12 @@ def independence_test(
         projection_error=observation.projection_error,
         _correction=bool(correction),
         _design=hypothesis.design.names,
-        _evidence=fit_interval_model(geometry, observation, sample.labels) if hypothesis.is_free else None,
+        _evidence=fit_interval_model(geometry, observation, hypothesis, units) if is_cheap(hypothesis, units) else None,
         _null=verdict.null,
         adjusted_for=hypothesis.design.adjusted_for,
         route=route.name,
         route_size=route.size,
         scores=() if sample.labels.scores is None else tuple(sample.labels.scores[0].tolist()),
         _subjects_statistic=verdict.subjects_statistic,
+        _units=(*units.count(hypothesis),),
     )

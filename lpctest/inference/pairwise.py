@@ -10,11 +10,15 @@ from lpctest import limits
 from lpctest.arrays import Seed
 from lpctest.design.hypothesis import Hypothesis, NotComparable
 from lpctest.design.study import read_sample
+from lpctest.design.units import independent_units
 from lpctest.geometry.routes import read_sampling
 from lpctest.inference.cautions.covariates import point_out_covariates
 from lpctest.inference.cautions.reach import point_out_unreachable
 from lpctest.inference.cautions.strata import is_drowned, point_out_drowning
 from lpctest.inference.independence import run_test
+from lpctest.inference.interval.cautions import point_out_few_units
+from lpctest.inference.interval.fitting import fit_interval_model
+from lpctest.inference.interval.tables import limit_columns, limits_of, read_level, unknown_limits
 from lpctest.inference.multiplicity import adjusted, check_adjustment
 from lpctest.inference.null.effort import read_request
 from lpctest.inference.null.pvalues import unknown_pvalues
@@ -53,6 +57,7 @@ def pairwise_test(
     reference: Any = None,
     approximate: bool = False,
     n_vertices: int | None = None,
+    confidence_level: float | None = None,
 ) -> "pd.DataFrame":
     """Run `independence_test` on the rows of each pair of classes.
 
@@ -70,12 +75,15 @@ def pairwise_test(
         The same. Each pair takes its own route.
     reference
         A class, such as the control. Each other class is compared with it alone, and it is `class_a`.
+    confidence_level
+        Such as 0.95, to add each pair's interval. The intervals are not adjusted for the number of pairs.
 
     Returns
     -------
     pandas.DataFrame
         One row for each pair: `class_a`, `class_b`, `statistic`, `pvalue`, `adjusted_pvalue`, `log_pvalue` and
-        `method`, as in `IndependenceResult`.
+        `method`, as in `IndependenceResult`. With a `confidence_level`, then `estimate`, `low` and `high`, as
+        `confidence_interval` gives them for the pair's rows.
         A pair that the design cannot compare has NaN, with a warning, and is left out of the adjustment.
 
     See Also
@@ -101,6 +109,7 @@ def pairwise_test(
     request, generator = read_request(method, n_resamples), make_generator(rng)
     check_flag("correction", correction)
     check_adjustment(adjust)
+    level = read_level(confidence_level)
     sampling = read_sampling(n_projections, n_vertices, approximate)
     sample = read_sample(
         x, y, nan_policy, layer=layer, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
@@ -116,6 +125,7 @@ def pairwise_test(
         pairs = [(first, other) for other in range(len(classes)) if other != first]
     request = request.shared_by(len(pairs))
     statistics, pvalues = np.full(len(pairs), np.nan), unknown_pvalues(len(pairs))
+    pair_limits, unit_counts = unknown_limits(len(pairs), level), []
     incomparable, drowned = [], False
     finest: list[Hypothesis] = []  # the one that can give the smallest p-value
     for number, (a, b) in enumerate(pairs):
@@ -129,6 +139,10 @@ def pairwise_test(
             raise ValueError(Message(f"Comparing {classes[a]!r} with {classes[b]!r}: ", text_of(error))) from None
         statistics[number] = observation.statistic
         pvalues.put([number], verdict.pvalue)
+        if level:
+            units = independent_units(pair.hypothesis)
+            pair_limits[number] = limits_of(fit_interval_model(geometry, observation, pair.hypothesis, units), level)
+            unit_counts.append(units.count(pair.hypothesis))
         drowned = drowned or is_drowned(pair.hypothesis, geometry)
         finest = [min([*finest, pair.hypothesis], key=lambda hypothesis: hypothesis.least_pvalue)]
         del geometry  # to make room for the next
@@ -138,6 +152,7 @@ def pairwise_test(
         point_out_drowning("in x")
     point_out_covariates(sample.points, sample.hypothesis)
     point_out_unreachable(pvalues, finest, request, adjust, "pair")
+    point_out_few_units(unit_counts)
     names = class_column(sample.labels)
     return pd.DataFrame(
         {
@@ -149,4 +164,5 @@ def pairwise_test(
             "log_pvalue": pvalues.logs,
             "method": pvalues.method_names,
         }
+        | limit_columns(pair_limits)
     )

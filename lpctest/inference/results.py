@@ -1,25 +1,24 @@
 """What tests and intervals return. Results hold a few numbers each, and nothing of the data."""
 
-from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from lpctest.arrays import Floats
+from lpctest.design.units import UnitCount
+from lpctest.inference.interval.cautions import point_out_few_units
 from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.interval.limits import IntervalModel
+from lpctest.inference.interval.tables import check_level
 from lpctest.inference.null.laws.smooth import NullLaw
 from lpctest.inference.summary import Summary, describe_classes, describe_method, describe_sample, format_pvalue
-from lpctest.messages import warn
-from lpctest.sample.arguments import check_between, check_flag
-
-_FEWEST_ROWS_IN_A_CLASS = 10  # for an interval: see docs/calibration.md
+from lpctest.sample.arguments import check_flag
 
 
 @dataclass(frozen=True, repr=False)
 class ConfidenceInterval(Summary):
-    """An interval for the population's LPC.
+    """An interval for the population's LPC or, after adjusting, its partial LPC.
 
     It holds the values of LPC under which the estimate would not be surprising.
 
@@ -32,7 +31,8 @@ class ConfidenceInterval(Summary):
         `lpc(x, y)`, is biased upwards, and with many classes or columns usually lies above the interval. With
         `correction=False` the two are equal.
     standard_error
-        The delta method's standard error (Theorem 4(1)), with any projection error included.
+        The delta method's standard error (Theorem 4(1)) or, under a design, the jackknife's. It includes any
+        projection error.
     confidence_level
         The coverage asked for.
     projection_error
@@ -69,23 +69,14 @@ class ConfidenceInterval(Summary):
         }
 
 
-def check_level(confidence_level: float) -> float:
-    return check_between("confidence_level", confidence_level, 0, 1, 0.95)
-
-
 def interval_from(
-    evidence: IntervalModel, class_sizes: Iterable[int], confidence_level: float, correction: bool
+    model: IntervalModel, units: UnitCount, confidence_level: float, correction: bool
 ) -> ConfidenceInterval:
     level = check_level(confidence_level)
     check_flag("correction", correction)
-    if (fewest := min(class_sizes)) < _FEWEST_ROWS_IN_A_CLASS:
-        warn(
-            f"A class has only {fewest} row{'s' * bool(fewest > 1)}. With fewer than {_FEWEST_ROWS_IN_A_CLASS}, the "
-            "interval can miss several times as often as it should. Treat it as a rough guide, or merge or leave "
-            "out the small classes. A p-value is not affected."
-        )
-    low, estimate, high = evidence.corrected_limits(level) if correction else evidence.plain_limits(level)
-    return ConfidenceInterval(low, high, estimate, evidence.standard_error, level, evidence.projection_error)
+    point_out_few_units([units])
+    low, estimate, high = map(float, model.corrected_limits(level) if correction else model.plain_limits(level))
+    return ConfidenceInterval(low, high, estimate, model.standard_error, level, model.projection_error)
 
 
 @dataclass(frozen=True, repr=False)
@@ -155,24 +146,24 @@ class IndependenceResult(Summary):
     route_size: int = field(default=0, kw_only=True)
     scores: tuple[float, ...] = field(default=(), kw_only=True)
     _subjects_statistic: float | None = field(default=None, kw_only=True, compare=False)
+    _units: tuple[str, int, int] | None = field(default=None, kw_only=True, compare=False)  # a `UnitCount`
 
     def confidence_interval(
         self, confidence_level: float = 0.95, *, correction: bool | None = None
     ) -> ConfidenceInterval:
         """The interval of `lpctest.confidence_interval`, from the work that the test has done.
 
-        `correction` defaults to the test's. There is no interval under a design.
+        `correction` defaults to the test's.
         """
-        if self.scores:
-            raise ValueError("There is no interval for a trend. Leave out the scores, for that of the classes' LPC.")
         if self._evidence is None:
             raise ValueError(
-                f"The interval assumes independent rows with nothing to adjust for, which the "
-                f"{' and '.join(self._design)} deny. Report the p-value alone, or compute an interval within one block "
-                "or stratum, or from one row for each cluster."
+                "This result holds no interval: it was stored by a release that had none under a design, or its design "
+                "has so many terms that the test left that work undone. Call confidence_interval with the same "
+                "arguments."
             )
+        units = UnitCount(*self._units or ("row", self.n_samples, min(self.class_sizes)))
         correction = self._correction if correction is None else correction
-        return interval_from(self._evidence, self.class_sizes, confidence_level, correction)
+        return interval_from(self._evidence, units, confidence_level, correction)
 
     def null_density(self) -> tuple[Floats, Floats, str]:
         """The statistic's distribution under independence, as `plot_null` draws it.

@@ -12,6 +12,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.types.misc import unliteral
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -126,6 +127,11 @@ def inner_kernel(function: Function) -> Function:
 def summing_kernel(function: Function) -> Function:
     """A serial kernel whose sums the compiler may reorder, and so vectorise."""
     return _compile_lazily(function, fastmath={"reassoc", "contract"})
+
+
+def shared_formula(function: Function) -> Function:
+    """Plain Python for its callers in Python, on numbers or arrays, and compiled into any kernel that calls it."""
+    return cast(Function, register_jitable(error_model="numpy")(function))
 
 
 def parallel_driver(function: Function) -> Function:

@@ -7,12 +7,14 @@ import numpy as np
 from lpctest.inference.results import IndependenceResult
 from lpctest.inference.summary import format_pvalue
 from lpctest.plots.canvas import AS_TEXT, axes_or_new, check_class_count, check_result, check_table, short_names
+from lpctest.plots.intervals import draw_intervals, has_intervals
 from lpctest.sample.arguments import check_between
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BELOW_LEGEND = 0.75  # of the axes' height
+_MOST_PAIRS = 60  # whose intervals fit on a page
 
 
 def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes":
@@ -67,17 +69,33 @@ def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes"
     return ax
 
 
+def _plot_pairs_intervals(table: Any, alpha: float, ax: "Axes | None") -> "Axes":
+    best = table.sort_values("estimate", ascending=False, kind="stable").head(_MOST_PAIRS)
+    ax, (firsts, names) = axes_or_new(ax, 7, 1.4 + 0.22 * len(best)), map(short_names, (best.class_a, best.class_b))
+    if table.class_a.nunique() == 1:
+        title = f"Each class against {firsts[0]}"
+    else:
+        title, names = (
+            "Pairs of classes",
+            [f"{first} and {second}" for first, second in zip(firsts, names, strict=True)],
+        )
+    draw_intervals(ax, best, names, alpha)
+    ax.set_title(title + f": the top {len(best)} of {len(table):,}" * (len(best) < len(table)), **AS_TEXT)
+    return ax
+
+
 def plot_pairwise(table: Any, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
     """The LPC of each pair of classes, as a triangular matrix.
 
-    Dark cells are pairs that lie far apart, and pale ones overlap.
+    Dark cells are pairs that lie far apart, and pale ones overlap. A table with intervals gets those in place of the
+    matrix, from the largest estimate down.
 
     Parameters
     ----------
     table
         From `pairwise_test`.
     alpha
-        Pairs whose adjusted p-value is at most this get a star.
+        Pairs whose adjusted p-value is at most this get a star. Among intervals, the others are grey.
     ax
         The axes to draw on. The default is a new figure.
 
@@ -104,6 +122,8 @@ def plot_pairwise(table: Any, *, alpha: float = 0.05, ax: "Axes | None" = None) 
     """
     check_table(table, {"class_a", "class_b", "statistic", "adjusted_pvalue"}, "pairwise_test")
     check_between("alpha", alpha, 0, 1, 0.05)
+    if has_intervals(table):
+        return _plot_pairs_intervals(table, alpha, ax)
     columns, rows = (list(dict.fromkeys(table[side])) for side in ("class_a", "class_b"))
     check_class_count(len(rows) + 1)
     ax, matrix = (

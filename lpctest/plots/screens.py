@@ -5,18 +5,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpctest.plots.canvas import AS_TEXT, axes_or_new, check_class_count, check_table, short_names
+from lpctest.plots.intervals import draw_intervals, has_intervals
 from lpctest.sample.arguments import check_between, check_choice, check_count
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SMALLEST_DOT, _DOT_RANGE = 8, 190  # areas, in square points
+_RING: dict[str, Any] = {"facecolors": "none", "edgecolors": "black", "linewidths": 0.5, "linestyles": ":"}
 
 
 def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
     """The highest-ranked features of a screening, as bars.
 
-    A steep fall in the bars shows that a few features carry the difference.
+    A steep fall in the bars shows that a few features carry the difference. A table with intervals gets those in
+    place of the bars.
 
     Parameters
     ----------
@@ -57,13 +60,17 @@ def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | N
         raise TypeError("This table has several classes. Use plot_classes, or pass one class's part: table.loc[name].")
     best = table.sort_values("rank").head(check_count("top", top))
     ax, pvalues = axes_or_new(ax, 7, 1.4 + 0.25 * len(best)), best.adjusted_pvalue.to_numpy()
+    ax.set_title(f"Top {len(best)} of {len(table):,}")
+    if has_intervals(table):
+        draw_intervals(ax, best, short_names(best.index), alpha)
+        return ax
     bars = ax.barh(range(len(best)), best.statistic.fillna(0), color=np.where(pvalues > alpha, "0.7", "C0"))
     ax.bar_label(
         bars, ["" if np.isnan(p) else f"{p:.2g}" if p else "<1e-300" for p in pvalues], padding=3, fontsize="small"
     )
     ax.set_yticks(range(len(best)), short_names(best.index), **AS_TEXT)
     ax.set_xlabel("statistic" if np.isnan(pvalues).all() else "statistic, with the adjusted p-value")
-    ax.set(title=f"Top {len(best)} of {len(table):,}", ylim=(len(best) - 0.4, -0.6))
+    ax.set_ylim(len(best) - 0.4, -0.6)
     ax.margins(x=0.25)
     return ax
 
@@ -79,7 +86,8 @@ def plot_classes(
 ) -> "Axes":
     """The best features of each class, as dots: the area is the statistic, and the colour the direction.
 
-    A good marker has one large red dot in its column, and small ones elsewhere.
+    A good marker has one large red dot in its column, and small ones elsewhere. If the table has intervals, the area
+    is the estimate, and two dotted rings are its limits.
 
     Parameters
     ----------
@@ -131,17 +139,19 @@ def plot_classes(
         raise ValueError(f"No feature has an AUC to show for direction={direction!r}.")
     dots = dots.assign(column=dots.place.map({place: column for column, place in enumerate(places)}))
     dots = dots.dropna(subset=["column", "auc"])
-    ax, largest = (
-        axes_or_new(ax, 5 + 0.24 * len(places), max(3.4, 1.9 + 0.3 * len(classes))),
-        dots.statistic.max() or 1.0,
-    )
-    areas, hollow = _SMALLEST_DOT + _DOT_RANGE * dots.statistic / largest, dots.hollow
+    ax = axes_or_new(ax, 5 + 0.24 * len(places), max(3.4, 1.9 + 0.3 * len(classes)))
+    sized_by, rings = ("estimate", ["low", "high"]) if has_intervals(table) else ("statistic", [])
+    largest = dots[[sized_by, *rings]].max(axis=None) or 1.0
+    areas, hollow = _SMALLEST_DOT + _DOT_RANGE * dots[sized_by] / largest, dots.hollow
     ax.scatter(dots.column[hollow], dots.row[hollow], areas[hollow], facecolors="none", edgecolors="0.7")
     style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": 0, "vmax": 1, "edgecolors": "0.3", "linewidths": 0.4}
     filled = ax.scatter(dots.column[~hollow], dots.row[~hollow], areas[~hollow], dots.auc[~hollow], **style)
     ax.figure.colorbar(filled, ax=ax, label="AUC (above 0.5: higher in the class)", aspect=25, pad=0.01)
+    for ring in rings:
+        sizes = _SMALLEST_DOT + _DOT_RANGE * dots[ring] / largest
+        ax.scatter(dots.column, dots.row, sizes, label="confidence limits" * (ring == "high"), **_RING)
     for share in (0.1, 0.5, 1):
-        ax.scatter([], [], _SMALLEST_DOT + _DOT_RANGE * share, "0.6", label=f"statistic {share * largest:.2g}")
+        ax.scatter([], [], _SMALLEST_DOT + _DOT_RANGE * share, "0.6", label=f"{sized_by} {share * largest:.2g}")
     ax.scatter([], [], 30, facecolors="none", edgecolors="0.7", label=f"adjusted p > {alpha:g}")
     ax.legend(
         loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2 if len(places) < 16 else 4, frameon=False, fontsize="small"

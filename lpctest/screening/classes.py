@@ -10,6 +10,8 @@ from lpctest import limits
 from lpctest.arrays import Floats, Seed
 from lpctest.estimators.measures import LPC
 from lpctest.inference.cautions.reach import describe_unreachable
+from lpctest.inference.interval.cautions import point_out_few_units
+from lpctest.inference.interval.tables import limit_columns
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.inference.null.effort import Request
 from lpctest.kernels.ranks.classes import THE_REST
@@ -24,6 +26,7 @@ from lpctest.screening.columns import score_plainly
 from lpctest.screening.comparison import Comparison
 from lpctest.screening.designs import score_under_design
 from lpctest.screening.features import read_features, score_each_column
+from lpctest.screening.markers import SIDE_COLUMNS
 from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
 from lpctest.screening.scanning import ClassSplits
 from lpctest.screening.scores import Scores, table_columns, uninformative_scores
@@ -31,7 +34,7 @@ from lpctest.screening.scores import Scores, table_columns, uninformative_scores
 if TYPE_CHECKING:
     import pandas as pd
 
-_BYTES_PER_TEST = 200  # its row of the table, and the copies on the way there
+_BYTES_PER_TEST = 300  # its row of the table, and the copies on the way there
 _BYTES_PER_ROW_OF_A_DESIGN = 50  # each class has its own
 
 
@@ -68,21 +71,22 @@ def _sides(whole: Comparison, codes: list[int], against: int) -> Iterator[Compar
 def _score_classes(
     table: Table, whole: Comparison, codes: list[int], against: int, plan: Plan
 ) -> tuple[list[Scores], Floats]:
-    """Each class's scores, and a row of AUCs for each. Those come from the ranks, whatever the measure."""
+    """Each class's scores, and the tests' markers. The AUCs come from the ranks, whatever the measure."""
     labels, by_ranks = whole.labels, replace(plan, measure=LPC, request=None)
+    splits = ClassSplits(labels, against)
     if not whole.design.names and plan.measure.is_scanned:
-        return score_plainly(table, ClassSplits(labels, against), plan)
+        return score_plainly(table, splits, plan)
     sides = list(_sides(whole, codes, against))
     if not whole.design.names:
-        _, aucs = score_plainly(table, ClassSplits(labels, against), by_ranks)
+        _, markers = score_plainly(table, splits, by_ranks)
     else:
         _check_comparable(sides, [labels.classes[code] for code in codes])
-        scores, aucs = score_under_design(table, sides, plan if plan.measure.is_ranked else by_ranks, wants_aucs=True)
+        scores, markers = score_under_design(table, sides, plan if plan.measure.is_ranked else by_ranks, splits)
         if plan.measure.is_ranked:
-            return scores, aucs
+            return scores, markers
     table, plan = settled(table), plan.shared_by(len(codes))
     untested = uninformative_scores(table.shape[1], 0, plan)
-    return [score_each_column(table, side, plan) if side.hypothesis else untested for side in sides], aucs
+    return [score_each_column(table, side, plan) if side.hypothesis else untested for side in sides], markers
 
 
 def _point_out_unreachable(
@@ -112,6 +116,7 @@ def screen_classes(
     blocks: Any = None,
     covariates: Any = None,
     aligned: bool = False,
+    confidence_level: float | None = None,
 ) -> "pd.DataFrame":
     """Score and test each column of x for each class against all the others, as for marker genes.
 
@@ -125,7 +130,7 @@ def screen_classes(
         A class, such as the control. Each other class is compared with its rows alone.
     measure, method, adjust, n_resamples, sigma2, nan_policy, rng, layer, strata, clusters, blocks, covariates
         As in `screen`.
-    aligned
+    aligned, confidence_level
         As in `screen`.
 
     Returns
@@ -136,6 +141,9 @@ def screen_classes(
         The AUC is the chance that a value of the class is
         above one of the others, with ties counting half. Above 0.5, the feature is higher in the class.
         It is taken within any blocks. A class that the design cannot compare has NaN, with a warning.
+        Then come `mean` and `mean_others`, the feature's mean in the class and on the other side, and `nonzero` and
+        `nonzero_others`, the shares of their rows where it is not 0. No design changes these four.
+        Any interval comes last.
 
     See Also
     --------
@@ -159,7 +167,7 @@ def screen_classes(
     """
     import pandas as pd
 
-    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust, aligned)
+    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust, aligned, confidence_level)
     check_adjustment(adjust)
     table, whole = read_features(
         x, y, layer, plan, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
@@ -168,14 +176,19 @@ def screen_classes(
     against = THE_REST if reference is None else find_class(labels, reference, "reference")
     codes = [code for code in range(len(labels.classes)) if code != against]
     _check_size(len(codes), table.shape, plan, bool(whole.design.names))
-    scores, aucs = _score_classes(table, whole, codes, against, plan)
+    scores, markers = _score_classes(table, whole, codes, against, plan)
     if plan.request:
         check_design(table, whole)
         classes = [labels.classes[code] for code in codes]
         _point_out_unreachable(scores, _sides(whole, codes, against), classes, plan.request, adjust)
+    if plan.confidence_level:
+        point_out_few_units(count for side in _sides(whole, codes, against) for count in side.unit_counts())
+    aucs, *of_sides = markers.reshape(table.shape[1], len(codes), -1).T.reshape(markers.shape[1], -1)
     parts = [table_columns(family, adjust, by_pvalues=whole.design.restricts) for family in scores]
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} | {"auc": aucs.ravel()}
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} | {"auc": aucs}
     columns["method"] = np.concatenate([family.pvalues.method_names for family in scores])
+    columns |= dict(zip(SIDE_COLUMNS, of_sides, strict=True))
+    columns |= limit_columns(np.concatenate([family.limits for family in scores]))
     features = pd.RangeIndex(table.shape[1]) if table.names is None else pd.Index(table.names).to_flat_index()
     # Levels in the rows' own order keep the index sorted for pandas, whatever the classes' order is.
     numbers, names = features.factorize(use_na_sentinel=False)

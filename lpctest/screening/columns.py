@@ -18,6 +18,7 @@ from lpctest.runtime import costs
 from lpctest.runtime.jobs import split, split_by_cost
 from lpctest.sample.numbers import Table, is_sparse
 from lpctest.screening.driver import ColumnScorer, Scored, score_columns, still_open
+from lpctest.screening.intervals import plain_limits
 from lpctest.screening.plan import Plan
 from lpctest.screening.scanning import ClassSplits, scan
 from lpctest.screening.scores import Scores, new_scores
@@ -97,6 +98,9 @@ class _PlainScorer(ColumnScorer):
         scores.pvalues.put(tied, progress.pvalues)
         return scored._replace(waiting=still_open(None, numbers, progress))
 
+    def limits(self, table: Table, columns: range, scored: Scored, statistics: Floats, level: float) -> Floats:
+        return plain_limits(table, columns, self.splits, statistics, level)
+
     def finish(self, scores: Scores, untied: Floats) -> None:
         """Untied columns have one null law in all the families whose classes have the same sizes."""
         if (request := self.plan.request) is None:
@@ -112,5 +116,5 @@ class _PlainScorer(ColumnScorer):
 
 
 def score_plainly(table: Table, splits: ClassSplits, plan: Plan) -> tuple[list[Scores], Floats]:
-    """The columns' scores in each split, by a measure that `is_scanned`; and for classes, a row of AUCs for each."""
+    """As `score_columns`, with a family for each split, by a measure that `is_scanned`."""
     return score_columns(table, _PlainScorer(plan.shared_by(table.shape[1] * len(splits.sizes)), splits))

@@ -7,6 +7,9 @@ from functools import cached_property
 from lpctest.arrays import Flags
 from lpctest.design.columns import Design
 from lpctest.design.hypothesis import Hypothesis, NotComparable, read_hypothesis
+from lpctest.design.units import UnitCount, Units, independent_units
+from lpctest.inference.interval.fitting import layout_of
+from lpctest.inference.interval.layout import Layout
 from lpctest.sample import Labels
 
 
@@ -38,6 +41,20 @@ class Comparison:
             return self.checked_hypothesis() if len(self.labels.sizes) > 1 else None
         except NotComparable:
             return None
+
+    @cached_property
+    def units(self) -> Units | None:
+        return independent_units(self.hypothesis) if self.hypothesis else None
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        """For intervals under its design."""
+        return layout_of(self.hypothesis, self.units) if self.hypothesis and self.units else None
+
+    def unit_counts(self) -> Iterator[UnitCount]:
+        """Its one count, if it has anything to compare."""
+        if self.hypothesis and self.units:
+            yield self.units.count(self.hypothesis)
 
     def within(self, rows: Flags) -> "Comparison":
         """The same comparison on those of its rows that are among these."""

@@ -1,6 +1,6 @@
 """Score single columns by LPC under strata, clusters, blocks or covariates."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -30,8 +30,10 @@ from lpctest.runtime.jobs import split_by_cost
 from lpctest.sample.numbers import Table, is_sparse
 from lpctest.screening.comparison import Comparison
 from lpctest.screening.driver import ColumnScorer, Scored, Waiting, score_columns, still_open
+from lpctest.screening.intervals import limits_under_design
 from lpctest.screening.plan import Plan
-from lpctest.screening.ranking_under_design import Ranked, is_fitted, rank_columns
+from lpctest.screening.ranking_under_design import Ranked, by_gaps, is_fitted, rank_columns
+from lpctest.screening.scanning import ClassSplits, count_infinities
 from lpctest.screening.scores import Scores, new_scores, uninformative_scores
 
 _CELLS, _MOST_CELLS = 2**18, 2**21  # of a chunk
@@ -45,20 +47,9 @@ def _aucs(columns: RankedColumns, hypothesis: Hypothesis) -> Floats:
     return np.clip(0.5 + columns.products(contrast) / contrast[hypothesis.labels.codes == 0].sum(), 0, 1)
 
 
-def _by_gaps(table: Table, columns: Ints) -> Iterator[tuple[Ints, Table, Flags]]:
-    """Sets of these columns that lack the same rows: their places among them, their values, and the rows they have."""
-    values, remainders = table.parts(columns)
-    patterns = np.unique(np.packbits(np.isnan(values), axis=0), axis=1, return_inverse=True)[1].ravel()
-    for pattern in range(patterns.max() + 1):
-        alike = np.flatnonzero(patterns == pattern)
-        part = Table(values[:, alike], None if remainders is None else remainders[:, alike])
-        yield alike, part, ~np.isnan(values[:, alike[0]])
-
-
 @dataclass(frozen=True, eq=False)
 class _DesignScorer(ColumnScorer):
     comparisons: list[Comparison]  # one for each family
-    wants_aucs: bool
     store: PanelStore = field(default_factory=PanelStore)
 
     @property
@@ -68,6 +59,10 @@ class _DesignScorer(ColumnScorer):
     @property
     def _hypotheses(self) -> list[Hypothesis]:
         return [comparison.hypothesis for comparison in self.comparisons if comparison.hypothesis]
+
+    @property
+    def _rows(self) -> Flags:
+        return np.asarray(np.logical_or.reduce([comparison.rows for comparison in self.comparisons]))
 
     @property
     def _is_fitted(self) -> bool:
@@ -121,7 +116,7 @@ class _DesignScorer(ColumnScorer):
 
     def _aucs(self, ranked: Ranked, table: Table, columns: range, rows: Flags, hypothesis: Hypothesis) -> Floats:
         """They are always taken within the blocks."""
-        if not self.wants_aucs:
+        if self.splits is None:
             return np.full(len(columns), np.nan)
         if self.plan.aligned:
             ranked = rank_columns(table, columns, rows, hypothesis.projection, aligned=False)
@@ -140,7 +135,7 @@ class _DesignScorer(ColumnScorer):
 
     def _count_faults(self, table: Table, columns: Ints) -> Faults:
         """The gaps, and any infinities that cannot be ranked."""
-        values = table.parts(columns)[0][np.logical_or.reduce([comparison.rows for comparison in self.comparisons])]
+        values = table.parts(columns)[0][self._rows]
         return Faults(np.isnan(values).sum(axis=0), np.isinf(values).sum(axis=0) * self._is_fitted)
 
     def score(self, table: Table, columns: range, first_column: int) -> Scored:
@@ -167,7 +162,7 @@ class _DesignScorer(ColumnScorer):
             )
             if self.plan.nan_policy == "raise" or found.faults.infinities.any():
                 continue
-            for alike, part, rows in _by_gaps(table, columns.start + faulty):
+            for alike, part, rows in by_gaps(table, columns.start + faulty):
                 key, chosen = (family, np.packbits(rows).tobytes()), faulty[alike]
                 own, aucs[places[chosen]], waiting = self._with_gaps(
                     part, comparison.within(rows), key, numbers[chosen]
@@ -176,11 +171,14 @@ class _DesignScorer(ColumnScorer):
                 found.waiting.extend(waiting)
         return found
 
+    def limits(self, table: Table, columns: range, scored: Scored, statistics: Floats, level: float) -> Floats:
+        if any(hypothesis.terms for hypothesis in self._hypotheses):  # even blocks are fitted, for an interval
+            scored.faults.infinities[:] = count_infinities(table, columns, self._rows)
+        return limits_under_design(table, columns, self.comparisons, statistics, level)
+
 
 def score_under_design(
-    table: Table, comparisons: list[Comparison], plan: Plan, wants_aucs: bool
+    table: Table, comparisons: list[Comparison], plan: Plan, splits: ClassSplits | None = None
 ) -> tuple[list[Scores], Floats]:
-    """The columns' scores in each comparison; and on request, for two classes, a row of AUCs for each."""
-    return score_columns(
-        table, _DesignScorer(plan.shared_by(table.shape[1] * len(comparisons)), comparisons, wants_aucs)
-    )
+    """As `score_columns`, with a family for each comparison. Pass the splits if they are each class's."""
+    return score_columns(table, _DesignScorer(plan.shared_by(table.shape[1] * len(comparisons)), splits, comparisons))

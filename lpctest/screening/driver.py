@@ -23,7 +23,9 @@ from lpctest.runtime.jobs import Job
 from lpctest.sample import refuse_gaps, refuse_infinities
 from lpctest.sample.numbers import Table
 from lpctest.screening.chunks import score_in_chunks
+from lpctest.screening.markers import describe_sides
 from lpctest.screening.plan import Plan
+from lpctest.screening.scanning import ClassSplits
 from lpctest.screening.scores import Scores, join_scores
 
 
@@ -45,7 +47,7 @@ class Scored(NamedTuple):
     """What a chunk of columns gave."""
 
     scores: Scores
-    aucs: Floats  # empty unless they are wanted
+    markers: Floats  # for each class's tests, the AUC; the driver adds the `SIDE_COLUMNS`
     faults: Faults  # only those that are to be refused
     waiting: list[Waiting]
     untied: Floats  # empty, or the statistic under the law of untied columns for each test that takes it; else NaN
@@ -56,6 +58,7 @@ class ColumnScorer(ABC):
     """What `score_columns` asks of a screen: how to cut its columns into chunks, and score one."""
 
     plan: Plan  # already shared by all the tests
+    splits: ClassSplits | None
 
     @property
     @abstractmethod
@@ -69,12 +72,23 @@ class ColumnScorer(ABC):
     def score(self, table: Table, columns: range, first_column: int) -> Scored:
         """The table is a part of the whole, and starts at its `first_column`."""
 
+    @abstractmethod
+    def limits(self, table: Table, columns: range, scored: Scored, statistics: Floats, level: float) -> Floats:
+        """Of the intervals of a scored chunk, by [family, column] as the statistics are."""
+
     def finish(self, scores: Scores, untied: Floats) -> None:  # noqa: B027
         """Fill in any p-values that wait for all the chunks."""
 
 
 def _score_chunk(first_column: int, table: Table, scorer: ColumnScorer, columns: range) -> Scored:
-    return scorer.score(table, columns, first_column)
+    scored, splits = scorer.score(table, columns, first_column), scorer.splits
+    if splits and splits.against is not None:
+        scored = scored._replace(markers=np.column_stack([scored.markers, describe_sides(table, columns, splits)]))
+    if level := scorer.plan.confidence_level:
+        statistics = scored.scores.statistic.reshape(len(columns), -1).T
+        limits = scorer.limits(table, columns, scored, statistics, level).swapaxes(0, 1)
+        scored = scored._replace(scores=scored.scores._replace(limits=limits.reshape(statistics.size, -1)))
+    return scored
 
 
 def _score_in_memory(scorer: ColumnScorer, table: Table, first_column: int, title: str | None) -> list[Scored]:
@@ -100,7 +114,7 @@ def _share_budget(
 
 
 def score_columns(table: Table, scorer: ColumnScorer) -> tuple[list[Scores], Floats]:
-    """The columns' scores in each family; and any AUCs, in a row for each."""
+    """The columns' scores in each family; and the `markers` of all the tests."""
     plan, count = scorer.plan, scorer.n_families
     chunks = score_in_chunks(table, _score_in_memory, scorer)
     if plan.nan_policy == "raise":
@@ -111,4 +125,4 @@ def score_columns(table: Table, scorer: ColumnScorer) -> tuple[list[Scores], Flo
     if plan.request and (waiting := [entry for chunk in chunks for entry in chunk.waiting]):
         _share_budget(waiting, scores, count, plan.request, plan.adjust)
     families = [scores.view(slice(family, None, count)) for family in range(count)]
-    return families, np.concatenate([chunk.aucs for chunk in chunks]).reshape(-1, count).T
+    return families, np.concatenate([chunk.markers for chunk in chunks])

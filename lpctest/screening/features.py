@@ -9,6 +9,7 @@ from lpctest.design.columns import Design
 from lpctest.design.exchange import rows_by
 from lpctest.design.study import read_study
 from lpctest.inference.cautions.reach import point_out_unreachable
+from lpctest.inference.interval.cautions import point_out_few_units
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.sample import Labels
 from lpctest.sample.labels import check_classes, encode_groups
@@ -42,7 +43,7 @@ def read_features(x: Any, y: Any, layer: str | None, plan: Plan, **arguments: An
 def score_each_column(table: Table, comparison: Comparison, plan: Plan) -> Scores:
     """In batches where the measure and the design allow that, and otherwise as groups of one."""
     if not comparison.is_plain and plan.measure.is_ranked:
-        return score_under_design(table, [comparison], plan, wants_aucs=False)[0][0]
+        return score_under_design(table, [comparison], plan)[0][0]
     if comparison.is_plain and plan.measure.is_scanned:
         return score_plainly(table, ClassSplits(comparison.labels), plan)[0][0]
     return score_groups(table, comparison, list(np.arange(table.shape[1])[:, None]), plan)
@@ -79,6 +80,7 @@ def screen(
     covariates: Any = None,
     aligned: bool = False,
     scores: Any = None,
+    confidence_level: float | None = None,
 ) -> "pd.DataFrame":
     """Score and test each column of x, or each group of columns, against the labels y.
 
@@ -120,6 +122,9 @@ def screen(
         count, not only their signs, which finds more in pairs and other small blocks. It breaks ties between blocks.
     scores
         A number for each class, to screen for a trend along them, as in `independence_test`.
+    confidence_level
+        Such as 0.95, to add each feature's interval. It is that of `confidence_interval`, and so under blocks is
+        always of the aligned ranks. The estimates of the best of many features are too high, by their luck.
 
     Returns
     -------
@@ -129,6 +134,8 @@ def screen(
         clusters, or if gaps leave the features unequal numbers of rows or classes, it has the smallest p-value.
         Ties rank in input order. Constant features come after all others.
         Features with no rows come last of all, have no p-value, and are left out of the adjustment.
+        With a `confidence_level`, `estimate`, `low` and `high` come last. They are NaN for a feature that gaps leave
+        with nothing to compare.
 
     See Also
     --------
@@ -150,7 +157,7 @@ def screen(
     flat        0.000     1.0              1.0     2          6       0.000  exact
     rising      0.543     0.1              0.2     1          6      -2.303  exact
     """
-    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust, aligned)
+    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust, aligned, confidence_level)
     check_adjustment(adjust)
     table, comparison = read_features(
         x, y, layer, plan, scores=scores, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
@@ -159,6 +166,8 @@ def screen(
     if plan.request:
         check_design(table, comparison)
         point_out_unreachable(found.pvalues, comparison.hypotheses(), plan.request, adjust, "feature")
+    if plan.confidence_level:
+        point_out_few_units(comparison.unit_counts())
     return score_table(found, names, adjust, by_pvalues=comparison.design.restricts)
 
 

@@ -1,10 +1,11 @@
 """Rank a chunk of columns as a design asks: within its blocks or, aligned, after they are removed."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Flags, Floats
+from lpctest.arrays import Flags, Floats, Ints
 from lpctest.design.terms import Terms
 from lpctest.estimators.measures import LPC
 from lpctest.geometry.ranked_columns import RankedColumns
@@ -26,7 +27,19 @@ def is_fitted(terms: Terms, aligned: bool) -> bool:
     return terms.has_covariates or (aligned and terms.rank > 1)
 
 
-def _residuals(table: Table, columns: range, rows: Flags, terms: Terms) -> tuple[Floats, Floats]:
+def by_gaps(table: Table, columns: Ints | slice) -> Iterator[tuple[Ints, Table, Flags]]:
+    """Sets of these columns that lack the same rows: their places among them, their values, and the rows they have."""
+    values, remainders = table.parts(columns)
+    if not (gaps := np.isnan(values)).any():
+        yield np.arange(values.shape[1]), Table(values, remainders), ~gaps[:, 0]
+        return
+    patterns = np.unique(np.packbits(gaps, axis=0), axis=1, return_inverse=True)[1].ravel()
+    for pattern in range(patterns.max() + 1):
+        alike = np.flatnonzero(patterns == pattern)
+        yield alike, Table(values[:, alike], None if remainders is None else remainders[:, alike]), ~gaps[:, alike[0]]
+
+
+def residuals_of(table: Table, columns: range, rows: Flags, terms: Terms) -> tuple[Floats, Floats]:
     """As `column_residuals`, with NaN for a column that is not finite."""
     points = Points(*table.parts(slice(columns.start, columns.stop)))
     points = points if rows.all() else points.keep(rows)
@@ -57,7 +70,7 @@ def rank_columns(table: Table, columns: range, rows: Flags, terms: Terms, aligne
         entries = entries_of(table, columns, LPC, strided=False)
         ranked = RankedColumns.of(entries, np.zeros(len(columns)), places, terms.blocks, terms.block_sizes)
     elif aligned:
-        return _aligned(*_residuals(table, columns, rows, terms), terms)
+        return _aligned(*residuals_of(table, columns, rows, terms), terms)
     else:
-        ranked = RankedColumns.of_dense(*_residuals(table, columns, rows, terms), terms)
+        ranked = RankedColumns.of_dense(*residuals_of(table, columns, rows, terms), terms)
     return Ranked(ranked, ranked.traces - sum(map(ranked.areas, terms.beyond_blocks())))

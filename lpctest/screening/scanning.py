@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Floats, Ints
+from lpctest.arrays import Codes, Flags, Floats, Ints
 from lpctest.estimators.measures import Measure
 from lpctest.kernels.ranks.classes import THE_REST, scan_classes
 from lpctest.kernels.ranks.columns import Columns, Faults, scan_columns
@@ -35,6 +35,15 @@ class ClassSplits:
             return np.column_stack([sizes, sizes.sum() - sizes])
         return np.column_stack([np.delete(sizes, self.against), np.full(len(sizes) - 1, sizes[self.against])])
 
+    @cached_property
+    def sides(self) -> Codes:
+        """By [split, class]: the class's place among the split's `sizes`, or −1 if it takes no part."""
+        classes = np.arange(len(self.labels.sizes), dtype=np.int32)
+        if self.against is None:
+            return classes[None]
+        sides = np.where((classes == self.against) | (self.against == THE_REST), 1, -1).astype(np.int32)
+        return np.where(classes[classes != self.against, None] == classes, np.int32(0), sides)
+
     @property
     def sorts_per_column(self) -> int:
         return 1 if self.against in (None, THE_REST) else len(self.sizes)
@@ -62,8 +71,11 @@ def _exact_stand_in(values: Floats, remainders: Floats, measure: Measure, keep_z
     return values - (0.0 if keep_zero or not len(finite) else np.sort(finite)[len(finite) // 2]) + remainders
 
 
-def entries_of(table: Table, columns: range, measure: Measure, strided: bool) -> Columns:
-    """A chunk of columns, for the kernels. Contiguous float64 is read where it lies."""
+def entries_of(table: Table, columns: range, measure: Measure | None, strided: bool) -> Columns:
+    """A chunk of columns, for the kernels. Contiguous float64 is read where it lies.
+
+    Numbers with more digits than a float has get stand-ins that score as they do or, with no measure, are rounded.
+    """
     n, cells, rows = table.shape[0], table.cells, np.empty(0, np.int32)
     if is_sparse(cells):
         bounds = cells.indptr[columns.start : columns.stop + 1].astype(np.int64)
@@ -78,12 +90,20 @@ def entries_of(table: Table, columns: range, measure: Measure, strided: bool) ->
             return Columns(frozen(values).reshape(-1), rows, first + np.arange(len(columns) + 1), values.shape[1])
         entries, starts = values.T.ravel(), np.arange(len(columns) + 1) * n
         remainders = None if remainders is None else remainders.T.ravel()
-    if remainders is not None:
+    if remainders is not None and measure:
         entries = entries.copy()
         for part in map(slice, starts, starts[1:]):
             if remainders[part].any():
                 entries[part] = _exact_stand_in(entries[part], remainders[part], measure, part.stop - part.start < n)
     return Columns(frozen(entries), rows, starts, 0)
+
+
+def count_infinities(table: Table, columns: range, rows: Flags) -> Ints:
+    """In each column, among these rows."""
+    entries, stored_rows, starts, _ = entries_of(table, columns, None, strided=False)
+    places = np.flatnonzero(np.isinf(entries))
+    places = places[rows[stored_rows[places] if len(stored_rows) else places % len(rows)]]
+    return np.bincount(np.searchsorted(starts, places, side="right") - 1, minlength=len(columns))
 
 
 def _new_tests(n_levels: int, n_sorted: int, n_tests: int, n_classes: int) -> ColumnTests:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lpctest.arrays import Array, Flags, Floats, Ints
+from lpctest.inference.interval.tables import limit_columns, unknown_limits
 from lpctest.inference.multiplicity import adjusted
 from lpctest.inference.null.pvalues import Method, PValues, from_logs, unknown_pvalues
 from lpctest.screening.plan import Plan
@@ -23,6 +24,7 @@ class Scores(NamedTuple):
     method: Array
     n_samples: Ints
     n_classes: Ints  # 0 for a feature that cannot inform
+    limits: Floats  # of the intervals, by [feature, column]; there are no columns until they are found
 
     @property
     def pvalues(self) -> PValues:
@@ -48,7 +50,8 @@ class Scores(NamedTuple):
 def new_scores(statistics: Floats, n_samples: Any, n_classes: Any) -> Scores:
     """Scores whose p-values are still to be found."""
     zeros = np.zeros(len(statistics), np.int64)
-    return Scores(statistics.copy(), *unknown_pvalues(len(statistics)), zeros + n_samples, zeros + n_classes)
+    pvalues, limits = unknown_pvalues(len(statistics)), unknown_limits(len(statistics), None)
+    return Scores(statistics.copy(), *pvalues, zeros + n_samples, zeros + n_classes, limits)
 
 
 def uninformative_scores(count: int, n_samples: int, plan: Plan) -> Scores:
@@ -103,6 +106,5 @@ def score_table(scores: Scores, names: Any, adjust: str | None, by_pvalues: bool
     import pandas as pd
 
     index = names.copy() if isinstance(names, pd.Index) else names
-    return pd.DataFrame(
-        table_columns(scores, adjust, by_pvalues) | {"method": scores.pvalues.method_names}, index=index
-    )
+    columns = table_columns(scores, adjust, by_pvalues) | {"method": scores.pvalues.method_names}
+    return pd.DataFrame(columns | limit_columns(scores.limits), index=index)

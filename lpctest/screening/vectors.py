@@ -21,6 +21,7 @@ from lpctest.sample import Points, complete_rows
 from lpctest.sample.numbers import Table
 from lpctest.screening.columns import score_plainly
 from lpctest.screening.comparison import Comparison
+from lpctest.screening.intervals import group_limits
 from lpctest.screening.plan import Plan
 from lpctest.screening.scanning import ClassSplits
 from lpctest.screening.scores import Scores, join_scores, new_scores, uninformative_scores
@@ -69,7 +70,10 @@ def _score_groups(table: Table, comparison: Comparison, plan: Plan, chunk: list[
     for number, columns in chunk:
         stop_if_cancelled()
         points, rows = complete_rows(table, columns, comparison.rows, plan.nan_policy, ranked=ranked)
-        scores.append(score_points(points, comparison.within(rows).hypothesis, plan, number))
+        own = comparison.within(rows)
+        scores.append(score_points(points, own.hypothesis, plan, number))
+        if plan.confidence_level:
+            scores[-1] = scores[-1]._replace(limits=group_limits(points, own, plan.confidence_level))
     return join_scores(scores)
 
 

@@ -1,128 +1,67 @@
-"""Fit the error models to a sample. docs/mathematics.md derives each step."""
+"""Fit the interval's model to a sample, under whatever design it has."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from lpctest.arrays import Floats
+from lpctest.design.hypothesis import Hypothesis
+from lpctest.design.units import Units
 from lpctest.geometry.base import Geometry, Observation
-from lpctest.inference.interval.error_model import CHI2_SKEWNESS, ErrorModel, clipped
+from lpctest.inference.interval.independent_rows import measure_errors
 from lpctest.inference.interval.influence import influence_values
-from lpctest.inference.interval.jackknife import Jackknife, jackknife
-from lpctest.inference.interval.limits import FALLBACK_RISK, IntervalModel
-from lpctest.inference.interval.tuning import TUNING, Tuning
-from lpctest.sample import Labels
+from lpctest.inference.interval.layout import Layout, count_vectors
+from lpctest.inference.interval.limits import IntervalModel, unseen_share
+from lpctest.inference.interval.responses import response_of
+from lpctest.inference.interval.under_design import errors_under_design
 
-_TINY = 1e-9  # only keeps a denominator off 0
-
-
-def _imbalance(sizes: Floats) -> tuple[ErrorModel, float]:
-    """The model of Σp² − 1/K, and its jackknife variance."""
-    n, n_classes = sizes.sum(), len(sizes)
-    shares, ceiling = sizes / n, 1 - 1 / n_classes
-    squares = np.sum(shares**2)
-    excess, spread = np.sum((shares - 1 / n_classes) ** 2), np.sum(shares * (shares - squares) ** 2)
-    slope = 4 / n * (spread / (excess * (1 - excess / ceiling)) if excess > 1e-15 else 1 / n_classes)
-    null_variance = 2 * (squares - squares**2 - 2 * spread) / n**2
-    estimate = excess - (1 - squares) / (n - 1)
-    component = ErrorModel(
-        float(estimate), ceiling, float(slope), 0.0, float(null_variance), CHI2_SKEWNESS / math.sqrt(n_classes - 1)
-    )
-    return component, float(4 * spread * n**2 / ((n - 2) ** 2 * (n - 1)))
+FEWEST_ROWS = 4  # for U-centring; with fewer, the interval is all of [0, 1]
+_MOST_PRODUCTS_UNASKED = 2e9  # vectors squared times rows, which take about a second
 
 
-@dataclass(frozen=True)
-class SampleErrors:
-    """What a sample shows of its estimate's error, before any fitted constant enters."""
-
-    n: float
-    estimate: float
-    variance: float  # the jackknife's, given the class sizes
-    df: float  # of that variance
-    null_variance: float
-    norm: float  # of the U-centred matrix
-    shape: float  # its eigenvalues' sum of cubes, over its norm cubed
-    label_df: int
-    diversity: float  # 1 − Σp²
-    ceiling: float
-    tied_share: float
-    imbalance: ErrorModel
-    sensitivity: float
-
-    def _rows(self, tuning: Tuning) -> ErrorModel:
-        """The model of LPC given the class sizes."""
-        shape, ceiling = clipped(self.shape), min(max(self.ceiling, _TINY), 1.0)
-        skewness = CHI2_SKEWNESS * shape / math.sqrt(self.label_df)
-        reached = clipped(self.estimate / ceiling)
-        room = 1 - reached
-        # The jackknife counts the quadratic term twice, which adds as much variance as `noise` more LPC would.
-        noise = self.null_variance * self.n * room / (2 * max(shape * self.norm, _TINY))
-        slope = self.variance / (max(self.estimate + noise, tuning.least_noise * noise) + _TINY**2)
-        # Tied classes that are all but separated show no variance, so lean towards the slope of one misplaced row.
-        one_row = 2 / (self.n * self.diversity)
-        weight = tuning.unseen_rows * one_row * self.tied_share * reached
-        slope = (slope + weight * one_row) / (room + weight + _TINY)
-        return ErrorModel(
-            self.estimate, ceiling, slope, _TINY, self.null_variance, skewness, True, rare_share=tuning.rare_share
-        )
-
-    def add_to(self, plain: IntervalModel, tuning: Tuning = TUNING) -> IntervalModel:
-        imbalance = replace(self.imbalance, rare_share=tuning.rare_share)
-        return replace(
-            plain, rows=self._rows(tuning), rows_df=self.df, imbalance=imbalance, sensitivity=self.sensitivity
-        )
+def is_plain(hypothesis: Hypothesis, units: Units) -> bool:
+    """Whether it is the plain LPC of independent rows. Those of a few large strata count as such."""
+    return not hypothesis.is_partial and units.are_rows
 
 
-def _split_variance(knife: Jackknife, labels: Labels) -> tuple[float, float, float]:
-    """The jackknife's variance within the classes, its degrees of freedom, and the variance between them."""
-    codes, sizes, n = labels.codes, labels.sizes, len(labels.codes)
-    moves = (knife.without_row - knife.without_row.mean()) * math.sqrt((n - 1) / n)
-    class_means = np.bincount(codes, moves) / sizes
-    by_class = np.bincount(codes, (moves - class_means[codes]) ** 2)
-    within = float(by_class.sum())
-    # Satterthwaite's degrees of freedom: few, if a small class carries the variance.
-    df = within**2 / float(np.sum(by_class**2 / np.maximum(sizes - 1, 1))) if within > 1e-24 else n
-    return within, df, float(np.sum(sizes * class_means**2))
+def is_cheap(hypothesis: Hypothesis, units: Units) -> bool:
+    """Whether a test can fit the model on the chance that an interval will be wanted."""
+    if is_plain(hypothesis, units):
+        return True
+    return count_vectors(hypothesis, units) ** 2 * len(units.codes) <= _MOST_PRODUCTS_UNASKED
 
 
-def measure_errors(geometry: Geometry, observation: Observation, labels: Labels) -> SampleErrors:
-    """For n ≥ 4 and x not constant."""
-    sizes, n, knife = labels.sizes.astype(np.float64), float(len(labels.codes)), jackknife(observation, labels)
-    within, df, between = _split_variance(knife, labels)
-    imbalance, its_variance = _imbalance(sizes)
-    sensitivity = max(knife.inside_angle - knife.outside_angle, 0.0)
-    if sensitivity**2 * its_variance > max(between, 1e-24):
-        sensitivity = math.sqrt(between / its_variance)
-    paired, squares = sizes[sizes > 1], geometry.moments.off_diagonal
-    label_squares = max(float(np.sum(paired / (paired - 1))) - n / (n - 1), 0.0)
-    diversity = 1 - float(np.sum((sizes / n) ** 2))
-    # Classes that are completely apart stop short of 1, unless each is a single point.
-    apart = knife.estimate + knife.outside_angle * diversity * n / (n - 1)
-    return SampleErrors(
-        n=n,
-        estimate=knife.estimate,
-        variance=within + max(between - sensitivity**2 * its_variance, 0.0),
-        df=df,
-        null_variance=2 * squares * label_squares / (n * (n - 3)) * ((n - 1) / n) ** 2 + 1e-30,
-        norm=math.sqrt(squares),
-        shape=geometry.trace_cubed / squares**1.5 if squares else 1.0,
-        label_df=max(len(paired) - 1, 1),
-        diversity=diversity,
-        ceiling=1 - (1 - knife.tied_share) * (1 - apart),
-        tied_share=knife.tied_share,
-        imbalance=imbalance,
-        sensitivity=sensitivity,
-    )
+def layout_of(hypothesis: Hypothesis, units: Units) -> Layout | None:
+    """None if the design leaves nothing to measure chance by."""
+    n = len(units.codes)
+    if n < FEWEST_ROWS or n <= hypothesis.projection.rank + hypothesis.df:
+        return None
+    layout = Layout(hypothesis, units)
+    return layout if layout.factors.any() else None
 
 
-def fit_interval_model(geometry: Geometry, observation: Observation, labels: Labels) -> IntervalModel:
-    """All that an interval needs, at any level, in a few numbers."""
-    n = len(labels.codes)
+def _of_independent_rows(geometry: Geometry, observation: Observation, hypothesis: Hypothesis) -> IntervalModel:
+    labels, n = hypothesis.labels, len(hypothesis.labels.codes)
     error = math.hypot(math.sqrt(np.mean(influence_values(observation, labels) ** 2) / n), observation.projection_error)
     plain = IntervalModel(observation.statistic, error, observation.projection_error, observation.projection_df)
-    if n < 4:
+    if n < FEWEST_ROWS:
         return plain
-    if observation.ties.max() == 0:  # x is constant, but this share of the smallest class could differ unseen
-        return replace(plain, fallback_high=1 - FALLBACK_RISK ** (1 / float(labels.sizes.min())))
+    if observation.ties.max() == 0:
+        return replace(plain, fallback_high=unseen_share(labels.sizes.min()))
     return measure_errors(geometry, observation, labels).add_to(plain)
+
+
+def fit_interval_model(
+    geometry: Geometry, observation: Observation, hypothesis: Hypothesis, units: Units
+) -> IntervalModel:
+    """All that an interval needs, at any level, in a few plain numbers."""
+    if is_plain(hypothesis, units):
+        return _of_independent_rows(geometry, observation, hypothesis).as_numbers()
+    plain = IntervalModel(observation.statistic, math.inf, observation.projection_error, observation.projection_df)
+    if (layout := layout_of(hypothesis, units)) is None:
+        return plain
+    errors, varies = errors_under_design(response_of(geometry.unadjusted), layout)
+    if not varies.item():
+        return replace(plain, standard_error=0.0, fallback_high=unseen_share(units.count(hypothesis).fewest))
+    error = math.hypot(math.sqrt(errors.variance.item()), observation.projection_error)
+    return errors.add_to(replace(plain, standard_error=error)).as_numbers()

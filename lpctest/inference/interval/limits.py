@@ -5,49 +5,74 @@ chi-square, which is far from normal near an end of its range. Each is inverted 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
+from typing import Any, TypeVar
+
+import numpy as np
 
 from lpctest.inference.interval.error_model import ErrorModel, clipped
 
-FALLBACK_RISK = 0.05
+_FALLBACK_RISK = 0.05
+Model = TypeVar("Model", ErrorModel, "IntervalModel")
 
 
-def _student(df: float, z: float) -> float:
+def _student(df: Any, z: float) -> Any:
     from scipy.special import stdtrit
 
-    return float(-stdtrit(df, NormalDist().cdf(-z)))
+    return -stdtrit(df, NormalDist().cdf(-z))
+
+
+def unseen_share(fewest: Any) -> Any:
+    """Of a class of so few units, the share that could differ from a constant x and go unseen: a `fallback_high`."""
+    return 1 - _FALLBACK_RISK ** (1 / fewest)
+
+
+def _with_numbers(model: Model) -> Model:
+    changes: dict[str, Any] = {}
+    for name, value in vars(model).items():
+        if isinstance(value, ErrorModel):
+            changes[name] = _with_numbers(value)
+        elif isinstance(value, np.ndarray | np.generic):
+            changes[name] = value.item()
+    return replace(model, **changes)
 
 
 @dataclass(frozen=True)
 class IntervalModel:
-    """All that an interval needs, at any level."""
+    """All that an interval needs, at any level. Its numbers may be arrays, with an entry for each of many tests."""
 
-    statistic: float
-    standard_error: float
-    projection_error: float
-    projection_df: int
+    statistic: Any
+    standard_error: Any
+    projection_error: float = 0.0
+    projection_df: int = 0
     rows: ErrorModel | None = None  # LPC itself, given the class sizes
-    rows_df: float = math.inf
+    rows_df: Any = math.inf
     imbalance: ErrorModel | None = None  # Σp² − 1/K
-    sensitivity: float = 0.0  # how fast LPC falls as the imbalance grows
-    fallback_high: float = 1.0  # the upper limit at FALLBACK_RISK, for a sample that is too small or flat to model
+    sensitivity: Any = 0.0  # how fast LPC falls as the imbalance grows
+    fallback_high: Any = 1.0  # the upper limit at a risk of 5%, for a sample that is too small or flat to model
 
-    def plain_limits(self, level: float) -> tuple[float, float, float]:
+    def as_numbers(self) -> "IntervalModel":
+        """For one test, with Python's own numbers, which pickle without NumPy."""
+        return _with_numbers(self)
+
+    def plain_limits(self, level: float) -> tuple[Any, Any, Any]:
         """Low, estimate and high by Theorem 4(1) (Eq. 23)."""
         reach = -NormalDist().inv_cdf((1 - level) / 2) * self.standard_error
         return clipped(self.statistic - reach), self.statistic, clipped(self.statistic + reach)
 
-    def corrected_limits(self, level: float) -> tuple[float, float, float]:
+    def corrected_limits(self, level: float) -> tuple[Any, Any, Any]:
         """Low, estimate and high."""
-        if self.rows is None or self.imbalance is None:
-            return 0.0, self.statistic, 1 - (1 - self.fallback_high) ** math.log(1 - level, FALLBACK_RISK)
+        if self.rows is None:
+            return 0.0, self.statistic, 1 - (1 - self.fallback_high) ** math.log(1 - level, _FALLBACK_RISK)
         z = max(-NormalDist().inv_cdf((1 - level) / 2), 1e-9)
         down, up = self.rows.reach(z, (_student(self.rows_df, z) / z) ** 2)
-        more_even, less_even = (self.sensitivity * reach for reach in self.imbalance.reach(z))
-        centre = clipped(clipped(self.rows.estimate) + self.sensitivity * min(self.imbalance.estimate, 0.0))
-        # Where equal shares cut the imbalance's reach short, the two errors add up instead of averaging out.
-        uncut = max(more_even, self.sensitivity * self.imbalance.quantile(0, z))
-        down, up = math.hypot(down, less_even), min(up + more_even, math.hypot(up, uncut))
+        centre = clipped(self.rows.estimate)
+        if self.imbalance is not None:
+            more_even, less_even = (self.sensitivity * reach for reach in self.imbalance.reach(z))
+            centre = clipped(centre + self.sensitivity * np.minimum(self.imbalance.estimate, 0.0))
+            # Where equal shares cut the imbalance's reach short, the two errors add up instead of averaging out.
+            uncut = np.maximum(more_even, self.sensitivity * self.imbalance.quantile(0, z))
+            down, up = np.hypot(down, less_even), np.minimum(up + more_even, np.hypot(up, uncut))
         directions = self.projection_error * _student(max(self.projection_df, 1), z) if self.projection_error else 0.0
-        return clipped(centre - math.hypot(down, directions)), centre, clipped(centre + math.hypot(up, directions))
+        return clipped(centre - np.hypot(down, directions)), centre, clipped(centre + np.hypot(up, directions))

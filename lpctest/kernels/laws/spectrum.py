@@ -5,12 +5,28 @@ positions and the number of rows at each.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from lpctest.arrays import Floats
-from lpctest.kernels.jit import kernel, summing_kernel
+from lpctest.kernels.jit import kernel, shared_formula, summing_kernel
 from lpctest.kernels.permutations.random import open_stream
+
+_ROUGH_ITERATIONS, _ROUGH_BINS = 12, 128  # which give tr G̃³ to about 1%
+
+
+@shared_formula
+def diagonal_shifts(diagonal: Any, n: Any) -> Any:
+    """What U-centring takes from G's diagonal."""
+    return n / (n - 2) * (diagonal - 1 / n) + 1 / (n - 1)
+
+
+@shared_formula
+def u_centred_squares(squares: Any, centred_diagonal_squares: Any, trace: Any, n: Any) -> Any:
+    """‖M̃‖² from ‖M‖², for a doubly centred M. What cancels to rounding is zero."""
+    rest = squares - n / (n - 2) * centred_diagonal_squares - trace**2 / (n - 1)
+    return np.fmax(rest, 0.0) * (rest > 1e-12 * squares)
 
 
 @summing_kernel
@@ -122,3 +138,21 @@ def column_tridiagonal(
             for t in range(levels):
                 image[t] = roots[t] * (image[t] - drift)
         lanczos_iteration(basis, iteration, image, tridiagonal)
+
+
+@kernel
+def column_power_sums(positions: Floats, sizes: Floats) -> tuple[float, float]:
+    """‖G̃‖² and, roughly, tr G̃³, for at least four rows on two levels."""
+    diagonal, shifts = np.empty((2, len(sizes)))
+    trace, squares = column_diagonal(positions, sizes, diagonal)
+    n, spread, cubes = sizes.sum(), 0.0, 0.0
+    for t in range(len(sizes)):
+        spread += sizes[t] * (diagonal[t] - 1 / n) ** 2
+        shifts[t] = diagonal_shifts(diagonal[t], n)
+        cubes -= sizes[t] * shifts[t] ** 3  # the eigenvalues that are not found are close to minus the shifts
+    tridiagonal = np.zeros((2, _ROUGH_ITERATIONS))
+    column_tridiagonal(positions, sizes, shifts, trace, _ROUGH_BINS, tridiagonal)
+    on, off = tridiagonal
+    for t in range(_ROUGH_ITERATIONS):
+        cubes += on[t] ** 3 + 3 * off[t] ** 2 * (on[t] + on[min(t + 1, len(on) - 1)])
+    return u_centred_squares(squares, spread, 1.0, n), cubes

@@ -1,5 +1,7 @@
 """Each class against the rest, or against a reference, from one sort of each column."""
 
+import math
+
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
@@ -176,3 +178,19 @@ def scan_classes(
             _against_the_rest(column, count, dissimilarity, number, pair, tests, aucs)
         else:
             _against_reference(column, count, dissimilarity, number * (n_classes - 1), pair, tests, aucs, against)
+
+
+@kernel
+def add_class_totals(columns: Columns, codes: Codes, totals: Floats) -> None:
+    """Add, by [column, class], the values, the number that are not zero, and the number of gaps."""
+    entries, rows, starts, _ = columns
+    for column in range(len(totals)):
+        own = totals[column]
+        for at in range(starts[column], starts[column + 1]):
+            value = entries[np.uint64(at)]
+            label = codes[np.uint32(rows[np.uint64(at)] if len(rows) else at - starts[column])]
+            if label >= 0 and math.isnan(value):
+                own[label, 2] += 1
+            elif label >= 0:
+                own[np.uint32(label), 0] += value
+                own[np.uint32(label), 1] += value != 0

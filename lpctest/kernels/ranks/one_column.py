@@ -34,12 +34,12 @@ class RowSums(NamedTuple):
 
 
 @kernel
-def to_midranks(values: Floats) -> None:
-    """Replace sorted values by twice their midranks, centred on zero."""
+def to_midranks(values: Floats, margin: float) -> None:
+    """Replace sorted values by twice their midranks, centred on zero. Those within the margin of each other tie."""
     n, start = len(values), 0
     while start < n:
         end = start + 1
-        while end < n and values[end] == values[start]:
+        while end < n and not values[end] - values[end - 1] > margin:  # equal infinities differ by NaN
             end += 1
         for i in range(start, end):
             values[i] = start + end - n
@@ -79,28 +79,33 @@ def add_within_distances(positions: Floats, order: Codes, labellings: Codes, n_c
 
 
 @kernel
-def add_row_sums(midranks: Floats, labels: Codes, order: Codes, class_sizes: Ints, sums: Floats) -> None:
-    """Add to the fields of `RowSums`, in the rows' original order. As columns of `sums` they share cache lines."""
+def add_row_sums(
+    midranks: Floats, labels: Codes, order: Codes, class_sizes: Ints, counts: Floats, sums: Floats
+) -> None:
+    """Add to the fields of `RowSums`, in the rows' original order. As columns of `sums` they share cache lines.
+
+    Unless `counts` is empty, each entry stands for so many equal rows, and gets the sums of one of them.
+    """
     with_classmates, at_row_in_class, at_row_per_size, at_row_per_others = sums.T
     n, n_classes = len(midranks), len(class_sizes)
     totals, passed, seen = np.zeros(n_classes), np.zeros(n_classes), np.zeros(n_classes)
     tied, per_size, per_others = np.zeros(n_classes), np.empty(n_classes), np.empty(n_classes)
     for label in range(n_classes):
-        per_size[label] = 1 / class_sizes[label]
+        per_size[label] = 1 / max(class_sizes[label], 1)
         per_others[label] = 1 / (class_sizes[label] - 1) if class_sizes[label] > 1 else 0.0
     for i in range(n):
-        totals[labels[i]] += midranks[i]
+        totals[labels[i]] += midranks[i] * (counts[i] if len(counts) else 1.0)
     # The pairs of one class that a cut separates, summed over the classes with either weight.
     cut_per_size = cut_per_others = 0.0
     start = 0
     while start < n:
         end, before_per_size, before_per_others = start, cut_per_size, cut_per_others
         while end < n and midranks[end] == midranks[start]:
-            own = np.uint32(labels[end])
-            change = class_sizes[own] - 2 * (seen[own] + tied[own]) - 1
+            own, count = np.uint32(labels[end]), counts[end] if len(counts) else 1.0
+            change = count * (class_sizes[own] - 2 * (seen[own] + tied[own]) - count)
             cut_per_size += change * per_size[own]
             cut_per_others += change * per_others[own]
-            tied[own] += 1
+            tied[own] += count
             end += 1
         for i in range(start, end):
             own, row = np.uint32(labels[i]), np.uint32(order[i])
@@ -112,8 +117,8 @@ def add_row_sums(midranks: Floats, labels: Codes, order: Codes, class_sizes: Int
             at_row_per_others[row] += math.pi * (before_per_others + cut_per_others)
         for i in range(start, end):
             own = np.uint32(labels[i])
-            seen[own] += 1
-            passed[own] += midranks[i]
+            seen[own] += tied[own]
+            passed[own] += tied[own] * midranks[i]
             tied[own] = 0
         start = end
 

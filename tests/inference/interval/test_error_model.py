@@ -10,11 +10,12 @@ import lpctest
 from lpctest.design.study import read_sample
 from lpctest.geometry import observe
 from lpctest.geometry.routes import EXACT
-from lpctest.inference.interval.error_model import CHI2_SKEWNESS, ErrorModel
-from lpctest.inference.interval.fitting import _imbalance, measure_errors
+from lpctest.inference.interval.error_model import ErrorModel
+from lpctest.inference.interval.independent_rows import _imbalance, measure_errors
 from lpctest.inference.interval.jackknife import jackknife
 from lpctest.inference.interval.limits import IntervalModel
 from lpctest.inference.interval.tuning import TUNING
+from lpctest.kernels.intervals.error_model import CHI2_SKEWNESS
 from tests import naive
 from tests.support import shifted
 
@@ -60,8 +61,8 @@ def test_the_imbalance_is_estimated_without_bias(shares):
         float,
     )
     chances = stats.multinomial(20, shares).pmf(tables)
-    estimates = np.array([_imbalance(sizes)[0].estimate for sizes in tables])
-    assert chances @ estimates == pytest.approx(np.sum(np.square(shares)) - 1 / 3, abs=1e-4)
+    estimates = np.array(_imbalance(tables)[0].estimate + 1 / np.count_nonzero(tables, axis=1))
+    assert chances @ estimates == pytest.approx(np.sum(np.square(shares)), abs=1e-4)
 
 
 @pytest.mark.parametrize("sizes", [[300, 300, 300], [320, 300, 280], [700, 150, 50]])

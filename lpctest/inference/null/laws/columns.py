@@ -5,18 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from lpctest.arrays import Flags, Floats, Ints
-from lpctest.geometry.base import (
-    Moments,
-    Spectrum,
-    diagonal_shifts,
-    is_two_valued,
-    tridiagonal_eigenvalues,
-    u_centred_squares,
-)
+from lpctest.geometry.base import Moments, Spectrum, is_two_valued, tridiagonal_eigenvalues
 from lpctest.geometry.column import column_spectrum
 from lpctest.inference.null.laws.far_tail import carrying_rows, tempered_log_tail
 from lpctest.inference.null.laws.smooth import matched_law, permutation_mean, permutation_variance, smallest_share
 from lpctest.kernels.laws.column_moments import ColumnFacts, describe_columns, reduce_columns
+from lpctest.kernels.laws.spectrum import diagonal_shifts, u_centred_squares
 from lpctest.kernels.laws.tails import QUICK
 from lpctest.kernels.ranks.one_column import ColumnTests
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.geometry.base import Geometry, Moments, Spectrum, u_centred_squares
+from lpctest.geometry.base import Geometry, Moments, Spectrum
 from lpctest.inference.null import tuning
 from lpctest.inference.null.laws.h2 import h2_spectrum, label_rank
 from lpctest.inference.null.laws.weighted_chi2 import log_upper_tail
+from lpctest.kernels.laws.spectrum import u_centred_squares
 from lpctest.kernels.laws.tails import FINE, QUICK, Precision
 from lpctest.messages import Message, Setting
 

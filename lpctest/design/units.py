@@ -1,0 +1,65 @@
+"""The independent units of a study: what a repeat of it would draw afresh. An interval's width rests on them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lpctest.arrays import Codes
+from lpctest.design.exchange import is_constant_within
+from lpctest.design.hypothesis import Hypothesis
+
+MANY_BLOCKS = 30  # which are a sample in their own right, and are enough to show their own spread
+_LEAST_EQUAL_BLOCKS = 15  # that many unequal ones must be worth
+_SMALL_BLOCK = 6  # units; the fit of such a block ties them together
+
+
+class UnitCount(NamedTuple):
+    """What a warning needs to know."""
+
+    name: str  # of one
+    total: int
+    fewest: int  # that have any one class. A trend does not rest on single classes, and has the total here.
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Rows, subjects, blocks or strata."""
+
+    name: str
+    codes: Codes
+
+    @cached_property
+    def are_rows(self) -> bool:
+        return int(self.codes.max()) + 1 == len(self.codes)
+
+    def count(self, hypothesis: Hypothesis) -> UnitCount:
+        labels, total = hypothesis.labels, int(self.codes.max()) + 1
+        if labels.scores is not None:
+            return UnitCount(self.name, total, total)
+        present = np.unique(labels.codes * np.int64(total) + self.codes) // total
+        return UnitCount(self.name, total, int(np.bincount(present).min()))
+
+
+def _are_drawn_whole(groups: Codes, units: Codes) -> bool:
+    """Whether groups that hold whole units are small or many."""
+    if not groups.any() or not is_constant_within(groups, units):
+        return False
+    rows = np.bincount(groups)
+    as_many_equal = len(groups) ** 2 / np.sum(rows**2.0)
+    is_many = len(rows) >= MANY_BLOCKS and as_many_equal >= _LEAST_EQUAL_BLOCKS
+    return bool(is_many or (int(units.max()) + 1) / as_many_equal <= _SMALL_BLOCK)
+
+
+def independent_units(hypothesis: Hypothesis) -> Units:
+    """Any clusters, or else the rows; but the blocks or strata that hold them, if those are small or many."""
+    design = hypothesis.design
+    units = Units("row", np.arange(len(hypothesis.labels.codes), dtype=np.int32))
+    if design.clusters is not None:
+        units = Units("subject", design.clusters.codes)
+    if hypothesis.terms is not None and _are_drawn_whole(hypothesis.terms.blocks, units.codes):
+        units = Units("block", hypothesis.terms.blocks)
+    if design.strata is not None and _are_drawn_whole(design.strata.codes, units.codes):
+        units = Units("stratum", design.strata.codes)
+    return units

@@ -1,0 +1,126 @@
+"""The errors of the partial LPC, or of any LPC whose rows are not independent.
+
+With G = ΦΦᵀ, this is the regression of Φ on the terms and the contrasts, with a jackknife over the independent units.
+docs/mathematics.md derives it, under "The interval under a design". Arrays are by [test, row] or [test, unit].
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lpctest.arrays import Flags, Floats
+from lpctest.inference.interval.error_model import clipped
+from lpctest.inference.interval.errors import SampleErrors
+from lpctest.inference.interval.layout import Layout
+from lpctest.inference.interval.responses import Noise, Response
+from lpctest.inference.interval.tuning import TUNING
+
+_NOTHING_LEFT = 1e-9  # of G's trace, where the terms account for x in full
+_MOST_OWN_VERTICES = 0.5  # of what is unexplained; only a handful of units would reach it
+_LEAST_KEPT = 0.1  # of a unit's score, so that one that the fit passes through does not look huge
+
+
+class _Regression(NamedTuple):
+    """Each unit's part in the sums of squares, and some sums of dissimilarities."""
+
+    total: Floats  # what the terms leave
+    fitted: Floats  # by the contrasts
+    crossed: Floats  # the fitted values times the residuals
+    scores: Floats  # the squared length of QᵤᵀEᵤ, for residuals E
+    explained: Floats  # QᵀGQ, by [test, contrast, contrast]
+    mean_distance: Floats  # by [test]
+    with_own_unit: Floats | None  # each row's dissimilarities, unless the units are rows
+
+
+def _regress(response: Response, layout: Layout) -> _Regression:
+    with_all, in_groups, *in_units = response.distance_products(layout.questions)
+    vectors, contrasts, n_terms = layout.vectors, layout.contrasts, len(layout.terms.basis)
+    to_group = (in_groups if in_groups.shape[1] else with_all)[:, 0] * layout.per_group
+    from_centre = 2 * to_group - layout.group_means(to_group)  # the squared distance of each row from its group's mean
+    images = layout.group_means(with_all[:, 1:]) - with_all[:, 1:]  # of the vectors under G, less the groups' means
+    forms = np.einsum("vi,twi->tvw", vectors, images)
+    explained = forms[:, n_terms:, n_terms:]
+    left = images - np.einsum("tvw,vi->twi", forms, vectors)  # of the images, by the full fit
+    corrections = -(images + left)
+    fitted = np.einsum("ci,tci->ti", contrasts, np.einsum("tcd,di->tci", explained, contrasts))
+    crossed = np.einsum("ci,tci->ti", contrasts, left[:, n_terms:])
+    residual = from_centre + np.einsum("vi,tvi->ti", vectors, corrections)
+    scores = layout.seen_mean * from_centre + np.einsum("vi,tvi->ti", layout.seen_vectors, corrections)
+    if in_units:
+        scores -= np.einsum("ci,tci->ti", contrasts, in_units[0][:, 1:])
+    by_unit = map(layout.by_unit, (residual + fitted + 2 * crossed, fitted, crossed, scores))
+    total, fitted, crossed, scores = by_unit
+    mean_distance = with_all[:, 0].mean(axis=1) / vectors.shape[1]
+    return _Regression(
+        total, fitted, crossed, scores, explained, mean_distance, in_units[0][:, 0] if in_units else None
+    )
+
+
+def _unexplained(fit: _Regression, layout: Layout, total: Floats, signal: Floats) -> Floats:
+    """What the contrasts leave, as a large study would see it.
+
+    There, hardly any pair of rows shares a subject, and hardly any vertex shares one with an end of its pair.
+    Such a vertex sees a wider angle, since the three of a triangle add up to three times the mean.
+    """
+    n, left = len(layout.per_group), total - signal
+    own_share, own_distances = 1 / n, np.zeros(len(total))
+    if fit.with_own_unit is not None and not layout.holds_whole_blocks:
+        own_share = float(np.sum(np.bincount(layout.units.codes) ** 2.0)) / n**2
+        own_distances = fit.with_own_unit.sum(axis=1) / n**2
+        left = left - np.einsum("ti,i->t", fit.with_own_unit, layout.per_group)
+    widening = (3 * own_share * fit.mean_distance - own_distances) * (n - layout.hypothesis.projection.rank) / total
+    return np.asarray(np.maximum(left, 0) * (1 - np.minimum(widening, _MOST_OWN_VERTICES)))
+
+
+def _noise(response: Response, layout: Layout, fit: _Regression, sizes: Floats) -> Noise:
+    """Pairs of different units carry it, so there is less where a few units have most of the scores."""
+    if layout.units.are_rows:
+        return response.noise_of_rows()
+    leading = np.einsum("tc,ci->ti", np.linalg.eigh(fit.explained)[1][:, :, -1], layout.contrasts)
+    squares, shape = response.noise_of_units(layout, leading, sizes)
+    return Noise(np.minimum(squares, 1) * (1 - np.sum(layout.shares**2)), shape)
+
+
+class DesignErrors(NamedTuple):
+    errors: SampleErrors  # of no use for a test that does not vary
+    varies: Flags  # whether the terms leave anything of x
+
+
+def errors_under_design(response: Response, layout: Layout) -> DesignErrors:
+    """For a layout that leaves something to measure chance by."""
+    fit, shares, df = _regress(response, layout), layout.shares, len(layout.contrasts)
+    n = len(layout.per_group)
+    total = fit.total.sum(axis=1)
+    varies = total > _NOTHING_LEFT * n * fit.mean_distance
+    total = np.where(varies, total, 1.0)
+    noises = layout.factors * np.maximum(fit.scores, 0)
+    noise, explained = noises.sum(axis=1), np.einsum("tcc->t", fit.explained)
+    signal = explained - noise
+    denominator = np.maximum(signal + _unexplained(fit, layout, total, signal), (1 - _MOST_OWN_VERTICES) ** 2 * total)
+
+    of_residuals = 2 * (fit.crossed - noises + shares * noise[:, None])
+    of_residuals /= np.sqrt(np.maximum(1 - layout.leverages, _LEAST_KEPT))
+    moves = of_residuals + fit.fitted - shares * noise[:, None] - (signal / total)[:, None] * fit.total
+    # Classes that happen to look quiet are no more precise than independent rows of the pooled spread.
+    chance = np.maximum(
+        noise / np.maximum(total - explained, _NOTHING_LEFT * total), df / (n - layout.hypothesis.projection.rank - df)
+    )
+    squares, shape = _noise(response, layout, fit, noises + shares * np.maximum(signal, 0)[:, None])
+    estimate = layout.chance_balance * signal / denominator
+    null_variance = 2 * squares / df * (chance * total / denominator) ** 2 + 1e-30
+    # Where the classes come out all but equal, the jackknife shows nothing of the slope. Keep that of the null law.
+    least_variance = 2 * TUNING.least_noise * null_variance * (1 - clipped(estimate)) ** 2
+    errors = SampleErrors(
+        n=df / chance,
+        estimate=estimate,
+        variance=np.maximum(np.sum(moves**2, axis=1) / denominator**2, least_variance),
+        df=max(1 / np.sum(shares**2) - 1, 1),
+        null_variance=null_variance,
+        norm=np.sqrt(squares),
+        shape=shape,
+        label_df=df,
+        diversity=1 - np.sum((layout.hypothesis.labels.sizes / n) ** 2),
+        ceiling=1.0,
+        tied_share=clipped(estimate),  # only classes that are single points come near 1
+    )
+    return DesignErrors(errors, varies)

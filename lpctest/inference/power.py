@@ -1,0 +1,214 @@
+"""Plan the next study from a pilot."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from lpctest.arrays import Seed
+from lpctest.design.study import read_sample
+from lpctest.design.units import independent_units
+from lpctest.geometry import observe_sample
+from lpctest.geometry.routes import read_sampling
+from lpctest.inference.interval.error_model import ErrorModel
+from lpctest.inference.interval.fitting import fit_interval_model
+from lpctest.inference.interval.power_curve import PowerCurve, critical_deviate
+from lpctest.inference.null.laws.smooth import null_law
+from lpctest.inference.results import interval_from
+from lpctest.inference.summary import Summary, describe_classes
+from lpctest.messages import Argument, Keyword, Message
+from lpctest.sample.arguments import check_between, check_count, make_generator
+
+_LEVEL = 0.95  # of the pilot's interval, which gives the range
+
+
+def _rows(count: float) -> str:
+    return f"{count:,}" if math.isfinite(count) else "no limit"
+
+
+@dataclass(frozen=True, repr=False)
+class PowerResult(Summary):
+    """The outcome of `power_analysis`.
+
+    Attributes
+    ----------
+    n_samples
+        The rows of the planned study, in all classes together. It is infinite if `effect` is 0.
+    power
+        The chance that `independence_test` then rejects.
+    effect
+        The LPC that this assumes.
+    low, high
+        The range of whichever of `n_samples` and `power` was solved for, over `effect_low` to `effect_high`. If the
+        pilot cannot rule out no effect, the rows have no upper limit, and the power may be as low as `alpha`.
+    solved_for
+        "n_samples" or "power".
+    alpha
+        The test's level.
+    effect_low, effect_high
+        The pilot's 95% interval. Both equal `effect` if that was given.
+    classes, class_sizes
+        Those of the pilot. The planned study has the same shares.
+
+    See Also
+    --------
+    power_analysis : Makes one.
+    plot_power : Draws one.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Theorem 4.
+
+    Examples
+    --------
+    >>> import lpctest
+    >>> result = lpctest.power_analysis(range(40), [0, 1] * 20, power=0.8)
+    >>> result.high
+    inf
+    """
+
+    n_samples: float
+    power: float
+    effect: float
+    low: float
+    high: float
+    solved_for: str
+    alpha: float
+    effect_low: float
+    effect_high: float
+    classes: tuple[Any, ...]
+    class_sizes: tuple[int, ...]
+    _model: dict[str, Any] = field(compare=False)  # the fields of an `ErrorModel`, so that a pickle names no class
+    _deviate: float = field(compare=False)
+
+    @property
+    def _curve(self) -> PowerCurve:
+        return PowerCurve(ErrorModel(**self._model), self.class_sizes, self.alpha, self._deviate)
+
+    def summary(self) -> tuple[str, dict[str, str]]:
+        rows = {"rows": _rows(self.n_samples), "power": f"{self.power:.3g}", "LPC": f"{self.effect:.4g}"}
+        if self.effect_low == self.effect_high:
+            rows["LPC"] += " (given)"
+        else:
+            rows["LPC"] += f" (the pilot's estimate; 95% interval {self.effect_low:.3g} to {self.effect_high:.3g})"
+            if self.solved_for == "power":
+                rows["power"] += f" (from {self.low:.3g} to {self.high:.3g}, over that interval)"
+            else:
+                rows["rows"] += f" (from {_rows(self.low)} to {_rows(self.high)}, over the pilot's interval)"
+            if not self.effect_low:
+                rows["caution"] = "The pilot cannot rule out no effect. Plan for the smallest effect that would matter."
+        pilot = describe_classes(self.classes, (f"{size:,}" for size in self.class_sizes))
+        return "Label projection correlation: power of the test", rows | {"level": f"{self.alpha:g}", "pilot": pilot}
+
+
+def _check_goal(n_samples: Any, power: Any, alpha: float) -> None:
+    if (n_samples is None) == (power is None):
+        raise ValueError(
+            Message("Give either ", Argument("n_samples"), " or ", Keyword("power"), ", and the other is solved for.")
+        )
+    if n_samples is not None:
+        check_count("n_samples", n_samples)
+    elif check_between("power", power, 0, 1, 0.8) <= alpha:
+        raise ValueError(f"A test at level {alpha:g} has a power of {power:g} with no effect at all. Ask for more.")
+
+
+def _check_effect(effect: Any, model: ErrorModel) -> float:
+    if check_between("effect", effect, 0, 1, 0.02) > model.ceiling:
+        raise ValueError(
+            f"Classes like the pilot's have an LPC of {model.ceiling:.3g} when they are completely apart, so the "
+            f"effect cannot be {effect:g}. It is an LPC, and not a shift: half a standard deviation is about 0.03."
+        )
+    return float(effect)
+
+
+def power_analysis(
+    x: Any,
+    y: Any,
+    *,
+    n_samples: int | None = None,
+    power: float | None = None,
+    alpha: float = 0.05,
+    effect: float | None = None,
+    approximate: bool = False,
+    nan_policy: str = "raise",
+    rng: Seed = None,
+    layer: str | None = None,
+) -> PowerResult:
+    """How many rows `independence_test` needs for a power, or what power so many rows give it.
+
+    The planned study is of independent rows like the pilot's, with the same columns and class shares.
+
+    Parameters
+    ----------
+    x, y
+        The pilot study, as in `independence_test`.
+    n_samples, power
+        Give one, and the other is solved for. `n_samples` counts the rows of all the classes.
+    alpha
+        The test's level.
+    effect
+        An LPC to plan for, such as the smallest that would matter. By default it is the pilot's estimate, which is
+        too high if the pilot was chosen because it looked good.
+    approximate, nan_policy, rng, layer
+        As in `independence_test`, for the pilot.
+
+    Returns
+    -------
+    PowerResult
+        The rows and the power, with the range that the pilot's interval implies.
+
+    See Also
+    --------
+    confidence_interval : The pilot's estimate and interval.
+    plot_power : The whole curve.
+
+    References
+    ----------
+    Liu and Shang, *Measuring Feature-Label Dependence Using Projection Correlation Statistic*, Theorem 4.
+
+    Examples
+    --------
+    >>> import lpctest, numpy as np
+    >>> y = np.arange(200) % 2
+    >>> x = np.random.default_rng(0).normal(size=200) + 0.5 * y
+    >>> plan = lpctest.power_analysis(x, y, power=0.8)
+    >>> plan.low < plan.n_samples < plan.high
+    True
+    """
+    alpha = check_between("alpha", alpha, 0, 1, 0.05)
+    _check_goal(n_samples, power, alpha)
+    sampling = read_sampling(None, None, approximate)
+    sample = read_sample(x, y, nan_policy, layer=layer)
+    geometry, observation, _ = observe_sample(sample, sampling, make_generator(rng))
+    hypothesis, units, sizes = sample.hypothesis, independent_units(sample.hypothesis), sample.labels.sizes
+    pilot = fit_interval_model(geometry, observation, hypothesis, units)
+    if pilot.rows is None or not geometry.moments.off_diagonal or (law := null_law(geometry, sizes, True)) is None:
+        raise ValueError(
+            "The pilot shows nothing of how x varies: it has too few rows, or they are nearly all equal. "
+            "Use a larger one."
+        )
+    interval = interval_from(pilot, units.count(hypothesis), _LEVEL, correction=True)
+    effects = interval.estimate, interval.low, interval.high
+    if effect is not None:
+        effects = (_check_effect(effect, pilot.rows),) * 3
+    curve = PowerCurve(pilot.rows, tuple(sizes.tolist()), alpha, critical_deviate(law, alpha))
+    if power is not None:
+        rows, high, low = (curve.rows_for(power, own) for own in effects)
+    else:
+        assert n_samples is not None
+        rows = int(n_samples)
+        power, low, high = (curve.power(rows, own) for own in effects)
+    return PowerResult(
+        n_samples=rows,
+        power=float(power),
+        effect=effects[0],
+        low=low,
+        high=high,
+        solved_for="n_samples" if n_samples is None else "power",
+        alpha=alpha,
+        effect_low=effects[1],
+        effect_high=effects[2],
+        classes=sample.labels.classes,
+        class_sizes=curve.class_sizes,
+        _model=asdict(curve.model),
+        _deviate=curve.deviate,
+    )

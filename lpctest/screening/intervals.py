@@ -1,0 +1,113 @@
+"""The intervals of a screen's features. Each is what `confidence_interval` gives for that feature alone."""
+
+import numpy as np
+
+from lpctest.arrays import Floats, Ints
+from lpctest.design.study import Sample
+from lpctest.estimators.measures import LPC
+from lpctest.geometry import observe_sample
+from lpctest.geometry.routes import read_sampling
+from lpctest.inference.interval.fitting import FEWEST_ROWS, fit_interval_model, is_plain
+from lpctest.inference.interval.independent_rows import errors_of
+from lpctest.inference.interval.jackknife import Jackknife
+from lpctest.inference.interval.limits import IntervalModel, unseen_share
+from lpctest.inference.interval.responses import RankedResponses
+from lpctest.inference.interval.tables import limits_of, unknown_limits
+from lpctest.inference.interval.under_design import errors_under_design
+from lpctest.kernels.intervals.columns import jackknife_columns
+from lpctest.kernels.intervals.jackknife import N_FIELDS
+from lpctest.runtime.jobs import split
+from lpctest.runtime.threads import stop_if_cancelled
+from lpctest.sample import Points
+from lpctest.sample.numbers import Table
+from lpctest.screening.comparison import Comparison
+from lpctest.screening.ranking_under_design import by_gaps, residuals_of
+from lpctest.screening.scanning import ClassSplits, entries_of
+
+_CELLS = 2**16  # of the columns that are written out at a time, so that a dozen copies stay in the cache
+_NO_MODEL = IntervalModel(0.0, 0.0)
+
+
+def _unmodelled(statistics: Floats, is_constant: bool | np.ndarray, fewest: int | Ints, level: float) -> Floats:
+    """For features that are constant, or have too few rows to show their error."""
+    highest = np.where(is_constant, unseen_share(np.maximum(fewest, 1)), 1.0)
+    return limits_of(IntervalModel(statistics, 0.0, fallback_high=highest), level)
+
+
+def plain_limits(table: Table, columns: range, splits: ClassSplits, statistics: Floats, level: float) -> Floats:
+    """By [split, column], as the statistics are. A column that gaps leave with one class has none."""
+    labels, shape = splits.labels, statistics.shape
+    sizes, power_sums = np.zeros((*shape, splits.sizes.shape[1]), np.int64), np.zeros((*shape, 2))
+    knives, entries = np.full((*shape, N_FIELDS), np.nan), entries_of(table, columns, LPC, strided=False)
+    jackknife_columns(entries, labels.codes, labels.sizes, splits.sides, sizes, knives, power_sums)
+    n = sizes.sum(axis=-1)
+    limits = _unmodelled(statistics, n >= FEWEST_ROWS, np.where(sizes > 0, sizes, n[..., None]).min(axis=-1), level)
+    limits[np.count_nonzero(sizes, axis=-1) < 2] = np.nan
+    if (varies := ~np.isnan(knives[..., 0])).any():
+        errors = errors_of(Jackknife(*knives[varies].T), sizes[varies], *power_sums[varies].T)
+        limits[varies] = limits_of(errors.add_to(_NO_MODEL), level)
+    return limits
+
+
+class _Ranker:
+    """Ranks some complete columns. Comparisons on the same rows have the same terms, and so share the ranks."""
+
+    def __init__(self, table: Table) -> None:
+        self._table, self._rows = table, np.empty(0, bool)
+
+    def __call__(self, comparison: Comparison) -> RankedResponses:
+        assert comparison.hypothesis
+        if not np.array_equal(self._rows, comparison.rows):
+            table, terms, rows = self._table, comparison.hypothesis.terms, comparison.rows
+            columns = range(table.shape[1])
+            if terms:
+                values, margins = residuals_of(table, columns, rows, terms)
+            else:
+                values = entries_of(table, columns, LPC, strided=False).entries.reshape(len(columns), -1)
+                values, margins = np.compress(rows, values, axis=1), np.zeros(len(columns))
+            self._ranked, self._rows = (
+                RankedResponses.of(np.nan_to_num(values, posinf=np.inf, neginf=-np.inf), margins),
+                rows,
+            )
+        return self._ranked
+
+
+def _complete_limits(ranker: _Ranker, table: Table, comparison: Comparison, statistics: Floats, level: float) -> Floats:
+    """For columns that have all the comparison's rows."""
+    hypothesis, units = comparison.hypothesis, comparison.units
+    if hypothesis is None or units is None:
+        return unknown_limits(len(statistics), level)
+    if is_plain(hypothesis, units):
+        return plain_limits(table, range(len(statistics)), ClassSplits(comparison.labels), statistics[None], level)[0]
+    if comparison.layout is None:
+        return _unmodelled(statistics, False, 0, level)
+    errors, varies = errors_under_design(ranker(comparison), comparison.layout)
+    limits = limits_of(errors.add_to(_NO_MODEL), level)
+    if not varies.all():
+        limits[~varies] = _unmodelled(np.zeros(1), True, units.count(hypothesis).fewest, level)
+    return limits
+
+
+def limits_under_design(
+    table: Table, columns: range, comparisons: list[Comparison], statistics: Floats, level: float
+) -> Floats:
+    """By [comparison, column], as the statistics are. Sparse columns are written out, a few at a time."""
+    limits = unknown_limits(statistics.size, level).reshape(*statistics.shape, -1)
+    for piece in split(len(columns), _CELLS / table.shape[0]):
+        for alike, part, rows in by_gaps(table, slice(columns.start + piece.start, columns.start + piece.stop)):
+            ranker, places = _Ranker(part), piece.start + alike
+            for number, comparison in enumerate(comparisons):
+                stop_if_cancelled()
+                own = statistics[number, places]
+                limits[number, places] = _complete_limits(ranker, part, comparison.within(rows), own, level)
+    return limits
+
+
+def group_limits(points: Points, comparison: Comparison, level: float) -> Floats:
+    """For one group of columns, on the comparison's rows."""
+    hypothesis, units = comparison.hypothesis, comparison.units
+    if hypothesis is None or units is None:
+        return unknown_limits(1, level)
+    sample = Sample(points, hypothesis.labels, hypothesis)
+    geometry, observation, _ = observe_sample(sample, read_sampling(None), np.random.default_rng(0))
+    return limits_of(fit_interval_model(geometry, observation, hypothesis, units), level)[None]
