@@ -8,6 +8,7 @@ from typing import Any
 
 import psutil
 
+from benchmarks import test_intervals
 from benchmarks.pages import fill, markdown_table
 from benchmarks.test_cluster import JOBS
 from benchmarks.test_designs import SHAPES
@@ -129,6 +130,30 @@ def _other_tests(r: Results) -> None:
         title = "A term of `a * b` in {} × {}, against a test with covariates".format(*shape.split("x"))
         rows.append(_ratio(title, r[f"terms[{shape}-anova]"] / 3, r[f"terms[{shape}-covariates]"]))
     _fill_ratios("other_tests", rows)
+
+
+def _intervals(r: Results) -> None:
+    rows = [
+        [f"One interval, {shape.replace('x', ' × ')}"]
+        + [
+            r[f"one_interval[{shape}-{design}-confidence_interval]"]
+            / r[f"one_interval[{shape}-{design}-independence_test]"]
+            for design in test_intervals.DESIGNS
+        ]
+        + [None]
+        for shape in test_intervals.SHAPES
+    ]
+    rows += [
+        [f"A screen, {title}"]
+        + [
+            r[f"many_intervals[{table}-{design}-0.95]"] / r[f"many_intervals[{table}-{design}-None]"]
+            for design in (*test_intervals.DESIGNS, "classes")
+        ]
+        for table, title in test_intervals.TABLES.items()
+    ]
+    header = ["", "No design", "Pairs", "4 batches", "A covariate", "40 subjects", "Each of 10 classes"]
+    shown = [[title, *(f"{ratio:.1f}×" if ratio else "" for ratio in ratios)] for title, *ratios in rows]
+    fill("performance.md", "intervals", markdown_table(header, shown))
 
 
 def _kernel(r: Results) -> None:
@@ -264,6 +289,7 @@ def write_page(saved: dict[str, Any]) -> None:
     for section in (
         _race,
         _other_tests,
+        _intervals,
         _kernel,
         _screening,
         _counts,

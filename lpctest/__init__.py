@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from lpctest.stored import restore as restore
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Each name is imported at first use, so that `import lpctest` and `lpctest --help` load nothing heavy.
 _HOMES = {

@@ -4,15 +4,27 @@ import os
 import subprocess
 import sys
 import textwrap
+import warnings
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
+from lpctest import cli
+
 ROOT = Path(__file__).parents[1]
+# What the warnings about small examples say.
+FEW_RELABELLINGS, FEW_UNITS = "The smallest p-value that this design can give", " has only "
 X0 = np.array([1, 2, 3, 4, 5, 6])
 Y0 = list("aaabbb")
 V0 = np.array([[0, 0], [1, 0], [0, 1], [2, 2], [3, 2], [2, 3]])
+
+
+def main(arguments):
+    """The command line, which prints the library's warnings as notes."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        return cli.main(arguments)
 
 
 def shifted(rng, n, p, classes=2, shift=0.5):

@@ -12,10 +12,10 @@ import anndata
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import lpctest
-from lpctest.cli import main
-from tests.support import ROOT, run_python
+from tests.support import ROOT, main, run_python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -44,6 +44,9 @@ def folder(tmp_path, monkeypatch, rng):
     pd.DataFrame(1 - np.eye(12), samples.index, samples.index).to_csv("bray_curtis.tsv", sep="\t")
     donors = pd.DataFrame({"donor": list("abcdef") * 5, "condition": list("ci") * 15}, list(map(str, range(30))))
     anndata.AnnData(rng.poisson(1, (30, 4)).astype(np.float32), donors).write_h5ad("ipf_idesc.h5ad")
+    screened = pd.DataFrame({"target": ["non-targeting", "A", "B"] * 20, "replicate": list("12") * 30})
+    counts = sparse.csr_matrix(1 + rng.poisson(1, (60, 4)))
+    anndata.AnnData(counts, screened.rename(str)).write_h5ad("papalexi_perturb.h5ad")
     rows = [f"r{k}" for k in range(24)]
     for name in ("dune", "pyrifos"):
         pd.DataFrame(rng.poisson(3, (24, 5)), rows, list("ABCDE")).to_csv(f"{name}.csv", index_label="id")
@@ -55,6 +58,7 @@ def folder(tmp_path, monkeypatch, rng):
     return tmp_path
 
 
+@pytest.mark.filterwarnings("ignore:The distances are not Euclidean")  # as that page says
 @pytest.mark.parametrize("session", examples("pycon"))
 def test_sessions(session, folder):
     parsed = doctest.DocTestParser().get_doctest(session, {}, "page", None, 0)

@@ -9,7 +9,7 @@ import lpctest
 from lpctest.design.study import read_sample
 from lpctest.geometry import ordination
 from tests import naive
-from tests.support import X0, Y0, shifted
+from tests.support import FEW_RELABELLINGS, X0, Y0, shifted
 
 
 @pytest.fixture
@@ -135,6 +135,7 @@ def test_the_legend_is_clear_of_the_observed_line():
     assert ax.lines[0].get_window_extent().y1 < ax.get_legend().get_window_extent().y0
 
 
+@pytest.mark.warns(FEW_RELABELLINGS)
 def test_the_colour_bar_stays_beside_its_matrix():
     figure = Figure((6, 7), layout="constrained")
     above, below = figure.subplots(2)
@@ -162,3 +163,38 @@ def test_the_spread_figure_draws_each_median_and_keeps_names_as_text(rng):
     ax = lpctest.plot_spread(result, ax=Figure().subplots())
     assert [line[0, 0] for line in ax.collections[1].get_segments()] == result.spreads.tolist()
     assert ax.get_xscale() == "log" and not ax.get_yticklabels()[0].get_parse_math()
+
+
+@pytest.mark.parametrize("reference", [None, "$0"])
+def test_pairs_with_intervals_are_ranked_by_their_estimates(rng, ax, reference):
+    x, y = shifted(rng, 90, 2, classes=3)
+    table = lpctest.pairwise_test(x, [f"${code}" for code in y], reference=reference, confidence_level=0.95, rng=0)
+    lines, dots = lpctest.plot_pairwise(table, ax=ax).collections
+    ranked = table.sort_values("estimate", ascending=False)
+    assert np.array(lines.get_segments())[:, :, 0].tolist() == ranked[["low", "high"]].to_numpy().tolist()
+    assert dots.get_offsets()[:, 0].tolist() == ranked.estimate.tolist()
+    assert ax.get_yticklabels()[0].get_text() == ("$2" if reference else "$0 and $2")
+
+
+def test_a_screen_with_intervals_draws_them(rng, ax):
+    table = lpctest.screen(*shifted(rng, 90, 8), confidence_level=0.95, rng=0)
+    lines, _ = lpctest.plot_screen(table, top=3, ax=ax).collections
+    best = table.sort_values("rank").head(3)
+    assert np.array(lines.get_segments())[:, :, 0].tolist() == best[["low", "high"]].to_numpy().tolist()
+
+
+def test_classes_with_intervals_have_rings(rng, ax):
+    table = lpctest.screen_classes(*shifted(rng, 90, 1, shift=2), confidence_level=0.95, rng=0)
+    _, dots, inner, outer = lpctest.plot_classes(table, ax=ax).collections[:4]
+    assert np.all(inner.get_sizes() < dots.get_sizes()) and np.all(dots.get_sizes() < outer.get_sizes())
+
+
+@pytest.mark.parametrize("goal", [{"power": 0.8}, {"n_samples": 150}])
+@pytest.mark.parametrize("shift", [0, 1])
+def test_the_power_curve_passes_through_the_plan(ax, goal, shift):
+    y = np.arange(100) % 2
+    plan = lpctest.power_analysis(np.arange(100) // 2 + 12 * shift * y, y, **goal)
+    rows, power = lpctest.plot_power(plan, ax=ax).lines[0].get_data()
+    if np.isfinite(plan.n_samples):
+        assert np.interp(plan.n_samples, rows, power) == pytest.approx(plan.power, abs=0.01)
+    assert np.all(np.diff(power) >= 0) and ax.collections[0].get_paths()[0].vertices[:, 1].max() > 0.99

@@ -12,6 +12,8 @@ STUDIES = (
     "size",
     "tuning",
     "coverage",
+    "intervals",
+    "planning",
     "tails",
     "screening",
     "counts",

@@ -98,11 +98,11 @@ def pairwise_test(
     Examples
     --------
     >>> import lpctest
-    >>> lpctest.pairwise_test([1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12], list("ababababcccc")).round(3)
+    >>> lpctest.pairwise_test(range(15), list("abababababccccc")).round(3)
       class_a class_b  statistic  pvalue  adjusted_pvalue  log_pvalue method
-    0       a       b      0.048   1.000            1.000       0.000  exact
-    1       a       c      0.524   0.029            0.086      -3.555  exact
-    2       b       c      0.524   0.029            0.086      -3.555  exact
+    0       a       b      0.030   1.000            1.000       0.000  exact
+    1       a       c      0.515   0.008            0.024      -4.836  exact
+    2       b       c      0.515   0.008            0.024      -4.836  exact
     """
     import pandas as pd
 

@@ -157,9 +157,9 @@ class IndependenceResult(Summary):
         """
         if self._evidence is None:
             raise ValueError(
-                "This result holds no interval: it was stored by a release that had none under a design, or its design "
-                "has so many terms that the test left that work undone. Call confidence_interval with the same "
-                "arguments."
+                f"This result holds no interval under its {' and '.join(self._design) or 'scores'}. It was stored by a "
+                "release that had none, or the design has so many terms that the test left that work undone. Call "
+                "confidence_interval with the same arguments."
             )
         units = UnitCount(*self._units or ("row", self.n_samples, min(self.class_sizes)))
         correction = self._correction if correction is None else correction

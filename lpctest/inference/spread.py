@@ -63,8 +63,8 @@ class SpreadResult(Summary):
     Examples
     --------
     >>> import lpctest
-    >>> lpctest.spread_test([1, 2, 3, 10, 20, 30], list("aaabbb")).spreads.to_dict()
-    {'a': 1.0, 'b': 10.0}
+    >>> lpctest.spread_test([*range(10), *range(0, 100, 10)], list(10 * "a" + 10 * "b")).spreads.to_dict()
+    {'a': 3.0, 'b': 30.0}
     """
 
     statistic: float

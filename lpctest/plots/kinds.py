@@ -100,9 +100,9 @@ def plot_spread(result: SpreadResult, *, ax: "Axes | None" = None) -> "Axes":
     --------
     >>> import lpctest
     >>> from matplotlib.figure import Figure
-    >>> result = lpctest.spread_test([1, 2, 3, 10, 20, 30], list("aaabbb"))
+    >>> result = lpctest.spread_test([*range(10), *range(0, 100, 10)], list(10 * "a" + 10 * "b"))
     >>> lpctest.plot_spread(result, ax=Figure().subplots()).get_yticklabels()[0].get_text()
-    'a (3 rows)'
+    'a (10 rows)'
     """
     check_result(result, SpreadResult, "spread_test")
     check_class_count(count := len(result.classes))

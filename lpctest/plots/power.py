@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _SHOWN_POWERS = 0.2, 0.99  # the rows run from where the largest effect has the first to where the estimate has the last
 _MARGIN = 1.5  # the factor by which they run on, at either end
+_ROOM_FOR_THREES = 1000  # the most that they can span with ticks at 30 and 300 too
 _POINTS = 80
 
 
@@ -20,7 +21,8 @@ def _rows_to_show(result: PowerResult) -> list[int]:
     curve = result._curve
     first, last = _SHOWN_POWERS
     ends = [curve.rows_for(first, result.effect_high), result.n_samples, curve.rows_for(last, result.effect)]
-    ends = [end for end in [*ends, curve.rows_for(last, result.effect_high)] if math.isfinite(end)]
+    ends += [curve.rows_for(last, result.effect_high), result.high if result.solved_for == "n_samples" else math.inf]
+    ends = [end for end in ends if math.isfinite(end)]
     return sorted({round(n) for n in np.geomspace(max(min(ends) / _MARGIN, 2), max(ends) * _MARGIN, _POINTS)})
 
 
@@ -59,6 +61,8 @@ def plot_power(result: PowerResult, *, ax: "Axes | None" = None) -> "Axes":
     """
     check_result(result, PowerResult, "power_analysis")
     ax, rows, curve = axes_or_new(ax, 6.4, 4.2), _rows_to_show(result), result._curve
+    from matplotlib.ticker import LogLocator  # only now is Matplotlib known to be there
+
     effects = result.effect_low, result.effect, result.effect_high
     lowest, expected, highest = ([curve.power(n, effect) for n in rows] for effect in effects)
     ax.plot(rows, expected, color="C0", label=f"LPC = {result.effect:.3g}")
@@ -70,6 +74,8 @@ def plot_power(result: PowerResult, *, ax: "Axes | None" = None) -> "Axes":
         ax.plot(result.n_samples, result.power, "o", color="C3", label=label)
     ax.set(xscale="log", xlim=(rows[0], rows[-1]), ylim=(0, 1.02), title=f"Power of the test at level {result.alpha:g}")
     ax.set(xlabel="rows, in all classes together", ylabel="power")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if rows[-1] < _ROOM_FOR_THREES * rows[0] else (1,)))
     ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.xaxis.set_minor_formatter("")
     ax.legend(loc="best", fontsize="small")
     return ax

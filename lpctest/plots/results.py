@@ -116,9 +116,9 @@ def plot_pairwise(table: Any, *, alpha: float = 0.05, ax: "Axes | None" = None) 
     --------
     >>> import lpctest
     >>> from matplotlib.figure import Figure
-    >>> table = lpctest.pairwise_test([1, 2, 3, 4, 5, 6], list("aaabbb"))
+    >>> table = lpctest.pairwise_test(range(10), list("aaaaabbbbb"))
     >>> lpctest.plot_pairwise(table, ax=Figure().subplots()).texts[0].get_text()
-    '0.54'
+    '0.52*'
     """
     check_table(table, {"class_a", "class_b", "statistic", "adjusted_pvalue"}, "pairwise_test")
     check_between("alpha", alpha, 0, 1, 0.05)

@@ -50,7 +50,7 @@ def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | N
     --------
     >>> import lpctest
     >>> from matplotlib.figure import Figure
-    >>> table = lpctest.screen([[1, 7], [2, 9], [3, 8], [4, 9], [5, 7], [6, 8]], list("aaabbb"))
+    >>> table = lpctest.screen([[row, row % 3] for row in range(10)], list("aaaaabbbbb"))
     >>> lpctest.plot_screen(table, top=1, ax=Figure().subplots()).get_title()
     'Top 1 of 2'
     """
@@ -119,7 +119,7 @@ def plot_classes(
     --------
     >>> import lpctest
     >>> from matplotlib.figure import Figure
-    >>> table = lpctest.screen_classes([[1, 7], [2, 9], [3, 8], [4, 9], [5, 7], [6, 8]], list("aaabbb"))
+    >>> table = lpctest.screen_classes([[row, row % 3] for row in range(10)], list("aaaaabbbbb"))
     >>> [text.get_text() for text in lpctest.plot_classes(table, ax=Figure().subplots()).get_yticklabels()]
     ['a', 'b']
     """

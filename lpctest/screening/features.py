@@ -151,11 +151,11 @@ def screen(
     Examples
     --------
     >>> import lpctest, pandas as pd
-    >>> x = pd.DataFrame({"flat": [7] * 6, "rising": [1, 2, 3, 4, 5, 6]})
-    >>> lpctest.screen(x, list("aaabbb")).round(3)
+    >>> x = pd.DataFrame({"flat": [7] * 10, "rising": range(10)})
+    >>> lpctest.screen(x, list("aaaaabbbbb")).round(3)
             statistic  pvalue  adjusted_pvalue  rank  n_samples  log_pvalue method
-    flat        0.000     1.0              1.0     2          6       0.000  exact
-    rising      0.543     0.1              0.2     1          6      -2.303  exact
+    flat        0.000   1.000            1.000     2         10       0.000  exact
+    rising      0.515   0.008            0.016     1         10      -4.836  exact
     """
     plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust, aligned, confidence_level)
     check_adjustment(adjust)

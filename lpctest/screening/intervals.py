@@ -62,11 +62,12 @@ class _Ranker:
             columns = range(table.shape[1])
             if terms:
                 values, margins = residuals_of(table, columns, rows, terms)
+                values[np.isnan(values[:, 0])] = 0  # those with an infinity, which the screen will refuse
             else:
                 values = entries_of(table, columns, LPC, strided=False).entries.reshape(len(columns), -1)
                 values, margins = np.compress(rows, values, axis=1), np.zeros(len(columns))
             self._ranked, self._rows = (
-                RankedResponses.of(np.nan_to_num(values, posinf=np.inf, neginf=-np.inf), margins),
+                RankedResponses.of(values, margins),
                 rows,
             )
         return self._ranked

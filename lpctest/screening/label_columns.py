@@ -90,10 +90,10 @@ def screen_labels(
     Examples
     --------
     >>> import lpctest
-    >>> lpctest.screen_labels([1, 2, 3, 4, 5, 6], {"site": list("aaabbb"), "day": list("ababab")}).round(3)
+    >>> lpctest.screen_labels(range(10), {"site": list("aaaaabbbbb"), "day": list("ababababab")}).round(3)
           statistic  pvalue  adjusted_pvalue  rank  n_samples  log_pvalue method
-    site      0.543     0.1              0.2     1          6      -2.303  exact
-    day       0.086     1.0              1.0     2          6       0.000  exact
+    site      0.515   0.008            0.016     1         10      -4.836  exact
+    day       0.030   1.000            1.000     2         10       0.000  exact
     """
     plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust)
     check_adjustment(adjust)

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from lpctest.cli import main
+from tests.support import main
 
 
 @pytest.fixture

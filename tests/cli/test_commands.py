@@ -9,8 +9,7 @@ import pytest
 from scipy.spatial.distance import pdist, squareform
 
 import lpctest
-from lpctest.cli import main
-from tests.support import run_python, shifted
+from tests.support import main, run_python, shifted
 
 X, Y = shifted(np.random.default_rng(0), 45, 3, classes=3)
 FRAME = pd.DataFrame(X * [1, 1, 1000], columns=["length", "width", "mass"]).assign(
@@ -30,10 +29,37 @@ def test_test_mirrors_the_library(run):
     assert (output["class_sizes"], output["columns"]) == ([15] * 3, ["length", "width"])
 
 
-def test_a_design_has_no_interval_and_infinities_are_valid_json(run):
-    result = run(CSV, "--strata", "site")
-    assert result.json["confidence_interval"] is None and "no interval" in result.notes
+def test_infinities_are_valid_json(run):
     assert run(CSV, "--n-projections", 1).json["projection_error"] is None
+
+
+@pytest.mark.parametrize("most_products", [0, 1e9])
+def test_a_design_has_an_interval(run, monkeypatch, most_products):
+    monkeypatch.setattr("lpctest.inference.interval.fitting._MOST_PRODUCTS_UNASKED", most_products)
+    expected = lpctest.confidence_interval(FRAME.iloc[:, :3], FRAME.g, blocks=FRAME.site)
+    assert run(CSV, "--blocks", "site", "--n-resamples", 99).json["confidence_interval"] == expected.to_dict()
+    assert "estimated partial LPC" in run(CSV, "--blocks", "site", form="text").output
+
+
+@pytest.mark.parametrize("command", ["pairwise", "screen", "screen-classes", "anova"])
+def test_tables_have_intervals_on_request(run, command, tmp_path):
+    flags = ("--formula", "g") if command == "anova" else ("--label", "g", "--plot", tmp_path / "figure.png")
+    without, records = (
+        run(CSV, *flags, *more, command=command, label=None).json for more in ([], ["--confidence-level", 0.9])
+    )
+    assert list(records[0]) == [*without[0], "estimate", "low", "high"]
+    assert all(record["low"] <= record["estimate"] < record["high"] for record in records)
+
+
+def test_power_mirrors_the_library(run, tmp_path):
+    x, flags = FRAME.iloc[:, :2], ("--columns", "length,width", "--plot", tmp_path / "curve.png")
+    output = run(CSV, *flags, "--n-samples", 90, "--alpha", 0.01, "--effect", 0.02, command="power").json
+    expected = lpctest.power_analysis(x, FRAME.g, n_samples=90, alpha=0.01, effect=0.02)
+    assert output == expected.to_dict() | {"label": "g", "columns": list(x)}
+    table = pd.read_csv(io.StringIO(run(CSV, *flags, "--power", 0.8, command="power", form="csv").output))
+    assert table.n_samples.tolist() == [lpctest.power_analysis(x, FRAME.g, power=0.8).n_samples]
+    assert (tmp_path / "curve.png").stat().st_size > 5000
+    assert "Give either --n-samples or --power" in run(CSV, command="power").notes
 
 
 def test_omnibus_and_spread_mirror_the_library(run, tmp_path):

@@ -17,6 +17,7 @@ from lpctest.geometry.residuals import robust_residuals
 from lpctest.geometry.routes import Sampling
 from lpctest.inference.null.relabellings import plan_relabellings
 from tests import naive
+from tests.support import FEW_RELABELLINGS
 
 SUBJECT, VISIT = np.repeat(np.arange(10), 2), np.tile(["before", "after"], 10)
 WEIGHT = 60 + 3 * SUBJECT + (VISIT == "after")
@@ -50,8 +51,8 @@ def test_ten_subjects_who_all_gain_weight():
     assert (result.statistic, result.pvalue, result.method) == (pytest.approx(1), 2 / 1024, "exact")
     assert "partial LPC" in str(result) and "adjusted for  subject (10 levels)" in str(result)
     assert pickle.loads(pickle.dumps(result)).to_dict()["adjusted_for"] == ["subject (10 levels)"]
-    with pytest.raises(ValueError, match="nothing to adjust for"):
-        result.confidence_interval()
+    with pytest.warns(UserWarning, match="only 10 blocks"):
+        assert result.confidence_interval().estimate == pytest.approx(1)
 
 
 @pytest.mark.parametrize("function", [run_test, lpctest.pairwise_test, lpctest.screen, lpctest.screen_classes])
@@ -69,6 +70,7 @@ def test_blocks_give_the_share_of_all_relabellings(rng):
     assert run_test(x, y, blocks=pairs).pvalue == np.mean(np.array(null) >= null[0] - 1e-12)
 
 
+@pytest.mark.warns(FEW_RELABELLINGS)
 def test_unequal_clusters_in_blocks_are_projected_afresh(rng):
     subjects, orders = np.repeat(np.arange(6), [1, 2, 3, 4, 1, 2]), [(1, 0, 0), (0, 1, 0), (0, 0, 1)]
     x, labellings = rng.normal(size=(13, 2)), [np.array(a + b)[subjects] for a, b in product(orders, orders)]

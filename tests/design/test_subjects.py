@@ -13,6 +13,7 @@ from lpctest.geometry import subjects as pooling
 from lpctest.geometry import vertices as sampling
 from lpctest.geometry.routes import Route
 from lpctest.inference.null.batches.geometry import batch_of_one
+from tests.support import FEW_RELABELLINGS
 
 FEW_DRAWS = {"method": "permutation", "n_resamples": 99}
 
@@ -125,6 +126,7 @@ def test_a_hundred_thousand_subjects_need_no_matrix(rng):
     assert run_test(x[:, 0] + 0.1 * y, y, clusters=subjects, rng=0, **FEW_DRAWS).pvalue == 0.01
 
 
+@pytest.mark.warns(FEW_RELABELLINGS)
 def test_features_rank_by_evidence(rng):
     x, subjects = repeated(rng, [40] * 12, 200, share=0.9)
     y = subjects < 6

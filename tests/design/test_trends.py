@@ -54,8 +54,7 @@ def test_scores_go_by_name_or_in_the_order_of_the_classes(rng):
     assert result == lpctest.independence_test(x, y, scores=by_name, rng=0) == pickle.loads(pickle.dumps(result))
     assert result.statistic == pytest.approx(lpctest.lpc(x, list(y), scores=pd.Series(by_name)))
     assert "trend" in repr(result) and "low (1), mid (2), high (3)" in repr(result)
-    with pytest.raises(ValueError, match="no interval for a trend"):
-        result.confidence_interval()
+    assert result.confidence_interval() == lpctest.confidence_interval(x, y, scores=by_name)
 
 
 @pytest.mark.parametrize("design", DESIGNS)

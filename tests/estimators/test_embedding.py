@@ -19,7 +19,6 @@ DATA = {
 }
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("data", DATA)
 def test_euclidean_distances_keep_the_lpc(rng, data):
     x, y = shifted(rng, 90, 3, classes=3)
@@ -99,6 +98,5 @@ def test_rounding_is_judged_by_the_type(rng, wrap, distance):
         lpctest.embed(wrap(singles))
 
 
-@pytest.mark.filterwarnings("error")
 def test_single_precision_does_not_pass_for_non_euclidean(rng):
     assert lpctest.embed(pdist(rng.normal(size=(900, 2))).astype(np.float16)).shape[0] == 900

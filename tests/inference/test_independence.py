@@ -12,7 +12,7 @@ from lpctest.geometry import exact_geometry
 from lpctest.inference.null.batches.geometry import GeometryBatch
 from lpctest.inference.null.relabellings import plan_relabellings
 from tests import naive
-from tests.support import V0, X0, Y0, shifted
+from tests.support import FEW_UNITS, V0, X0, Y0, shifted
 
 
 @pytest.mark.parametrize("as_rows", [False, True])
@@ -26,6 +26,7 @@ from tests.support import V0, X0, Y0, shifted
         ([0, 0, 0, 0, 0, 1], Y0, 0.2, 1),
     ],
 )
+@pytest.mark.warns(FEW_UNITS)
 def test_exact_pvalues(x, y, statistic, pvalue, as_rows):
     result = run_test(np.outer(x, [1, 3]) if as_rows else x, y)
     assert (result.method, result.statistic, result.pvalue) == (

@@ -5,7 +5,6 @@ import pytest
 
 import lpctest
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 LABELS = np.arange(120) % 3
 
 

@@ -17,9 +17,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import lpctest
-from lpctest.cli import main
 from lpctest.cli.parser import build_parser
-from tests.support import X0, Y0, run_python
+from tests.support import FEW_RELABELLINGS, FEW_UNITS, X0, Y0, main, run_python
 
 HERE = Path(__file__).parent
 FORMATS = ["format_1", "format_2"]
@@ -46,6 +45,7 @@ def test_signatures_only_gain_optional_keywords(name, released):
 
 
 @pytest.mark.parametrize(("name", "released"), pinned("columns"))
+@pytest.mark.filterwarnings(f"ignore:.*{FEW_RELABELLINGS}")
 def test_new_columns_go_last(name, released):
     assert list(getattr(lpctest, name)(X0, Y0).columns)[: len(released)] == released
 
@@ -85,6 +85,7 @@ def load(request):
 
 
 @pytest.mark.parametrize(("form", "name"), RESULTS)
+@pytest.mark.filterwarnings(f"ignore:.*{FEW_UNITS}")
 def test_stored_results_work_in_full(load, form, name):
     result, expected = load(form, name), EXPECTED[form][name]
     assert str(result) == expected["text"]

@@ -8,18 +8,17 @@ import pytest
 from distributed import Client, LocalCluster
 
 import lpctest
-from lpctest.cli import main
 from lpctest.geometry import angles
 from lpctest.runtime import lazy
 from lpctest.runtime.jobs import Job
 from lpctest.screening import chunks
 from tests.runtime.test_options import everything
-from tests.support import shifted
+from tests.support import main, shifted
 
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(processes=True, **options) as cluster, Client(cluster, set_as_default=False) as client:
         yield client
 
@@ -135,7 +134,7 @@ def test_workers_of_another_version_are_refused(client, rng, monkeypatch):
 
 def test_an_adaptive_cluster_is_waited_for_and_left_empty(rng):
     x, y = shifted(rng, 300, 3)
-    options = {"n_workers": 0, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 0, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
         cluster.adapt(minimum=0, maximum=1, interval="100ms")
         with lpctest.options(client=client):

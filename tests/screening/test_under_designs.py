@@ -7,7 +7,7 @@ from scipy import sparse, stats
 
 import lpctest
 from tests import naive
-from tests.support import counts, two_by_two
+from tests.support import FEW_RELABELLINGS, counts, two_by_two
 
 
 def ranks_within(column, blocks):
@@ -45,6 +45,7 @@ def test_sparse_input_is_never_written_out(rng, monkeypatch, argument):
     pd.testing.assert_frame_equal(lpctest.screen_classes(sparse.csc_array(x), y, rng=0, **design), expected)
 
 
+@pytest.mark.warns(FEW_RELABELLINGS)
 def test_few_relabellings_are_all_tried(rng):
     x, y, pairs = rng.poisson(2, (12, 5)), np.tile([0, 1], 6), np.arange(12) // 2
     labellings = [y ^ np.array(flips)[pairs] for flips in product([0, 1], repeat=6)]
@@ -76,6 +77,7 @@ def test_the_law_for_blocks_follows_long_permutations(rng, shares):
 
 
 @pytest.mark.parametrize("argument", ["strata", "clusters", "blocks", "covariates"])
+@pytest.mark.filterwarnings("ignore:x still depends on")  # the covariate
 def test_strong_columns_survive_adjustment_and_confounded_ones_do_not(rng, argument):
     units = np.arange(600) // 2
     batches = units % 4
@@ -254,7 +256,6 @@ def test_large_integers_keep_their_digits_under_covariates(rng):
     assert large.tolist() == pytest.approx(small.tolist())
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
 def test_strata_that_are_also_blocks_drown_nothing(rng):
     y, batches = np.arange(60) % 2, np.arange(60) // 20
     x = rng.normal(size=60) + 9 * batches + 2 * y

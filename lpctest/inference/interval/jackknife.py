@@ -29,7 +29,6 @@ def jackknife(observation: Observation, labels: Labels) -> Jackknife:
     tied = twins = multiplicities(observation.ties)
     if tied.max() > 1:
         twins = multiplicities(np.unique(observation.ties * len(labels.sizes) + codes, return_inverse=True)[1])
-    angles = map(np.ascontiguousarray, (sums.with_classmates, sums.at_row_in_class, sums.at_row_per_others))
     without_row, found = np.empty(n), np.empty(N_FIELDS)
-    jackknife_of_cells(Cells(codes, np.ones(n), twins, tied, *angles), labels.sizes, without_row, found)
+    jackknife_of_cells(Cells(codes, np.ones(n), twins, tied, np.column_stack(sums)), labels.sizes, without_row, found)
     return Jackknife._make([*found, without_row])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.jit import inner_kernel, kernel
+from lpctest.kernels.jit import inner_kernel, kernel, unsigned
 from lpctest.kernels.permutations.random import open_stream, swap_in_random
 
 
@@ -86,41 +86,47 @@ def add_row_sums(
 
     Unless `counts` is empty, each entry stands for so many equal rows, and gets the sums of one of them.
     """
-    with_classmates, at_row_in_class, at_row_per_size, at_row_per_others = sums.T
-    n, n_classes = len(midranks), len(class_sizes)
-    totals, passed, seen = np.zeros(n_classes), np.zeros(n_classes), np.zeros(n_classes)
-    tied, per_size, per_others = np.zeros(n_classes), np.empty(n_classes), np.empty(n_classes)
+    n, n_classes = unsigned(len(midranks)), len(class_sizes)
+    totals, passed, seen, tied, sizes, per_size, per_others = np.zeros((7, n_classes))
     for label in range(n_classes):
-        per_size[label] = 1 / max(class_sizes[label], 1)
+        sizes[label], per_size[label] = class_sizes[label], 1 / max(class_sizes[label], 1)
         per_others[label] = 1 / (class_sizes[label] - 1) if class_sizes[label] > 1 else 0.0
     for i in range(n):
-        totals[labels[i]] += midranks[i] * (counts[i] if len(counts) else 1.0)
+        totals[np.uint32(labels[i])] += midranks[i] * (counts[i] if len(counts) else 1.0)
     # The pairs of one class that a cut separates, summed over the classes with either weight.
-    cut_per_size = cut_per_others = 0.0
-    start = 0
-    while start < n:
-        end, before_per_size, before_per_others = start, cut_per_size, cut_per_others
-        while end < n and midranks[end] == midranks[start]:
-            own, count = np.uint32(labels[end]), counts[end] if len(counts) else 1.0
-            change = count * (class_sizes[own] - 2 * (seen[own] + tied[own]) - count)
+    cut_per_size = cut_per_others = before_per_size = before_per_others = 0.0
+    start = end = unsigned(0)
+    for i in range(n):
+        own, row, after = np.uint32(labels[i]), np.uint32(order[i]), i + unsigned(1)
+        below, size, earlier = seen[own], sizes[own], passed[own]
+        if i == end:  # pass the cut over the next level
+            start, before_per_size, before_per_others = end, cut_per_size, cut_per_others
+        if i == end and (after == n or midranks[after] != midranks[i]):  # the commonest level, of one entry
+            twins = counts[i] if len(counts) else 1.0
+            change = twins * (size - 2 * below - twins)
             cut_per_size += change * per_size[own]
             cut_per_others += change * per_others[own]
-            tied[own] += count
-            end += 1
-        for i in range(start, end):
-            own, row = np.uint32(labels[i]), np.uint32(order[i])
-            below, size = seen[own], class_sizes[own]
-            through = below + tied[own]
-            with_classmates[row] += math.pi / 2 * (midranks[i] * (2 * below - size) + totals[own] - 2 * passed[own])
-            at_row_in_class[row] += math.pi * (below * (size - below) + through * (size - through))
-            at_row_per_size[row] += math.pi * (before_per_size + cut_per_size)
-            at_row_per_others[row] += math.pi * (before_per_others + cut_per_others)
-        for i in range(start, end):
-            own = np.uint32(labels[i])
-            seen[own] += tied[own]
-            passed[own] += tied[own] * midranks[i]
-            tied[own] = 0
-        start = end
+            seen[own], passed[own] = below + twins, earlier + twins * midranks[i]
+            start = end = after
+        else:
+            while end < n and midranks[end] == midranks[start]:
+                other, count = np.uint32(labels[end]), counts[end] if len(counts) else 1.0
+                change = count * (sizes[other] - 2 * (seen[other] + tied[other]) - count)
+                cut_per_size += change * per_size[other]
+                cut_per_others += change * per_others[other]
+                tied[other] += count
+                end += unsigned(1)
+            twins = tied[own]
+        sums[row, 0] += math.pi / 2 * (midranks[i] * (2 * below - size) + totals[own] - 2 * earlier)
+        sums[row, 1] += math.pi * (below * (size - below) + (below + twins) * (size - below - twins))
+        sums[row, 2] += math.pi * (before_per_size + cut_per_size)
+        sums[row, 3] += math.pi * (before_per_others + cut_per_others)
+        while after == end and start < end:
+            other = np.uint32(labels[start])
+            seen[other] += tied[other]
+            passed[other] += tied[other] * midranks[i]
+            tied[other] = 0
+            start += unsigned(1)
 
 
 @inner_kernel

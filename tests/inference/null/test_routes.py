@@ -77,13 +77,13 @@ def test_the_budget_aims_at_the_threshold_that_was_asked_for(rng):
     assert by_draws[0] > by_draws[1]
 
 
-def test_tables_end_with_the_method(rng):
+def test_tables_have_the_method_after_the_released_columns(rng):
     y = np.arange(300) < 150
     x = np.column_stack([rng.normal(size=300), np.ones(300), ROWS[:300] < 4, (ROWS[:300] < 25) * (1.0 + ROWS[:300])])
     table = lpctest.screen(x, y, rng=0)
     assert table.method.tolist() == ["asymptotic", "exact", "exact", "sparse"]
     for other in (table, lpctest.screen_classes(x, y), lpctest.screen_labels(x[:, 0], y), lpctest.pairwise_test(x, y)):
-        assert other.columns[-1] == "method"
+        assert other.loc[:, :"method"].columns[-2] in ("log_pvalue", "auc")
     assert lpctest.screen(x, y, method=None).method.isna().all()
 
 
