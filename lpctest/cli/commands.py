@@ -22,6 +22,7 @@ from lpctest.design.study import read_sample
 from lpctest.extras import require
 from lpctest.geometry.ordination import ordinate
 from lpctest.inference.interval.tables import check_level
+from lpctest.inference.results import ConfidenceInterval
 from lpctest.plots.rows import draw_ordination
 from lpctest.sample.arguments import check_count
 
@@ -54,15 +55,20 @@ def _test_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
     return given | _design(data, options)
 
 
+def _costly_interval(data: Dataset, level: float, arguments: dict[str, Any]) -> ConfidenceInterval | None:
+    """For a design with too many terms for the test to fit one unasked. Its limits must not cost the user the test."""
+    arguments = {name: value for name, value in arguments.items() if name not in ("method", "n_resamples")}
+    try:
+        return lpctest.confidence_interval(data.x, data.y, level, **arguments)
+    except ValueError as error:
+        note(f"There is no interval. {with_flags(error)}")
+        return None
+
+
 def _test(data: Dataset, options: Namespace) -> Outcome:
-    check_level(options.confidence_level)
-    arguments = _test_arguments(data, options)
+    level, arguments = check_level(options.confidence_level), _test_arguments(data, options)
     result = lpctest.independence_test(data.x, data.y, **arguments)
-    if result._evidence is None:  # the design has too many terms for a test to fit an interval unasked
-        arguments = {name: value for name, value in arguments.items() if name not in ("method", "n_resamples")}
-        interval = lpctest.confidence_interval(data.x, data.y, options.confidence_level, **arguments)
-    else:
-        interval = result.confidence_interval(options.confidence_level)
+    interval = result.confidence_interval(level) if result._evidence else _costly_interval(data, level, arguments)
     text = render_test(result, interval, str(data.y.name), data.columns, options.format)
     return text, lambda: lpctest.plot_null(result)
 

@@ -1,6 +1,7 @@
 """Results as text, JSON or CSV."""
 
 import csv
+import dataclasses
 import io
 import json
 import math
@@ -71,19 +72,20 @@ def _what_was_used(label: str, columns: list[str]) -> dict[str, str]:
 
 
 def render_test(
-    result: IndependenceResult, interval: ConfidenceInterval, label: str, columns: list[str], form: str
+    result: IndependenceResult, interval: ConfidenceInterval | None, label: str, columns: list[str], form: str
 ) -> str:
     if form == "text":
         title, rows = result.summary()
         measure = next(iter(rows))
-        first = _beside_interval(measure, rows.pop(measure), rows.pop("p-value"), interval)
+        first = _beside_interval(measure, rows.pop(measure), rows.pop("p-value"), interval) if interval else {}
         return format_summary(title, first | rows | _what_was_used(label, columns))
     items = list(_without_zeros(result.to_dict()).items())
-    fields, limits = dict(items[:_RELEASED_FIELDS]), interval.to_dict()
+    fields, limits = dict(items[:_RELEASED_FIELDS]), interval.to_dict() if interval else None
     last = {"label": label, "columns": columns} | dict(items[_RELEASED_FIELDS:])
     if form == "json":
         return _json(fields | {"confidence_interval": limits} | last)
-    return _csv([fields | limits | last])
+    blanks = {field.name: "" for field in dataclasses.fields(ConfidenceInterval) if field.name not in fields}
+    return _csv([fields | (limits or blanks) | last])
 
 
 def render_result(result: Summary, parts: pd.DataFrame | None, label: str, columns: list[str], form: str) -> str:

@@ -38,6 +38,8 @@ class Units:
         labels, total = hypothesis.labels, int(self.codes.max()) + 1
         if labels.scores is not None:
             return UnitCount(self.name, total, total)
+        if self.are_rows:
+            return UnitCount(self.name, total, int(labels.sizes.min()))
         present = np.unique(labels.codes * np.int64(total) + self.codes) // total
         return UnitCount(self.name, total, int(np.bincount(present).min()))
 

@@ -1,7 +1,7 @@
 """Plan the next study from a pilot."""
 
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from lpctest.arrays import Seed
@@ -11,14 +11,11 @@ from lpctest.geometry import observe_sample
 from lpctest.geometry.routes import read_sampling
 from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.interval.fitting import fit_interval_model
-from lpctest.inference.interval.power_curve import PowerCurve, critical_deviate
-from lpctest.inference.null.laws.smooth import null_law
+from lpctest.inference.interval.power_curve import PILOT_LEVEL, PowerCurve
 from lpctest.inference.results import interval_from
 from lpctest.inference.summary import Summary, describe_classes
 from lpctest.messages import Argument, Keyword, Message
 from lpctest.sample.arguments import check_between, check_count, make_generator
-
-_LEVEL = 0.95  # of the pilot's interval, which gives the range
 
 
 def _rows(count: float) -> str:
@@ -77,12 +74,11 @@ class PowerResult(Summary):
     effect_high: float
     classes: tuple[Any, ...]
     class_sizes: tuple[int, ...]
-    _model: dict[str, Any] = field(compare=False)  # the fields of an `ErrorModel`, so that a pickle names no class
-    _deviate: float = field(compare=False)
+    _curve_fields: dict[str, Any] = field(compare=False)  # not the curve itself, so that a pickle names no inner class
 
     @property
     def _curve(self) -> PowerCurve:
-        return PowerCurve(ErrorModel(**self._model), self.class_sizes, self.alpha, self._deviate)
+        return replace(PowerCurve(**self._curve_fields), model=ErrorModel(**self._curve_fields["model"]))
 
     def summary(self) -> tuple[str, dict[str, str]]:
         rows = {"rows": _rows(self.n_samples), "power": f"{self.power:.3g}", "LPC": f"{self.effect:.4g}"}
@@ -181,16 +177,11 @@ def power_analysis(
     geometry, observation, _ = observe_sample(sample, sampling, make_generator(rng))
     hypothesis, units, sizes = sample.hypothesis, independent_units(sample.hypothesis), sample.labels.sizes
     pilot = fit_interval_model(geometry, observation, hypothesis, units)
-    if pilot.rows is None or not geometry.moments.off_diagonal or (law := null_law(geometry, sizes, True)) is None:
-        raise ValueError(
-            "The pilot shows nothing of how x varies: it has too few rows, or they are nearly all equal. "
-            "Use a larger one."
-        )
-    interval = interval_from(pilot, units.count(hypothesis), _LEVEL, correction=True)
+    curve = PowerCurve.of(pilot, geometry, sizes, alpha)
+    interval = interval_from(pilot, units.count(hypothesis), PILOT_LEVEL, correction=True)
     effects = interval.estimate, interval.low, interval.high
     if effect is not None:
-        effects = (_check_effect(effect, pilot.rows),) * 3
-    curve = PowerCurve(pilot.rows, tuple(sizes.tolist()), alpha, critical_deviate(law, alpha))
+        effects = (_check_effect(effect, curve.model),) * 3
     if power is not None:
         rows, high, low = (curve.rows_for(power, own) for own in effects)
     else:
@@ -209,6 +200,5 @@ def power_analysis(
         effect_high=effects[2],
         classes=sample.labels.classes,
         class_sizes=curve.class_sizes,
-        _model=asdict(curve.model),
-        _deviate=curve.deviate,
+        _curve_fields=asdict(curve),
     )

@@ -84,7 +84,8 @@ def _score_chunk(first_column: int, table: Table, scorer: ColumnScorer, columns:
     scored, splits = scorer.score(table, columns, first_column), scorer.splits
     if splits and splits.against is not None:
         scored = scored._replace(markers=np.column_stack([scored.markers, describe_sides(table, columns, splits)]))
-    if level := scorer.plan.confidence_level:
+    is_refused = scorer.plan.nan_policy == "raise" and scored.faults.gaps.any()
+    if (level := scorer.plan.confidence_level) and not is_refused:
         statistics = scored.scores.statistic.reshape(len(columns), -1).T
         limits = scorer.limits(table, columns, scored, statistics, level).swapaxes(0, 1)
         scored = scored._replace(scores=scored.scores._replace(limits=limits.reshape(statistics.size, -1)))

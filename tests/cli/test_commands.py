@@ -41,6 +41,12 @@ def test_a_design_has_an_interval(run, monkeypatch, most_products):
     assert "estimated partial LPC" in run(CSV, "--blocks", "site", form="text").output
 
 
+def test_too_many_classes_for_an_interval_still_get_their_test(run, monkeypatch):
+    monkeypatch.setattr("lpctest.limits.CLASSES_UNDER_DESIGN", lpctest.limits.Limit(2, "classes"))
+    output = run(FRAME.assign(site=np.arange(45) // 3).to_csv(index=False), "--strata", "site")
+    assert output.json["confidence_interval"] is None and "There is no interval. Under a design" in output.notes
+
+
 @pytest.mark.parametrize("command", ["pairwise", "screen", "screen-classes", "anova"])
 def test_tables_have_intervals_on_request(run, command, tmp_path):
     flags = ("--formula", "g") if command == "anova" else ("--label", "g", "--plot", tmp_path / "figure.png")

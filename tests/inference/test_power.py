@@ -38,6 +38,17 @@ def test_the_power_is_that_of_the_test(rng, p, n):
     assert lpctest.power_analysis(*draw(200), n_samples=n, effect=truth).power == pytest.approx(simulated, abs=0.09)
 
 
+@pytest.mark.parametrize("wider", [0, 1])
+def test_it_matters_whether_the_small_class_is_the_wider(rng, wider):
+    def draw(n):
+        y = np.arange(n) % 5 == 0
+        return rng.normal(size=(n, 60)) * (1 + 0.25 * (y == wider))[:, None], y
+
+    truth = lpctest.gaussian_lpc([1.25 - 0.25 * wider, 1 + 0.25 * wider], [0.8, 0.2])
+    simulated = np.mean([lpctest.independence_test(*draw(100), method="asymptotic").pvalue <= 0.05 for _ in range(300)])
+    assert lpctest.power_analysis(*draw(300), n_samples=100, effect=truth).power == pytest.approx(simulated, abs=0.1)
+
+
 def test_the_rows_are_the_fewest_that_have_the_power(x):
     plan = lpctest.power_analysis(x, Y, power=0.8)
     fewer, enough = (lpctest.power_analysis(x, Y, n_samples=plan.n_samples - less) for less in (1, 0))

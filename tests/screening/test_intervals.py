@@ -137,6 +137,14 @@ def test_other_measures_have_the_sides_but_no_interval(rng):
         lpctest.screen(x, y, measure="gini", confidence_level=0.95)
 
 
+def test_gaps_are_still_refused(rng):
+    y, design = DESIGNS["batches"]
+    x = np.tile(columns(rng, y), 40)
+    x[5, 1] = np.nan
+    with pytest.raises(ValueError, match="nan_policy"):
+        lpctest.screen(x, y, **QUICK, **design)
+
+
 def test_an_infinity_cannot_be_fitted(rng):
     y, design = DESIGNS["batches"]
     x = columns(rng, y)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lpctest import limits
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.units import Units
 from lpctest.geometry.base import Geometry, Observation
@@ -28,6 +29,8 @@ def is_cheap(hypothesis: Hypothesis, units: Units) -> bool:
     """Whether a test can fit the model on the chance that an interval will be wanted."""
     if is_plain(hypothesis, units):
         return True
+    if hypothesis.df >= limits.CLASSES_UNDER_DESIGN.most:  # which a test within strata alone may have
+        return False
     return count_vectors(hypothesis, units) ** 2 * len(units.codes) <= _MOST_PRODUCTS_UNASKED
 
 
