@@ -119,8 +119,7 @@ def coverage_cell(
         {"design": design, "data": data, "effect": effect, "p": p, "units": units, "truth": truth}
         | {"coverage": np.mean((low <= truth) & (truth <= high)), "too_high": np.mean(low > truth)}
         | {"bias": (estimate.mean() - truth) / estimate.std()}
-        # An estimate that is often clipped at 0 has no range of its own to compare with.
-        | {"width": np.mean(high - low) / (most - least) if least > 0 else np.nan}
+        | {"width": np.mean(high - low) / (most - least) if truth else np.nan}
     ]
 
 

@@ -17,6 +17,7 @@ from lpctest.inference.interval.tuning import TUNING
 
 _NOTHING_LEFT = 1e-9  # of G's trace, where the terms account for x in full
 _MOST_OWN_VERTICES = 0.5  # of what is unexplained; only a handful of units would reach it
+_F_OVER_CHI2 = 9  # F(1, df) has the 97.5% point of a chi-square whose variance is larger by about this over df
 _LEAST_KEPT = 0.1  # of a unit's score, so that one that the fit passes through does not look huge
 
 
@@ -60,7 +61,8 @@ def _unexplained(fit: _Regression, layout: Layout, total: Floats, signal: Floats
     """What the contrasts leave, as a large study would see it.
 
     There, hardly any pair of rows shares a subject, and hardly any vertex shares one with an end of its pair.
-    Such a vertex sees a wider angle, since the three of a triangle add up to three times the mean.
+    Such a vertex sees a wider angle, since the three of a triangle add up to three times the mean. It also sees less of the
+    classes' difference: half of it if a subject's rows are as unlike as strangers', and none if they are equal.
     """
     n, left = len(layout.per_group), total - signal
     own_share, own_distances = 1 / n, np.zeros(len(total))
@@ -68,7 +70,7 @@ def _unexplained(fit: _Regression, layout: Layout, total: Floats, signal: Floats
         own_share = float(np.sum(np.bincount(layout.units.codes) ** 2.0)) / n**2
         own_distances = fit.with_own_unit.sum(axis=1) / n**2
         left = left - np.einsum("ti,i->t", fit.with_own_unit, layout.per_group)
-    widening = (3 * own_share * fit.mean_distance - own_distances) * (n - layout.hypothesis.projection.rank) / total
+    widening = (3 * own_share * fit.mean_distance - 2 * own_distances) * (n - layout.hypothesis.projection.rank) / total
     return np.asarray(np.maximum(left, 0) * (1 - np.minimum(widening, _MOST_OWN_VERTICES)))
 
 
@@ -105,16 +107,19 @@ def errors_under_design(response: Response, layout: Layout) -> DesignErrors:
     chance = np.maximum(
         noise / np.maximum(total - explained, _NOTHING_LEFT * total), df / (n - layout.hypothesis.projection.rank - df)
     )
+    unit_df = max(1 / np.sum(shares**2) - 1, 1)
     squares, shape = _noise(response, layout, fit, noises + shares * np.maximum(signal, 0)[:, None])
     estimate = layout.chance_balance * signal / denominator
     null_variance = 2 * squares / df * (chance * total / denominator) ** 2 + 1e-30
+    if not layout.units.are_rows:  # `chance` then rests on the units alone, as the denominator of an F ratio does
+        null_variance *= 1 + _F_OVER_CHI2 * squares / unit_df
     # Where the classes come out all but equal, the jackknife shows nothing of the slope. Keep that of the null law.
     least_variance = 2 * TUNING.least_noise * null_variance * (1 - clipped(estimate)) ** 2
     errors = SampleErrors(
         n=df / chance,
         estimate=estimate,
         variance=np.maximum(np.sum(moves**2, axis=1) / denominator**2, least_variance),
-        df=max(1 / np.sum(shares**2) - 1, 1),
+        df=unit_df,
         null_variance=null_variance,
         norm=np.sqrt(squares),
         shape=shape,
