@@ -61,8 +61,8 @@ def _unexplained(fit: _Regression, layout: Layout, total: Floats, signal: Floats
     """What the contrasts leave, as a large study would see it.
 
     There, hardly any pair of rows shares a subject, and hardly any vertex shares one with an end of its pair.
-    Such a vertex sees a wider angle, since the three of a triangle add up to three times the mean. It also sees less of the
-    classes' difference: half of it if a subject's rows are as unlike as strangers', and none if they are equal.
+    Such a vertex sees a wider angle, since the three of a triangle add up to three times the mean. It also sees less of
+    the classes' difference: half if a subject's rows are as unlike as strangers', and none if they are equal.
     """
     n, left = len(layout.per_group), total - signal
     own_share, own_distances = 1 / n, np.zeros(len(total))
