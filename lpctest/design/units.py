@@ -1,5 +1,6 @@
 """The independent units of a study: what a repeat of it would draw afresh. An interval's width rests on them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes
-from lpctest.design.exchange import is_constant_within
+from lpctest.design.exchange import is_constant_within, one_for_each_group
 from lpctest.design.hypothesis import Hypothesis
 
 MANY_BLOCKS = 30  # which are a sample in their own right, and are enough to show their own spread
@@ -21,6 +22,7 @@ class UnitCount(NamedTuple):
     name: str  # of one
     total: int
     fewest: int  # that have any one class. A trend does not rest on single classes, and has the total here.
+    worth: float = math.inf  # the fewest of equal size that a class's units are worth, if they have several rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +37,17 @@ class Units:
         return int(self.codes.max()) + 1 == len(self.codes)
 
     def count(self, hypothesis: Hypothesis) -> UnitCount:
-        labels, total = hypothesis.labels, int(self.codes.max()) + 1
-        if labels.scores is not None:
-            return UnitCount(self.name, total, total)
-        if self.are_rows:
-            return UnitCount(self.name, total, int(labels.sizes.min()))
-        present = np.unique(labels.codes * np.int64(total) + self.codes) // total
-        return UnitCount(self.name, total, int(np.bincount(present).min()))
+        """Of those that bear on the comparison, which a block with a single class does not."""
+        labels = hypothesis.labels
+        if self.are_rows and not hypothesis.is_partial:
+            return UnitCount(self.name, len(self.codes), int(labels.sizes.min()))
+        blocks, width = hypothesis.projection.blocks, np.int64(self.codes.max()) + 1
+        is_mixed = np.isin(blocks, blocks[one_for_each_group(labels.codes, blocks)[1]])
+        classes = labels.codes * (labels.scores is None)
+        cells, rows = np.unique((classes * width + self.codes)[is_mixed], return_counts=True)
+        of_cell = np.unique(cells // width, return_inverse=True)[1]
+        worth = np.bincount(of_cell, rows) ** 2 / np.bincount(of_cell, rows**2.0)
+        return UnitCount(self.name, len(np.unique(cells % width)), int(np.bincount(of_cell).min()), float(worth.min()))
 
 
 def _are_drawn_whole(groups: Codes, units: Codes) -> bool:

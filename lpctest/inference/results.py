@@ -146,7 +146,7 @@ class IndependenceResult(Summary):
     route_size: int = field(default=0, kw_only=True)
     scores: tuple[float, ...] = field(default=(), kw_only=True)
     _subjects_statistic: float | None = field(default=None, kw_only=True, compare=False)
-    _units: tuple[str, int, int] | None = field(default=None, kw_only=True, compare=False)  # a `UnitCount`
+    _units: tuple[str, int, int, float] | None = field(default=None, kw_only=True, compare=False)  # a `UnitCount`
 
     def confidence_interval(
         self, confidence_level: float = 0.95, *, correction: bool | None = None

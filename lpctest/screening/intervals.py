@@ -66,10 +66,8 @@ class _Ranker:
             else:
                 values = entries_of(table, columns, LPC, strided=False).entries.reshape(len(columns), -1)
                 values, margins = np.compress(rows, values, axis=1), np.zeros(len(columns))
-            self._ranked, self._rows = (
-                RankedResponses.of(values, margins),
-                rows,
-            )
+            self._ranked = RankedResponses.of(values, margins)
+            self._rows = rows
         return self._ranked
 
 

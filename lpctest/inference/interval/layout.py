@@ -49,6 +49,7 @@ class Layout:
         require_memory(8 * _COPIES * count * n, f"An interval beside {count:,} terms", "Use fewer terms or classes.")
         self.units, self.hypothesis = units, hypothesis
         self.terms = _without_crossing(hypothesis.projection, units)
+        self.freedom = n - hypothesis.projection.rank  # that the terms leave
         self.contrasts = observed_contrasts(hypothesis)
         self.vectors = np.vstack([self.terms.basis, self.contrasts])
         self.per_group = 1 / self.terms.group_sizes[self.terms.groups]

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats
+from lpctest.arrays import Codes, Floats, Ints
 from lpctest.geometry.base import Geometry
 from lpctest.geometry.few_vertices import evenly
 from lpctest.geometry.products import Within, products_of_columns
@@ -50,18 +50,27 @@ class OneGeometry(Response):
         squares = np.array([self.geometry.moments.off_diagonal])
         return Noise(squares, shape_of(squares, self.geometry.trace_cubed if squares[0] else 0.0))
 
+    def _products_of_units(self, units: Codes, chosen: Ints, contrast: Floats) -> tuple[Floats, Floats]:
+        """Of the centred contrast on each chosen unit: under G, and plain. Its rows of each sign count alike."""
+        places = np.full(units.max() + 1, len(chosen))
+        places[chosen] = np.arange(len(chosen))
+        keys, cells, rows = np.unique(2 * places[units] + (contrast > 0), return_inverse=True, return_counts=True)
+        vectors = (keys // 2 == np.arange(len(chosen))[:, None]) * np.bincount(cells, contrast) / rows
+        vectors -= np.sum(vectors * rows, axis=1, keepdims=True) / len(units)
+        sums = self.geometry.summed_distances(cells.astype(np.int32), cells.astype(np.int32))
+        images = np.einsum("ua,ab->ub", vectors, sums)
+        return -np.einsum("ua,va->uv", vectors, images), np.einsum("ua,va->uv", vectors * rows, vectors)
+
     def noise_of_units(self, layout: Layout, leading: Floats, sizes: Floats) -> Noise:
         """From the products of some units' scores, which are of all sizes."""
         informative = np.argsort(sizes[0], kind="stable")[np.count_nonzero(sizes[0] <= 0) :]
         if len(informative) < 2:
             return Noise(np.ones(1), np.ones(1))
         chosen = evenly(informative, min(len(informative), _UNITS_SEEN))
-        vectors = np.array([layout.terms.residuals(leading[0] * (layout.units.codes == unit)) for unit in chosen])
-        (images,) = self.geometry.distance_products([Within(vectors, np.zeros_like(layout.units.codes))])
-        products = -np.einsum("ui,vi->uv", vectors, images)
-        own, overlaps = np.maximum(np.diagonal(products), 0), np.einsum("ui,vi->uv", vectors, vectors)
+        products, overlaps = self._products_of_units(layout.units.codes, chosen, leading[0])
+        own = np.maximum(np.diagonal(products), 0)
         spreads = np.sqrt(own / np.maximum(np.diagonal(overlaps), 1e-300))
-        products -= overlaps * np.outer(spreads, spreads)  # what the fit makes two units share
+        products -= overlaps * np.outer(spreads, spreads)  # what centring makes two units share
         np.fill_diagonal(products, 0)
         squares, if_parallel = np.sum(products**2), own.sum() ** 2 - np.sum(own**2)
         cubes = np.sum(np.einsum("uv,vw->uw", products, products) * products)

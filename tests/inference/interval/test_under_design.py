@@ -181,16 +181,19 @@ def test_large_strata_leave_the_plain_interval(rng):
 )
 def test_the_units(design, name, total):
     hypothesis = read_sample(ROWS, ROWS // 2 % 2 if "clusters" in design else ROWS % 2, **design).hypothesis
-    assert independent_units(hypothesis).count(hypothesis)[:2] == (name, total)
+    units = independent_units(hypothesis)
+    assert (units.name, len(np.unique(units.codes))) == (name, total)
 
 
 @pytest.mark.parametrize(
     ("y", "design", "message"),
     [
         (ROWS // 10 % 2, {"clusters": ROWS // 10}, "A class has only 6 subjects"),
-        (ROWS % 2, {"blocks": ROWS // 2 % 60}, None),
-        (ROWS[:24] % 2, {"blocks": ROWS[:24] // 2}, "The study has only 12 blocks"),
-        (ROWS[:24] % 2, {"strata": ROWS[:24] // 2}, "The study has only 12 strata"),
+        (ROWS % 2, {"blocks": ROWS // 2}, None),
+        (ROWS[:24] % 2, {"blocks": ROWS[:24] // 2}, "The comparison has only 12 blocks"),
+        (np.where(ROWS < 10, ROWS, ROWS // 2) % 2, {"blocks": ROWS // 2}, "The comparison has only 5 blocks"),
+        (np.minimum(ROWS, 59) % 2, {"clusters": np.minimum(ROWS, 59)}, "as much as 2 subjects of equal size"),
+        (ROWS[:24] % 2, {"strata": ROWS[:24] // 2}, "The comparison has only 12 strata"),
     ],
 )
 def test_few_units_give_a_warning(rng, recwarn, y, design, message):
