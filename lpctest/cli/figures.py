@@ -42,6 +42,8 @@ def prepare_plot(path: str, inputs: list[str | None]) -> None:
 
 def save_plot(draw: Callable[[], Any], path: str) -> None:
     with warnings.catch_warnings(record=True) as caught:
-        _save(draw().figure, path, path)
+        figure = draw().figure
+        require("matplotlib.pyplot", "plots", "--plot").close(figure)  # else pyplot would keep it
+        _save(figure, path, path)
     if any("Glyph" in str(warning.message) for warning in caught):
         note("The figure's font lacks some letters of the names. Set font.family in a matplotlibrc file.")

@@ -6,6 +6,7 @@ import pytest
 
 import lpctest
 from lpctest.cli.readers import content as files
+from tests.support import main
 
 CLEAN = "v,größe,g\n1.5,9,é\n2.25,7.5,é\n3,8,é\n4.5,2,b\n5,3.5,b\n1234.5,1,b\n"
 FRAME = pd.read_csv(io.StringIO(CLEAN))
@@ -64,7 +65,7 @@ def test_a_file_as_people_save_it_gives_the_clean_result(run, variant):
 
 def test_standard_input(monkeypatch, capsys):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(SAVED["gzip"])))
-    assert lpctest.cli.main(["test", "-", "--label", "g"]) == 0
+    assert main(["test", "-", "--label", "g"]) == 0
     assert f"{EXPECTED:.4g}" in capsys.readouterr().out
 
 
