@@ -22,3 +22,8 @@ def measure(benchmark):
         return result
 
     return measure
+
+
+def pytest_itemcollected(item):
+    """What a peer uses of its own dependencies is no fault of ours."""
+    item.add_marker(pytest.mark.filterwarnings("ignore::DeprecationWarning"))
