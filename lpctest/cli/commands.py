@@ -112,8 +112,8 @@ def _power(data: Dataset, options: Namespace) -> Outcome:
 
 
 def _screen_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
-    given = _given(options, "measure", "method", "adjust", "n_resamples", "sigma2", "nan_policy", "aligned")
-    return given | _given(options, "confidence_level") | _design(data, options)
+    names = "measure", "method", "adjust", "n_resamples", "sigma2", "nan_policy", "aligned", "confidence_level"
+    return _given(options, *names) | _design(data, options)
 
 
 def _screen(data: Dataset, options: Namespace) -> Outcome:

@@ -39,7 +39,7 @@ class Units:
     def count(self, hypothesis: Hypothesis) -> UnitCount:
         """Of those that bear on the comparison, which a block with a single class does not."""
         labels = hypothesis.labels
-        if self.are_rows and not hypothesis.is_partial:
+        if is_plain(hypothesis, self):
             return UnitCount(self.name, len(self.codes), int(labels.sizes.min()))
         blocks, width = hypothesis.projection.blocks, np.int64(self.codes.max()) + 1
         is_mixed = np.isin(blocks, blocks[one_for_each_group(labels.codes, blocks)[1]])
@@ -48,6 +48,11 @@ class Units:
         of_cell = np.unique(cells // width, return_inverse=True)[1]
         worth = np.bincount(of_cell, rows) ** 2 / np.bincount(of_cell, rows**2.0)
         return UnitCount(self.name, len(np.unique(cells % width)), int(np.bincount(of_cell).min()), float(worth.min()))
+
+
+def is_plain(hypothesis: Hypothesis, units: Units) -> bool:
+    """Whether it is the plain LPC of independent rows. Those of a few large strata count as such."""
+    return not hypothesis.is_partial and units.are_rows
 
 
 def _are_drawn_whole(groups: Codes, units: Codes) -> bool:

@@ -1,4 +1,4 @@
-"""Products of the dissimilarities with vectors, which is all that an interval under a design asks of x."""
+"""Products of the dissimilarities with vectors, from which an interval under a design takes its estimate."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

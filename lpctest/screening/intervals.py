@@ -4,10 +4,11 @@ import numpy as np
 
 from lpctest.arrays import Floats, Ints
 from lpctest.design.study import Sample
+from lpctest.design.units import is_plain
 from lpctest.estimators.measures import LPC
 from lpctest.geometry import observe_sample
 from lpctest.geometry.routes import read_sampling
-from lpctest.inference.interval.fitting import FEWEST_ROWS, fit_interval_model, is_plain
+from lpctest.inference.interval.fitting import FEWEST_ROWS, fit_interval_model
 from lpctest.inference.interval.independent_rows import errors_of
 from lpctest.inference.interval.jackknife import Jackknife
 from lpctest.inference.interval.limits import IntervalModel, unseen_share

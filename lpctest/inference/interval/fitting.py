@@ -7,7 +7,7 @@ import numpy as np
 
 from lpctest import limits
 from lpctest.design.hypothesis import Hypothesis
-from lpctest.design.units import Units
+from lpctest.design.units import Units, is_plain
 from lpctest.geometry.base import Geometry, Observation
 from lpctest.inference.interval.independent_rows import measure_errors
 from lpctest.inference.interval.influence import influence_values
@@ -18,11 +18,6 @@ from lpctest.inference.interval.under_design import errors_under_design
 
 FEWEST_ROWS = 4  # for U-centring; with fewer, the interval is all of [0, 1]
 _MOST_PRODUCTS_UNASKED = 2e9  # vectors squared times rows, which take about a second
-
-
-def is_plain(hypothesis: Hypothesis, units: Units) -> bool:
-    """Whether it is the plain LPC of independent rows. Those of a few large strata count as such."""
-    return not hypothesis.is_partial and units.are_rows
 
 
 def is_cheap(hypothesis: Hypothesis, units: Units) -> bool:
