@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from lpctest.arrays import Flags
-from lpctest.cli.messages import counted, listing, note, quoted
+from lpctest.cli.messages import listing, note, quoted
 from lpctest.cli.parser import SCREENS, SINGLE_TESTS
 from lpctest.cli.readers.table import FileTable
 from lpctest.sample.covariates import may_be_codes
+from lpctest.text import counted
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from lpctest.arrays import Array
-from lpctest.cli.messages import counted, note, quoted, split_names
+from lpctest.cli.messages import note, quoted, split_names
 from lpctest.cli.parser import SCREENS
 from lpctest.cli.readers.grid import Matrix, Role
 from lpctest.cli.readers.identifiers import is_id_name
@@ -19,6 +19,7 @@ from lpctest.cli.readers.numerals import choose_decimal_mark, is_decorated_numbe
 from lpctest.cli.readers.table import FileTable
 from lpctest.extras import require
 from lpctest.limits.memory import require_memory
+from lpctest.text import counted
 
 _MAY_NUMBER_ROWS = re.compile(r"(.*[ _.])?(id|index|number|no\.?|row)", re.I)
 

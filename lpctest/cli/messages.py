@@ -34,10 +34,6 @@ def quoted(names: Sequence[Any], most: int = 12) -> str:
     return listing([repr(name) for name in names], most)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def split_names(wanted: list[str], known: list[str]) -> list[str]:
     """Commas separate names, unless one has them."""
     return [part for name in wanted for part in ([name] if name in known else name.split(","))]

@@ -8,7 +8,7 @@ import numpy as np
 
 from lpctest.cli.assays import with_one_assay
 from lpctest.cli.matching import Key, Match, best_match, column_keys, given_key, header_key
-from lpctest.cli.messages import counted, note, quoted
+from lpctest.cli.messages import note, quoted
 from lpctest.cli.readers.grid import Role
 from lpctest.cli.readers.identifiers import is_id_name, names_features
 from lpctest.cli.readers.layout import with_header
@@ -16,6 +16,7 @@ from lpctest.cli.readers.numerals import looks_numeric
 from lpctest.cli.readers.table import UNNAMED_INDEX, FileTable, as_text
 from lpctest.cli.readers.turning import turned
 from lpctest.cli.where import Condition, read_conditions, rows_that_meet
+from lpctest.text import counted
 
 _BY_POSITION = "or pass --by-position if the two files have the same samples in the same order"
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.cli.messages import counted, note, split_names, unknown_name
+from lpctest.cli.messages import note, split_names, unknown_name
 from lpctest.cli.readers.grid import Role
 from lpctest.cli.readers.identifiers import loosely
 from lpctest.cli.readers.table import FileTable
 from lpctest.cli.where import Condition, read_conditions
+from lpctest.text import counted
 
 
 class Place(NamedTuple):

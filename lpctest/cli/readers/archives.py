@@ -12,9 +12,10 @@ from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
-from lpctest.cli.messages import counted, quoted
+from lpctest.cli.messages import quoted
 from lpctest.cli.readers.content import CHUNK_BYTES, check_bytes, chunks_of, within_limits
 from lpctest.cli.readers.foreign import refuse_foreign_archive
+from lpctest.text import counted
 
 _MOST_LAYERS = 3
 _KEPT_UNMEASURED = 2**26

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from lpctest.arrays import Array, Flags
-from lpctest.cli.messages import counted, note
+from lpctest.cli.messages import note
 from lpctest.cli.readers.grid import Role
 from lpctest.cli.readers.table import FileTable, as_text
+from lpctest.text import counted
 
 # QIIME 2's names for its column of IDs. scikit-bio reads the same format, with "sk" in the directives.
 _QIIME_ID = re.compile(r"(?i:(sample|feature)[ -]?id|id)|#(Sample|OTU) ?ID|sample_name")

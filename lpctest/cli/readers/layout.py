@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from lpctest.arrays import Array, Ints
-from lpctest.cli.messages import counted, note
+from lpctest.cli.messages import note
 from lpctest.cli.readers.dialects import as_gct, as_qiime, qiime_header, with_known_annotation
 from lpctest.cli.readers.grid import Grid, Role
 from lpctest.cli.readers.margins import comment_rows, title_rows
 from lpctest.cli.readers.numerals import is_gap_text, looks_numeric
 from lpctest.cli.readers.table import UNNAMED_INDEX, FileTable, as_text, trim_all, without_hash
+from lpctest.text import counted
 
 _ROW_NAMES = re.compile(r"Unnamed: \d+(\.\d+)*|rownames|row\.names|\.\.\.\d+|__index_level_\d+__|level_0|#")
 _ROWS_COMPARED = 20

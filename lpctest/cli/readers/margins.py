@@ -5,9 +5,10 @@ import re
 import numpy as np
 
 from lpctest.arrays import Array, Flags
-from lpctest.cli.messages import counted, note, quoted
+from lpctest.cli.messages import note, quoted
 from lpctest.cli.readers.numerals import looks_numeric, parse_column
 from lpctest.cli.readers.table import FileTable, as_text
+from lpctest.text import counted
 
 # The last two are QIIME 2's directives, and the lines around a GEO series matrix.
 _COMMENT = re.compile(r"#($|[ #])|#(q2|sk):|!(series|sample|platform)_", re.I)

@@ -5,11 +5,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from lpctest.cli.messages import counted, note, quoted
+from lpctest.cli.messages import note, quoted
 from lpctest.cli.readers.grid import Role
 from lpctest.cli.readers.identifiers import is_counter, is_id_name, letters_of
 from lpctest.cli.readers.numerals import is_gap_text, looks_numeric
 from lpctest.cli.readers.table import FileTable, as_text
+from lpctest.text import counted
 
 # Those that may hold numbers. Columns of text need no list.
 _ANNOTATION = re.compile(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Array
-from lpctest.cli.messages import counted, note, quoted, unknown_name
+from lpctest.cli.messages import note, quoted, unknown_name
 from lpctest.cli.readers.content import check_bytes, check_cells
 from lpctest.cli.readers.grid import Grid, as_whole_cell, reading
 from lpctest.cli.readers.table import as_text
@@ -19,6 +19,7 @@ from lpctest.cli.readers.workbook_xml import (
     without_endless_durations,
 )
 from lpctest.extras import require
+from lpctest.text import counted
 
 _KIND = "an Excel or OpenDocument workbook"
 

@@ -4,27 +4,23 @@ from collections.abc import Iterable
 
 from lpctest.design.units import UnitCount
 from lpctest.messages import warn
+from lpctest.text import counted
 
 _FEWEST_IN_A_CLASS = 10
 _FEWEST_IN_ALL = 20
 _LEAST_WORTH = 4  # ten units of the usual, geometric sizes are worth more
 
 
-def _counted(count: int, name: str) -> str:
-    plural = "strata" if name == "stratum" else f"{name}s"
-    return f"{count} {name if count == 1 else plural}"
-
-
 def _cause_and_remedy(count: UnitCount) -> tuple[str, str] | None:
     name, total, fewest, worth = count
     if fewest < min(total, _FEWEST_IN_A_CLASS):
-        cause = f"A class has only {_counted(fewest, name)}. With fewer than {_FEWEST_IN_A_CLASS}"
+        cause = f"A class has only {counted(fewest, name)}. With fewer than {_FEWEST_IN_A_CLASS}"
         return cause, "merge or leave out the small classes"
     if total < _FEWEST_IN_ALL:
-        cause = f"The comparison has only {_counted(total, name)}. With fewer than {_FEWEST_IN_ALL} independent units"
+        cause = f"The comparison has only {counted(total, name)}. With fewer than {_FEWEST_IN_ALL} independent units"
         return cause, "gather more"
     if worth < _LEAST_WORTH:
-        cause = f"A class has only as much as {_counted(round(worth), name)} of equal size would give, since a few hold"
+        cause = f"A class has only as much as {counted(round(worth), name)} of equal size would give, since a few hold"
         return f"{cause} most of its rows. With so little", "keep only some rows of the largest"
     return None
 
