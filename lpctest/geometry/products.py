@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
-from lpctest.kernels.intervals.products import add_by_group, column_products
+from lpctest.kernels.groups import add_each_to_groups
+from lpctest.kernels.intervals.products import column_products
 
 
 class Within(NamedTuple):
@@ -20,7 +21,7 @@ def sum_by(groups: Codes, values: Floats) -> Floats:
     """Along the last axis."""
     rows = np.ascontiguousarray(values).reshape(-1, len(groups))
     sums = np.zeros((len(rows), groups.max() + 1))
-    add_by_group(rows, groups, sums)
+    add_each_to_groups(rows, groups, sums)
     return sums.reshape(*values.shape[:-1], sums.shape[1])
 
 

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
+from lpctest.kernels.groups import add_to_groups
 from lpctest.kernels.jit import kernel, signed, summing_kernel, unsigned
 
 _FULL_WEIGHT = 2.0  # times the median length: for one Gaussian column, Huber's 1.345 standard deviations
@@ -18,34 +19,19 @@ _EXACT_FIT = 1e-9  # times the median length before, and a usual value of x
 
 @summing_kernel
 def _remove_means(values: Floats, weights: Floats, blocks: Codes, totals: Floats, out: Floats) -> None:
-    if len(totals) == 1:  # a plain sum runs in vectors, and one that is looked up cannot
-        total = 0.0
-        for i in range(len(values)):
-            total += weights[i] * values[i]
-        mean = total / totals[0]
+    means = np.zeros(len(totals))
+    for i in range(len(values)):
+        out[i] = weights[i] * values[i]
+    add_to_groups(out, blocks, means)
+    for block in range(len(totals)):
+        means[block] /= totals[block]
+    if len(totals) == 1:  # with nothing to look up, the loop runs in vectors
+        mean = means[0]
         for i in range(len(values)):
             out[i] = values[i] - mean
         return
-    means = np.zeros(len(totals))
-    for i in range(len(values)):
-        means[np.uint32(blocks[i])] += weights[i] * values[i]
-    for block in range(len(totals)):
-        means[block] /= totals[block]
     for i in range(len(values)):
         out[i] = values[i] - means[np.uint32(blocks[i])]
-
-
-@summing_kernel
-def _block_totals(weights: Floats, blocks: Codes, n_blocks: int) -> Floats:
-    totals, total = np.zeros(n_blocks), 0.0
-    if n_blocks == 1:
-        for i in range(len(weights)):
-            total += weights[i]
-        totals[0] = total
-    else:
-        for i in range(len(weights)):
-            totals[np.uint32(blocks[i])] += weights[i]
-    return totals
 
 
 @summing_kernel
@@ -78,7 +64,8 @@ def _lengths(residuals: Floats) -> Floats:
 @summing_kernel
 def _fit(values: Floats, weights: Floats, blocks: Codes, n_blocks: int, covariates: Floats, out: Floats) -> Floats:
     """Write the residuals of weighted least squares, and return their lengths."""
-    totals, basis = _block_totals(weights, blocks, n_blocks), np.empty(covariates.shape)
+    totals, basis = np.zeros(n_blocks), np.empty(covariates.shape)
+    add_to_groups(weights, blocks, totals)
     for number in range(len(basis)):
         vector, squares = basis[number], 0.0
         _remove_terms(covariates[number], weights, blocks, totals, basis[:number], vector)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
+from lpctest.kernels.groups import add_to_groups
 from lpctest.kernels.jit import kernel
 
 N_FIELDS = 7  # that `jackknife_of_cells` writes
@@ -41,16 +42,17 @@ def _denominator(tied_triples: float, n: float) -> float:
 @kernel
 def _split_variance(codes: Codes, counts: Floats, sizes: Ints, without: Floats) -> tuple[float, float, float]:
     """The jackknife's variance within the classes, its degrees of freedom, and the variance between them."""
-    means, squares = np.zeros((2, len(sizes)))
+    (means, squares), terms = np.zeros((2, len(sizes))), np.empty(len(codes))
     n, overall, within, between, noise = float(sizes.sum()), 0.0, 0.0, 0.0, 0.0
     for cell in range(len(codes)):
-        means[np.uint32(codes[cell])] += counts[cell] * without[cell]
+        terms[cell] = counts[cell] * without[cell]
+    add_to_groups(terms, codes, means)
     for label in range(len(sizes)):
         overall += means[label] / n
         means[label] /= max(sizes[label], 1)
     for cell in range(len(codes)):
-        own = np.uint32(codes[cell])
-        squares[own] += counts[cell] * (without[cell] - means[own]) ** 2
+        terms[cell] = counts[cell] * (without[cell] - means[np.uint32(codes[cell])]) ** 2
+    add_to_groups(terms, codes, squares)
     for label in range(len(sizes)):
         within += squares[label]
         between += sizes[label] * (means[label] - overall) ** 2
@@ -66,16 +68,17 @@ def _sum_classes(cells: Cells, sizes: Floats, outside: Floats, totals: Floats) -
     The totals are each class's of those angles, its tied triples and its tied pairs.
     """
     codes, counts, twins, tied, sums = cells
-    all_triples = 0.0
+    all_triples, of_all_rows = 0.0, np.empty(len(codes))
     for cell in range(len(codes)):
         own, count = np.uint32(codes[cell]), counts[cell]
         inside = (math.pi * (sizes[own] ** 2 - twins[cell] ** 2) - sums[cell, _AT_ROW_IN_CLASS]) / 2
         outside[cell] = sums[cell, _WITH_CLASSMATES] - inside
-        totals[0, own] += count * outside[cell]
+        of_all_rows[cell] = count * outside[cell]
         if tied[cell] > 1:
             totals[1, own] += count * (twins[cell] - 1) * (twins[cell] - 2)
             totals[2, own] += count * (twins[cell] - 1)
             all_triples += count * (tied[cell] - 1) * (tied[cell] - 2)
+    add_to_groups(of_all_rows, codes, totals[0])
     return all_triples
 
 

@@ -49,17 +49,3 @@ def add_chunk_products(distances: Floats, top: int, left: int, vectors: Floats, 
                 total += kept[j] * vector[j]
                 found[j] += kept[j] * weight
             out[number, i] += total
-
-
-@summing_kernel
-def add_by_group(values: Floats, groups: Codes, out: Floats) -> None:
-    """Add each row of values into its row of `out`, by [vector, group]."""
-    for number in range(len(values)):
-        if out.shape[1] == 1:  # a plain sum runs in vectors, and one that is looked up cannot
-            total = 0.0
-            for row in range(len(groups)):
-                total += values[number, row]
-            out[number, 0] += total
-            continue
-        for row in range(len(groups)):
-            out[number, np.uint32(groups[row])] += values[number, row]
