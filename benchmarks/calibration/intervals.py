@@ -65,6 +65,17 @@ def _visits(units: int, rng: np.random.Generator) -> Study:
     return Study(subjects % 3, (visits - 1 + age) / 2, subjects, arguments)
 
 
+def _matched_sets(units: int, rng: np.random.Generator) -> Study:
+    """A case and two controls, as strata."""
+    sets, members = divmod(np.arange(3 * units), 3)
+    return Study((members == 0).astype(int), rng.normal(size=units)[sets], sets, {"strata": sets})
+
+
+def _trend(units: int, rng: np.random.Generator) -> Study:
+    """Four doses, evenly spaced."""
+    return Study(rng.permutation(np.arange(units) % 4), np.zeros(units), None, {"scores": dict(enumerate(range(4)))})
+
+
 DESIGNS: dict[str, Callable[[int, np.random.Generator], Study]] = {
     "pairs": _pairs,
     "batches": _batches,
@@ -72,6 +83,8 @@ DESIGNS: dict[str, Callable[[int, np.random.Generator], Study]] = {
     "clusters": _clusters,
     "unequal clusters": _unequal_clusters,
     "clusters, visits and age": _visits,
+    "matched sets": _matched_sets,
+    "a trend": _trend,
 }
 
 

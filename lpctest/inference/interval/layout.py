@@ -101,12 +101,17 @@ class Layout:
         The estimate is unbiased for classes that fall by chance. Those that are more even look stronger by as much.
         """
         labels, n = self.hypothesis.labels, len(self.per_group)
-        if self.holds_whole_blocks or labels.scores is not None:
+        if self.holds_whole_blocks:
             return 1.0
         rows = self.by_unit(np.ones(n))
+        # Only pairs from different units show what chance gives: those in a matched set differ in class by design.
+        shared = np.sum(self.by_unit(self.contrasts) ** 2) / len(self.contrasts)
+        in_own_units = (np.sum(rows * self.shares) - shared) / n  # of the contrasts' squared differences over all pairs
+        if labels.scores is not None:
+            return float(1 - in_own_units)
         lost = np.sum(rows * self.by_unit(self.per_group)) + np.sum(self.by_unit(self.terms.basis) ** 2)
         left = np.sum(sum_by(labels.codes, self.contrasts) ** 2)
-        return float(min((n - lost) * (1 - 1 / len(labels.sizes)) / left, 1.0))
+        return float(min((n - lost) * (1 - 1 / len(labels.sizes)) / left, 1 - in_own_units))
 
     @cached_property
     def questions(self) -> list[Within]:

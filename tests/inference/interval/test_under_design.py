@@ -125,6 +125,17 @@ def test_it_covers_and_has_little_bias(rng, name, shift):
         assert np.mean(highs - lows) < 1.35 * 3.92 * estimates.std()
 
 
+def test_matched_sets_do_not_overstate_the_effect(rng):
+    """A case and two controls are more even than chance, by the one pair in 20 that lies within a set."""
+
+    def mean_estimate(n_sets, n_columns):
+        sets, members = divmod(np.arange(3 * n_sets), 3)
+        x = rng.normal(size=(len(sets), n_columns)) + 2 * (members == 0)[:, None]
+        return lpctest.screen(x, members == 0, strata=sets, method=None, confidence_level=0.95).estimate.mean()
+
+    assert mean_estimate(20, 4000) == pytest.approx(mean_estimate(4000, 20), rel=0.05)
+
+
 def test_copies_of_a_subjects_row_add_nothing(rng):
     y = np.arange(60) % 2
     x = study(rng, y, 3)
