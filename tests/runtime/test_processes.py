@@ -65,7 +65,11 @@ with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
     assert run_python(ANSWERS + code) == expected
 
 
-FIT = "import lightgbm\ndef fit(): return lightgbm.LGBMClassifier(n_jobs=2, verbose=-1).fit(x, y).n_features_in_\n"
+# One tree is enough to start OpenMP, or to hang. On a busy machine its threads take minutes over a hundred.
+FIT = """
+import lightgbm
+def fit(): return lightgbm.LGBMClassifier(n_estimators=1, n_jobs=2, verbose=-1).fit(x, y).n_features_in_
+"""
 FORK = """
 import multiprocessing
 with multiprocessing.get_context("fork").Pool(1) as pool:
