@@ -14,7 +14,7 @@ from benchmarks.test_cluster import JOBS
 from benchmarks.test_designs import SHAPES
 from benchmarks.test_other_tests import MODELS
 from benchmarks.test_peers import CASES as RACES
-from benchmarks.test_peers import HEAVY, REAL, TESTS
+from benchmarks.test_peers import HEAVY, RARE, REAL, TESTS
 from benchmarks.test_screening import CASES
 
 _PAGE = "performance.md"
@@ -177,8 +177,9 @@ def _kernel(r: Results) -> None:
 
 def _race(r: Results) -> None:
     titles = {"embeddings": "1,120 × 384 sentence embeddings, seven classes", "shuffled": "The same, labels shuffled"}
+    titles[RARE] = "1,000 × 10, a class of five rows"
     rows = []
-    for case in (case for case in RACES + HEAVY + REAL if f"race[{case}-hyppo]" in r.cases):
+    for case in (case for case in (*RACES, *HEAVY, RARE, *REAL) if f"race[{case}-hyppo]" in r.cases):
         times = {name: r[f"race[{case}-{name}]"] for name in TESTS if f"race[{case}-{name}]" in r.cases}
         best = min(times["permanova"], times["hyppo"])
         ours = [

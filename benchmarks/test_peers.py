@@ -18,6 +18,7 @@ TESTS = {
 CASES = ("250x10", "1000x10", "1000x768", "3000x10", "3000x768", "10000x10", "10000x768", "1000x10000", "200x20000")
 HEAVY = ("1000x10-Cauchy", "1000x768-Cauchy", "3000x10-Cauchy", "3000x768-Cauchy")
 HEAVY_SHARES = (0.35, 0.25, 0.15, 0.15, 0.1)
+RARE = "1000x10-rare"  # one row in 200 is of the second class, so that no law fits
 REAL = ("embeddings", "shuffled")
 
 
@@ -26,6 +27,8 @@ def load(case, folder):
     if case in HEAVY:
         (n, p), rng = map(int, case.partition("-")[0].split("x")), np.random.default_rng(0)
         return rng.standard_cauchy((n, p)), rng.choice(len(HEAVY_SHARES), n, p=HEAVY_SHARES)
+    if case == RARE:
+        return peers.two_classes(1000)[0], (np.arange(1000) % 200 == 0).astype(int)
     if case not in REAL:
         return peers.two_classes(*map(int, case.split("x")))
     if not (folder and (folder / "embeddings.npz").exists()):
@@ -36,7 +39,7 @@ def load(case, folder):
 
 
 @pytest.mark.parametrize("name", TESTS)
-@pytest.mark.parametrize("case", CASES + HEAVY + REAL)
+@pytest.mark.parametrize("case", (*CASES, *HEAVY, RARE, *REAL))
 def test_race(measure, request, case, name):
     x, y = load(case, request.config.getoption("--data"))
     if name == "exact" and len(x) > 3000:
