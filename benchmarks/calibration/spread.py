@@ -29,6 +29,7 @@ def _pvalue(rng: np.random.Generator, x: np.ndarray, y: np.ndarray, **design: An
 
 def size_cell(rng: np.random.Generator, sizes: tuple[int, ...], data: str, p: int) -> Rows:
     """`betadisper` is slow, and gets the first fifth of the samples."""
+    warnings.filterwarnings("ignore", "Class .* has only")  # small classes are measured on purpose
     y, ours, theirs = np.repeat(np.arange(len(sizes)), sizes), [], []
     for replicate in range(1000):
         x = noise(data, len(y), p, rng)
