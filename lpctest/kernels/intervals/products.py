@@ -6,6 +6,7 @@ Vectors and products are by [vector, row].
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
+from lpctest.kernels.groups import add_to_groups
 from lpctest.kernels.jit import kernel, summing_kernel
 
 
@@ -17,8 +18,7 @@ def column_products(positions: Floats, orders: Codes, vectors: Floats, groups: C
     for number in range(len(vectors)):
         vector = vectors[number]
         totals[:] = 0.0
-        for row in range(n):
-            totals[np.uint32(groups[row])] += vector[row]
+        add_to_groups(vector, groups, totals)
         for column in range(len(positions)):
             found = out[column, number]
             for group in range(n_groups):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
+from lpctest.kernels.groups import add_to_groups
 from lpctest.kernels.jit import inner_kernel, kernel, unsigned
 from lpctest.kernels.permutations.random import open_stream, swap_in_random
 
@@ -198,8 +199,7 @@ def score_of_labels(
     for label in range(n_classes):
         sums[label], weights[label] = 0.0, 1.0
     if squared:
-        for i in range(n):
-            sums[np.uint32(labels[i])] += positions[i]
+        add_to_groups(positions, labels[:n], sums)
     else:
         # Each row weighs in by the number of its classmates further out on its side of zero.
         while i < n and positions[i] < 0:
