@@ -89,6 +89,21 @@ def test_random_awkward_input(seed, p, df, step, zeros, apart, thinness):
     assert lpctest.lpc(x, y) == pytest.approx(finely(x, y), abs=1e-8)
 
 
+@pytest.mark.parametrize("distance", [20, 50])
+def test_a_product_at_the_edge_of_overflow_is_not_lost(rng, monkeypatch, distance):
+    """A distant cluster sees thin triangles. With AVX-512, a strip of their cotangents multiplies to about 2¹²⁸."""
+
+    def answers():
+        result = lpctest.independence_test(x, y)
+        return result.statistic, result.pvalue, result.confidence_interval().high
+
+    x, y = rng.normal(size=(1000, 3)), np.arange(1000) % 2
+    x[:100, 0] += distance
+    found = answers()
+    monkeypatch.setattr(tiles, "_FLAT_COLUMNS", 3)  # which keeps to double precision
+    assert found == pytest.approx(answers(), rel=1e-3)
+
+
 def test_the_whole_matrix_is_as_exact(rng, in_singles):
     x = rng.standard_t(2, (300, 6))[rng.integers(300, size=ROWS)]
     found = pair_angles(Points(x))

@@ -117,7 +117,8 @@ def _multiply_strip(scratch: Array, row: int, base: Lanes, linear: Lanes, quadra
             up = sqrt(squared_height)
         real, turned = fms(real, across, imaginary * up), fma(imaginary, across, real * up)
         half_turns, imaginary = count_sign_change(half_turns, imaginary, turned), turned
-    factor = normaliser(absolute(real) + absolute(imaginary))
+    # The sum of two finite parts could overflow. Its factor of zero would then hide that, by leaving 0 and not NaN.
+    factor = normaliser(maximum(absolute(real), absolute(imaginary)))
     store(scratch, own + _REAL, real * factor)
     store(scratch, own + _IMAGINARY, imaginary * factor)
     store(scratch, own + _HALF_TURNS, half_turns)
