@@ -106,7 +106,9 @@ class RankedResponses(Response):
         cells = (np.arange(count)[:, None] * (_CUTS + 1) + stretches.astype(np.int64)).ravel()
         weights = np.take_along_axis(leading, self.orders, axis=1).ravel()
         sums = np.bincount(cells * n_units + layout.units.codes[self.orders].ravel(), weights, (_CUTS + 1) * sizes.size)
-        below = np.cumsum(sums.reshape(count, _CUTS + 1, n_units), axis=1)
+        below = sums.reshape(count, _CUTS + 1, n_units)
+        for cut in range(_CUTS):  # `cumsum` along a short middle axis is several times slower
+            below[:, cut + 1] += below[:, cut]
         shares = np.cumsum(np.bincount(cells, None, count * (_CUTS + 1)).reshape(count, -1), axis=1) / n
         scores = below[:, :-1] - shares[:, :-1, None] * below[:, -1:]
         covariances = np.einsum("tau,tbu->tab", scores, scores)

@@ -92,8 +92,10 @@ def add_row_sums(
     for label in range(n_classes):
         sizes[label], per_size[label] = class_sizes[label], 1 / max(class_sizes[label], 1)
         per_others[label] = 1 / (class_sizes[label] - 1) if class_sizes[label] > 1 else 0.0
+    weighted = np.empty(len(midranks))
     for i in range(n):
-        totals[np.uint32(labels[i])] += midranks[i] * (counts[i] if len(counts) else 1.0)
+        weighted[i] = midranks[i] * (counts[i] if len(counts) else 1.0)
+    add_to_groups(weighted, labels[: len(midranks)], totals)
     # The pairs of one class that a cut separates, summed over the classes with either weight.
     cut_per_size = cut_per_others = before_per_size = before_per_others = 0.0
     start = end = unsigned(0)
