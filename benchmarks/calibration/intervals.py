@@ -25,6 +25,7 @@ class Study(NamedTuple):
     nuisance: np.ndarray  # how far the design moves each row, in every column
     shared: np.ndarray | None  # each row's subject, whose rows share some noise
     arguments: dict[str, Any]
+    term: str | None = None  # if the arguments are those of `lpc_anova`
 
 
 def _pairs(units: int, rng: np.random.Generator) -> Study:
@@ -76,6 +77,29 @@ def _trend(units: int, rng: np.random.Generator) -> Study:
     return Study(rng.permutation(np.arange(units) % 4), np.zeros(units), None, {"scores": dict(enumerate(range(4)))})
 
 
+def _slope(units: int, rng: np.random.Generator) -> Study:
+    """A number, beside a factor that it follows."""
+    a = rng.permutation(units) % 2
+    z = rng.random(units) + 0.3 * a
+    return Study(z, a - 0.5, None, {"formula": "a + z", "data": {"a": pd.Categorical(a), "z": z}}, "z")
+
+
+def _crossed(a: np.ndarray, b: np.ndarray, subjects: np.ndarray | None) -> Study:
+    """Two groups at three levels. Both factors move x, and the effect is in one cell."""
+    data = {"a": pd.Categorical(a), "b": pd.Categorical(b)}
+    arguments = {"formula": "a * b", "data": data, "clusters": subjects}
+    return Study(((a == 1) & (b == 2)).astype(int), a + b / 2 - 1, subjects, arguments, "a:b")
+
+
+def _interaction(units: int, rng: np.random.Generator) -> Study:
+    return _crossed(*divmod(rng.permutation(units) % 6, 3), None)
+
+
+def _interaction_within(units: int, rng: np.random.Generator) -> Study:
+    subjects, visits = divmod(np.arange(3 * units), 3)
+    return _crossed(subjects % 2, visits, subjects)
+
+
 DESIGNS: dict[str, Callable[[int, np.random.Generator], Study]] = {
     "pairs": _pairs,
     "batches": _batches,
@@ -85,6 +109,9 @@ DESIGNS: dict[str, Callable[[int, np.random.Generator], Study]] = {
     "clusters, visits and age": _visits,
     "matched sets": _matched_sets,
     "a trend": _trend,
+    "a slope in a formula": _slope,
+    "an interaction": _interaction,
+    "an interaction within subjects": _interaction_within,
 }
 
 
@@ -94,17 +121,20 @@ def draw(design: str, data: str, effect: str, p: int, units: int, rng: np.random
     sampler = rng.standard_cauchy if data == "Cauchy" else rng.standard_normal
     shared = 0 if study.shared is None else 0.7 * sampler(size)[study.shared]
     if data == "counts":  # of which about half are zeros
-        return rng.poisson(0.6 * np.exp(0.6 * dose + 0.3 * study.nuisance[:, None] + shared / 2)), study
+        return rng.poisson(0.6 * np.exp(0.6 * dose + 0.3 * study.nuisance[:, None] + shared / 2), size), study
     return sampler(size) + shared + study.nuisance[:, None] + dose * (2 if data == "Cauchy" else 1), study
 
 
-def _interval(x: Any, study: Study) -> lpctest.ConfidenceInterval:
-    return lpctest.confidence_interval(x, study.y, **study.arguments)
+def _interval(x: Any, study: Study) -> Any:
+    if study.term is None:
+        return lpctest.confidence_interval(x, study.y, **study.arguments)
+    return lpctest.lpc_anova(x, **study.arguments, n_resamples=1, rng=0, confidence_level=0.95).loc[study.term]
 
 
 def _truth(design: str, data: str, effect: str, p: int, rng: np.random.Generator) -> float:
     """From studies so large that the estimate's corrections, which fall as 1/n, hardly matter."""
-    if effect == "none":
+    # The factors multiply the rate of counts, so their effects never quite add up.
+    if effect == "none" and not (data == "counts" and "interaction" in design):
         return 0.0
     units = _LARGE[p == 1] * 100 // len(DESIGNS[design](100, rng).y)
     found = []
