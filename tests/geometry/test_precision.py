@@ -89,19 +89,25 @@ def test_random_awkward_input(seed, p, df, step, zeros, apart, thinness):
     assert lpctest.lpc(x, y) == pytest.approx(finely(x, y), abs=1e-8)
 
 
-@pytest.mark.parametrize("distance", [20, 50])
-def test_a_product_at_the_edge_of_overflow_is_not_lost(rng, monkeypatch, distance):
-    """A distant cluster sees thin triangles. With AVX-512, a strip of their cotangents multiplies to about 2¹²⁸."""
+@pytest.mark.parametrize("is_quick", [False, True])
+def test_a_product_at_the_edge_of_overflow_is_not_lost(tmp_path, is_quick):
+    """A distant cluster sees thin triangles, and a strip of their cotangents multiplies to about 2¹²⁸.
 
-    def answers():
-        result = lpctest.independence_test(x, y)
-        return result.statistic, result.pvalue, result.confidence_interval().high
-
-    x, y = rng.normal(size=(1000, 3)), np.arange(1000) % 2
-    x[:100, 0] += distance
-    found = answers()
-    monkeypatch.setattr(tiles, "_FLAT_COLUMNS", 3)  # which keeps to double precision
-    assert found == pytest.approx(answers(), rel=1e-3)
+    Only AVX-512 takes cotangents, so each kind of factor is forced, whatever this processor has.
+    """
+    code = f"""
+        import numba, numpy as np, lpctest
+        from lpctest.geometry import tiles
+        from lpctest.kernels.angles import tile
+        tile.has_quick_inverse_sqrt = numba.njit(lambda: {is_quick})
+        x, y = np.random.default_rng(0).normal(size=(1000, 3)), np.arange(1000) % 2
+        x[:100, 0] += 50
+        for tiles._FLAT_COLUMNS in (2, 3):  # the second keeps to double precision
+            result = lpctest.independence_test(x, y)
+            print(result.statistic, result.pvalue, result.confidence_interval().high)
+    """
+    singles, doubles = np.array(run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).split(), float).reshape(2, 3)
+    assert singles == pytest.approx(doubles, rel=1e-3)
 
 
 def test_the_whole_matrix_is_as_exact(rng, in_singles):
