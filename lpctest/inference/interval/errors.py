@@ -38,9 +38,7 @@ class SampleErrors:
 
     def error_model(self, tuning: Tuning = TUNING) -> ErrorModel:
         """That of LPC given the class sizes."""
-        # Eigenvalues that add up to one have Σν³ ≥ (Σν²)². Few rows of many columns often show less, or even below 0.
-        shape = clipped(np.maximum(self.shape, self.norm))
-        ceiling = np.maximum(clipped(self.ceiling), _TINY)
+        shape, ceiling = clipped(self.shape), np.maximum(clipped(self.ceiling), _TINY)
         skewness = CHI2_SKEWNESS * shape / np.sqrt(self.label_df)
         reached = clipped(self.estimate / ceiling)
         room = 1 - reached

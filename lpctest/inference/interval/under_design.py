@@ -135,7 +135,8 @@ def errors_under_design(response: Response, layout: Layout) -> DesignErrors:
         df=unit_df,
         null_variance=null_variance,
         norm=np.sqrt(squares),
-        shape=shape,
+        # Eigenvalues that add up to one have Σν³ ≥ (Σν²)². Few rows of many columns leave residuals that show less.
+        shape=np.maximum(shape, np.sqrt(squares)),
         label_df=df,
         diversity=1 - np.sum((layout.hypothesis.labels.sizes / n) ** 2),
         ceiling=1.0,

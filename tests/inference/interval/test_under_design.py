@@ -128,12 +128,9 @@ def test_it_covers_and_has_little_bias(rng, name, shift):
 def test_few_rows_of_many_columns_keep_the_variance_of_an_effect(rng):
     """Their residuals often show a third moment below 0, which would leave the null's variance alone."""
     y, z = np.arange(30) % 2, rng.normal(size=(30, 2))
-    found = [
-        errors_under_design(*fitted(rng.normal(size=(30, 200)) + 0.25 * y[:, None], y, covariates=z)[1:])[0]
-        for _ in range(20)
-    ]
-    assert min(errors.shape.item() for errors in found) < 0
-    for errors in found:
+    for _ in range(20):
+        x = rng.normal(size=(30, 200)) + 0.25 * y[:, None]
+        errors, _ = errors_under_design(*fitted(x, y, covariates=z)[1:])
         # The null's noise is worth an LPC of at most 1/n, since the leading eigenvalues are at least Σν².
         most_noise = errors.null_variance * errors.n / (2 * errors.norm**2)
         assert errors.error_model().slope >= errors.variance / (errors.estimate + most_noise)
