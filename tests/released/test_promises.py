@@ -1,6 +1,6 @@
 """What each release offered still works. Each made its own folder here, which must never be rewritten.
 
-Format 1 is from commit af52ed2, and format 2 from commit a3b98e7.
+Format 1 is from commit af52ed2, format 2 from a3b98e7, and format 3 from e9e3aa0.
 """
 
 import argparse
@@ -21,11 +21,14 @@ from lpctest.cli.parser import build_parser
 from tests.support import FEW_RELABELLINGS, FEW_UNITS, X0, Y0, main, run_python
 
 HERE = Path(__file__).parent
-FORMATS = ["format_1", "format_2"]
+FORMATS = ["format_1", "format_2", "format_3"]
 INTERFACES = {form: json.loads((HERE / form / "interface.json").read_text()) for form in FORMATS}
 EXPECTED = {form: json.loads((HERE / form / "expected.json").read_text()) for form in FORMATS}
 STORED = [(form, name) for form in FORMATS for name in EXPECTED[form]]
-RESULTS = [(form, name) for form, name in STORED if isinstance(EXPECTED[form][name], dict)]
+OTHER_RESULTS = ["omnibus", "spread", "power"]  # since format 3
+RESULTS = [
+    (form, name) for form, name in STORED if isinstance(EXPECTED[form][name], dict) and name not in OTHER_RESULTS
+]
 
 
 def pinned(part):
@@ -47,7 +50,8 @@ def test_signatures_only_gain_optional_keywords(name, released):
 @pytest.mark.parametrize(("name", "released"), pinned("columns"))
 @pytest.mark.filterwarnings(f"ignore:.*{FEW_RELABELLINGS}")
 def test_new_columns_go_last(name, released):
-    assert list(getattr(lpctest, name)(X0, Y0).columns)[: len(released)] == released
+    labels = ("g", {"g": Y0}) if name == "lpc_anova" else (Y0,)
+    assert list(getattr(lpctest, name)(X0, *labels).columns)[: len(released)] == released
 
 
 @pytest.mark.parametrize(("command", "released"), pinned("flags"))
@@ -63,12 +67,15 @@ def test_flags_and_their_defaults(command, released):
 def test_json_and_csv_fields(command, released, tmp_path, capsys):
     (tmp_path / "data.csv").write_text("g,v\n" + "".join(f"{g},{v}\n" for g, v in zip(Y0, X0, strict=True)))
 
+    question = {"anova": ["--formula", "g"], "power": ["--label", "g", "--power", "0.8"]}.get(command, ["--label", "g"])
+
     def output(form):
-        assert main([command, str(tmp_path / "data.csv"), "--label", "g", "--format", form]) == 0
+        assert main([command, str(tmp_path / "data.csv"), *question, "--format", form]) == 0
         return capsys.readouterr().out
 
     assert output("csv").splitlines()[0].split(",")[: len(released["csv"])] == released["csv"]
-    record = json.loads(output("json")) if command == "test" else json.loads(output("json"))[0]
+    record = json.loads(output("json"))
+    record = record[0] if isinstance(record, list) else record
     assert set(released["json"]) <= set(record)
     assert set(released.get("interval", [])) <= set(record.get("confidence_interval", []))
 
@@ -84,12 +91,16 @@ def load(request):
     return load
 
 
+def fields_of(result):
+    return json.loads(json.dumps(result.to_dict()))
+
+
 @pytest.mark.parametrize(("form", "name"), RESULTS)
 @pytest.mark.filterwarnings(f"ignore:.*{FEW_UNITS}")
 def test_stored_results_work_in_full(load, form, name):
     result, expected = load(form, name), EXPECTED[form][name]
     assert str(result) == expected["text"]
-    assert expected.get("fields", {}).items() <= result.to_dict().items()
+    assert expected.get("fields", {}).items() <= fields_of(result).items()
     density, edges, _ = lpctest.plot_null(result, ax=Figure().subplots()).patches[0].get_data()
     assert density @ (edges[1:] - edges[:-1]) == pytest.approx(1, abs=0.01)
     if expected["interval"]:
@@ -97,6 +108,14 @@ def test_stored_results_work_in_full(load, form, name):
     else:
         with pytest.raises(ValueError, match="strata|clusters|blocks"):
             result.confidence_interval()
+
+
+@pytest.mark.parametrize("name", OTHER_RESULTS)
+def test_stored_results_of_the_other_tests_work_in_full(load, name):
+    result, expected = load("format_3", name), EXPECTED["format_3"][name]
+    assert str(result) == expected["text"]
+    assert expected["fields"].items() <= fields_of(result).items()
+    assert getattr(lpctest, f"plot_{name}")(result, ax=Figure().subplots()).has_data()
 
 
 @pytest.mark.parametrize("form", FORMATS)
