@@ -12,10 +12,11 @@ from benchmarks import test_intervals
 from benchmarks.pages import fill, markdown_table
 from benchmarks.test_cluster import JOBS
 from benchmarks.test_designs import SHAPES
-from benchmarks.test_other_tests import MODELS
+from benchmarks.test_other_tests import MANY_ROWS, MODELS
 from benchmarks.test_peers import CASES as RACES
 from benchmarks.test_peers import HEAVY, RARE, REAL, TESTS
 from benchmarks.test_screening import CASES
+from benchmarks.test_startup import FIRST_CALLS
 
 _PAGE = "performance.md"
 
@@ -74,10 +75,9 @@ def _memory(r: Results) -> None:
 def _startup(r: Results) -> None:
     cases = {
         "import": "`import lpctest`, against `import scipy.stats`",
-        "warm": "A new process tests 150 × 4, against the same",
-        "cold": "The very first time, while it compiles",
-        "cold_screen": "The very first screen of counts",
+        "warm": "A new process tests 100 × 4, against the same",
     }
+    cases |= {str(number): f"The very first {call}" for number, call in enumerate(FIRST_CALLS)}
     _fill_ratios("startup", [_ratio(title, r[f"start[{case}]"], r["start[scipy]"]) for case, title in cases.items()])
 
 
@@ -233,6 +233,11 @@ def _large(r: Results) -> None:
     rows.append(["30,000 × 768 float32, `approximate=True`", f"{_time(r[many])} ({products})", _size(r.extra(many))])
     for name in ("omnibus_test", "spread_test"):
         rows.append([f"The same, by `{name}`", _time(r[f"many_rows[{name}]"]), _size(r.extra(f"many_rows[{name}]"))])
+    for n in MANY_ROWS:
+        name = f"many_rows_under_a_design[{n}]"
+        rows.append(
+            [f"{n:,} × 50, `lpc_anova` of `a * b` with `approximate=True`", _time(r[name]), _size(r.extra(name))]
+        )
     exact, memory = r["memory"], r.extra("memory")
     rows.append(["10,000 × 10, exact", _time(exact), _size(memory)])
     rows.append(["20,000 × 10, exact", f"{_time(8 * exact)} ‡", f"{_size(4 * memory)} ‡"])

@@ -10,6 +10,7 @@ import lpctest
 from benchmarks import peers
 
 MODELS = ("60x10", "500x10", "500x500", "2000x1")  # rows and columns
+MANY_ROWS = (4000, 6000, 10_000, 16_000)
 
 
 @pytest.mark.parametrize("name", ["omnibus", "mmd_fuse"])
@@ -26,6 +27,18 @@ def test_many_rows(measure, name):
     x, y = np.random.default_rng(0).standard_normal((30_000, 768), np.float32), np.arange(30_000) % 2
     call = partial(getattr(lpctest, name), x, y, approximate=True, rng=0)
     assert 0 < measure(call, 1, memory=True, warm_up=False).pvalue <= 1
+
+
+@pytest.mark.parametrize("n", MANY_ROWS)
+def test_many_rows_under_a_design(measure, n):
+    """Each size needs the same draws: `a` is far past their reach, and the others have nothing to find."""
+    rows, x = np.arange(n), np.random.default_rng(0).normal(size=(n, 50))
+    data = pd.DataFrame({"a": rows % 2 == 0, "b": (rows % 3).astype(str)})
+    x += 0.3 * data.a.to_numpy()[:, None] - pd.DataFrame(x).groupby(rows % 6).transform("mean").to_numpy()
+    table = measure(
+        partial(lpctest.lpc_anova, x, "a * b", data, approximate=True, rng=0), 1, memory=True, warm_up=n < 10_000
+    )
+    assert table.method.tolist() == ["tail", "permutation", "permutation"]
 
 
 @pytest.mark.parametrize("name", ["anova", "covariates"])

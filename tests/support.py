@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 from lpctest import cli
+from lpctest.inference.interval.jackknife import cells_of, jackknife_of_cells
 
 ROOT = Path(__file__).parents[1]
 # What the warnings about small examples say.
@@ -89,3 +90,9 @@ def study(rng, y, p):
 
 def limits(interval):
     return interval.estimate, interval.low, interval.high
+
+
+def without_each_row(observation, labels):
+    """The estimates that the jackknife finds, in the order of the rows."""
+    by_class = jackknife_of_cells(cells_of(observation, labels), labels.sizes[None])[1]
+    return by_class[np.argsort(np.argsort(labels.codes, kind="stable"))]

@@ -15,7 +15,7 @@ from benchmarks.pages import fill, markdown_table
 from lpctest.design.study import read_study
 from lpctest.estimators.measures import LPC
 from lpctest.inference.null.batches.columns import SortedColumns
-from lpctest.kernels.permutations.tally import Tally
+from lpctest.inference.null.tally import Tally
 from lpctest.kernels.ranks.classes import THE_REST
 from lpctest.screening.scanning import ClassSplits, scan
 

@@ -12,7 +12,7 @@ from tqdm.auto import tqdm
 import lpctest
 from lpctest.design.study import read_sample
 from lpctest.geometry.angles import read_source
-from lpctest.geometry.tiles import ROUGH, Pairs, Weighted
+from lpctest.geometry.tiles import ROUGH, Weighted
 from lpctest.kernels import jit
 
 _ROWS = 400  # enough for single precision, and for a law from a few vertices
@@ -36,13 +36,13 @@ def _on_numbas_threads(x: Any) -> None:
     source, places = read_source(read_sample(x, _labels(len(x), 2)).points)
     rows = Weighted.of(*np.unique(places, return_counts=True))
     for singles in (ROUGH, None):
-        source.sums(Pairs(rows, rows), rows, singles, in_parallel=True)
+        source.sums(rows.places, rows.places, rows, singles, in_parallel=True)
 
 
 def _tests(rng: np.random.Generator) -> Calls:
     x, y, test = rng.normal(size=(_ROWS, 4)), _labels(_ROWS, 2), lpctest.independence_test
-    sparse_column = np.arange(_ROWS) % 40 == 0
-    calls: Calls = [partial(test, own, y[: len(own)]) for own in (x, x[:100], x[:12], x[:, 0], sparse_column)]
+    on_a_line, sparse_column = np.outer(x[:, 0], [1, 2]), np.arange(_ROWS) % 40 == 0
+    calls: Calls = [partial(test, own, y[: len(own)]) for own in (x, on_a_line, x[:12], x[:, 0], sparse_column)]
     calls += [partial(lpctest.lpc, x[:, 0], y), partial(test, x, _labels(_ROWS, 100)), partial(_on_numbas_threads, x)]
     return calls
 
@@ -64,20 +64,13 @@ def _screens(rng: np.random.Generator) -> Calls:
     x = rng.normal(size=(_ROWS, 40)) + y[:, None]
     tables = x, counts, sparse.csc_array(counts)
     calls: Calls = [partial(lpctest.screen, own, labels) for own in tables for labels in (y, rare)]
+    calls += [partial(lpctest.screen, rng.normal(size=(_MANY_ROWS, 2)), _labels(_MANY_ROWS, 2))]
     calls += [partial(lpctest.screen, own[:20], y[:20]) for own in (x, counts)]
     calls += [partial(lpctest.screen, counts, y, **_DRAWS), partial(lpctest.screen_classes, counts, rare)]
     calls += [partial(lpctest.screen, counts, y, **design) for design in _designs(_ROWS)]
     calls += [partial(lpctest.screen, counts, y, measure=measure) for measure in ("gini", "correlation_ratio")]
     calls += [partial(lpctest.screen, counts, y, confidence_level=0.95, **design) for design in _designs(_ROWS)]
     calls += [partial(lpctest.select, own, y, 3) for own in (x, counts)]
-    return calls
-
-
-def _other_measures(rng: np.random.Generator) -> Calls:
-    x, y = rng.normal(size=(30, 2)), _labels(30, 2)
-    measures = lpctest.gini_correlation, lpctest.kernel_gini_correlation, lpctest.correlation_ratio
-    calls: Calls = [partial(measure, own, y) for measure in measures for own in (x, x[:, 0])]
-    calls += [partial(lpctest.screen, x, y, measure="kernel_gini"), partial(lpctest.rank_lpc, x[:, 0], y)]
     return calls
 
 
@@ -89,7 +82,7 @@ def compile_kernels(progress: bool) -> None:
         )
     jit.LISTENER.has_spoken = True
     rng = np.random.default_rng(0)
-    calls = [call for part in (_tests, _designed_tests, _screens, _other_measures) for call in part(rng)]
+    calls = [call for part in (_tests, _designed_tests, _screens) for call in part(rng)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the made-up data
         for call in tqdm(calls, "compiling", unit="call", disable=not progress):

@@ -10,6 +10,7 @@ import sys
 from typing import Any
 
 import pandas as pd
+from tabulate import tabulate
 
 from lpctest.cli.messages import listing
 from lpctest.inference.results import ConfidenceInterval, IndependenceResult
@@ -118,9 +119,5 @@ def render_table(table: pd.DataFrame, form: str) -> str:
             cells["adjusted_pvalue"] = "<1e-300"
         return list(cells.values())
 
-    lines = [list(table.columns), *map(line_of, records)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    aligns = [str.ljust if isinstance(value, str) else str.rjust for value in records[0].values()]
-    return "\n".join(
-        "  ".join(align(cell, width) for cell, width, align in zip(line, widths, aligns, strict=True)) for line in lines
-    )
+    aligns = ["left" if isinstance(value, str) else "right" for value in records[0].values()]
+    return tabulate(map(line_of, records), list(table.columns), "plain", colalign=aligns, disable_numparse=True)

@@ -4,10 +4,11 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Array, Codes, Ints
+from lpctest.arrays import Array, Codes, Floats, Ints
 
 
 def cross_codes(one: Codes, other: Codes) -> Codes:
@@ -18,6 +19,18 @@ def cross_codes(one: Codes, other: Codes) -> Codes:
 def rows_by(codes: Codes) -> list[Ints]:
     """The rows that have each code, in their order."""
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
+def membership(groups: Array, members: Array | None = None, weights: Floats | None = None) -> Any:
+    """A sparse matrix that counts each member's rows in each group. A row whose group is −1 does not count.
+
+    Each row is its own member, and counts once, unless they are given.
+    """
+    from scipy.sparse import csr_array
+
+    rows, members = np.flatnonzero(groups >= 0), np.arange(len(groups)) if members is None else members
+    counts = np.ones(len(rows)) if weights is None else weights[rows]
+    return csr_array((counts, (groups[rows], members[rows])), shape=(groups.max() + 1, members.max() + 1))
 
 
 def one_for_each_group(values: Array, groups: Codes) -> tuple[Array, Ints]:

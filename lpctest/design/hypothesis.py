@@ -8,11 +8,11 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.design.columns import Design
+from lpctest.design.contrasts import Contrasts
 from lpctest.design.exchange import Exchange, count_cells, cross_codes
 from lpctest.design.neighbours import neighbourhoods
 from lpctest.design.subjects import Subjects, between_subjects, blocks_of_subjects, classes_and_strata
 from lpctest.design.terms import Terms, read_terms
-from lpctest.kernels.permutations.contrasts import Contrasts
 from lpctest.sample.labels import Labels
 
 
@@ -67,7 +67,7 @@ class Hypothesis:
         terms = self.projection
         scores = terms.class_scores(self.labels)
         by_row = np.array([terms.residuals(score) - score for score in scores[:, self.labels.codes]])
-        return Contrasts(scores, by_row, True, terms.groups, terms.group_sizes, terms.basis)
+        return Contrasts(scores, by_row)
 
     @property
     def df(self) -> int:
@@ -115,7 +115,7 @@ def _residual_labels(labels: Labels, terms: Terms, scores: Floats) -> tuple[Code
     _, firsts, numbers = np.unique(np.round(residuals.T * root, 9), axis=0, return_index=True, return_inverse=True)
     by_label, codes = np.ascontiguousarray(residuals[:, firsts]), numbers.ravel().astype(np.int32)
     rounding = np.ascontiguousarray(residuals - by_label[:, codes])
-    contrasts = Contrasts(by_label, rounding, False, terms.groups, terms.group_sizes, terms.basis)
+    contrasts = Contrasts(by_label, rounding, terms)
     return codes, contrasts, (by_unit - residuals).T * root
 
 
@@ -168,7 +168,7 @@ def _of_subjects(plain: Hypothesis, clusters: Labels) -> Hypothesis:
     exchange, contrasts = _exchange(classes, strata, terms)
     assert exchange.places is not None
     by_label = contrasts.by_label if contrasts else Terms.of_blocks(strata).class_scores(classes)
-    scores = Contrasts(by_label, np.zeros((len(by_label), len(codes))), True, strata, terms.group_sizes, terms.basis)
+    scores = Contrasts(by_label, np.zeros((len(by_label), len(codes))))
     directions = terms.basis[:, np.argsort(exchange.places)]
     subjects = Subjects(exchange.places[clusters.codes].astype(np.int32), scores, directions)
     return replace(plain, exchange=replace(exchange, places=None), subjects=subjects)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
+from lpctest.design.contrasts import Contrasts
 from lpctest.design.exchange import one_for_each_group
 from lpctest.design.terms import Terms
-from lpctest.kernels.permutations.contrasts import Contrasts
 from lpctest.sample.labels import Labels
 
 _MOSTLY_BETWEEN = 0.5  # of a term's variance; one that varies more within subjects is only removed from x

@@ -1,6 +1,6 @@
 """The terms to adjust for, as a projection P: the means of one grouping, and an orthonormal basis of all the rest.
 
-Products go through `einsum`, which keeps out BLAS, whose digits change with its threads.
+Its products go through `einsum`. Equal rows then keep equal residuals, which BLAS does not promise.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from lpctest.sample.labels import Labels
 
 _REDUNDANT = 1e-6  # of a covariate's length; a copy in other units and single precision leaves 1e-7
 _DETERMINED = 1e-10  # of a contrast's squared length
-_VECTORS_AT_A_TIME = 64  # a few panels, which stay small however many levels there are
+_VECTORS_AT_A_TIME = 64  # which stay small however many levels there are
 _FEWER_TERMS = "Merge some levels, adjust for fewer terms, or pass a number that stands for them."
 
 

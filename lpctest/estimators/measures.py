@@ -10,8 +10,8 @@ from lpctest.geometry import exact_geometry, lpc_and_denominator
 from lpctest.geometry.base import Geometry
 from lpctest.geometry.column import value_column
 from lpctest.geometry.distances import distance_correlation, distance_matrix
+from lpctest.geometry.products import sum_by
 from lpctest.geometry.routes import EXACT
-from lpctest.kernels.angles.distances import sums_of_squares
 from lpctest.kernels.measures import Dissimilarity
 from lpctest.sample import Labels, Points
 from lpctest.sample.arguments import check_between, check_choice
@@ -48,8 +48,10 @@ def _gini(points: Points, labels: Labels, sigma2: float) -> float:
 
 
 def _correlation_ratio(points: Points, labels: Labels, sigma2: float) -> float:
-    sums = np.zeros((len(labels.sizes), points.n_columns))
-    between, total = sums_of_squares(points.centred()[0], labels.codes, labels.sizes.astype(np.float64), sums)
+    values = points.centred()[0].T
+    means = sum_by(labels.codes, values) / labels.sizes
+    between = float(np.sum((means - values.mean(axis=1, keepdims=True)) ** 2 * labels.sizes))
+    total = between + float(np.sum((values - means[:, labels.codes]) ** 2))
     return between / total if total else 0.0
 
 

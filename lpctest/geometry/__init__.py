@@ -55,7 +55,7 @@ def adjusted_points(sample: Sample) -> Points:
 
 def adjusted_geometry(whole: Geometry, hypothesis: Hypothesis) -> tuple[Geometry, float]:
     """With any blocks and covariates projected out; and its statistic."""
-    geometry = PartialGeometry(whole, hypothesis.contrasts) if hypothesis.is_partial else whole
+    geometry = PartialGeometry(whole, hypothesis) if hypothesis.is_partial else whole
     return geometry, float(np.clip(observed_statistic(geometry, hypothesis), 0, 1))
 
 

@@ -12,14 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.geometry.squares import chunk_pairs, padded, triangle_bytes
 from lpctest.geometry.statistic import AngleSums
-from lpctest.geometry.tiles import AngleSource, Pairs, Weighted, single_precision, source_of
+from lpctest.geometry.symmetric import upper_pairs
+from lpctest.geometry.tiles import AngleSource, Weighted, single_precision, source_of
+from lpctest.kernels.angles.tile import TILE
 from lpctest.kernels.angles.tiles import LONGEST_RUN, Limits
+from lpctest.kernels.angles.triangle import Triangle
 from lpctest.limits.memory import require_memory
 from lpctest.messages import Argument, Message, Setting, warn
 from lpctest.runtime import costs
-from lpctest.runtime.jobs import Job, split
+from lpctest.runtime.jobs import Job, spans
 from lpctest.runtime.options import current
 from lpctest.runtime.threads import thread_count
 from lpctest.sample import Labels, Points
@@ -32,7 +34,7 @@ _FEWEST_CHUNKS = 4  # of the largest size. More would repeat the gathering too o
 
 def require_room(source: AngleSource, n_bytes: float) -> None:
     """For the squared distances, and so much more."""
-    needed = triangle_bytes(len(source)) + source.table.nbytes + n_bytes
+    needed = Triangle.bytes_for(len(source)) + source.table.nbytes + n_bytes
     require_memory(needed, f"The exact statistic of {len(source):,} distinct rows", Message(_WAYS_OUT, "."))
 
 
@@ -45,7 +47,7 @@ def announce(seconds: float) -> None:
 def read_source(points: Points) -> tuple[AngleSource, Ints]:
     """The distinct rows, if there are not too many, and each row's place among them."""
     limit = current().max_exact_rows
-    groups, firsts = points.distinct(limit)
+    groups, firsts = points.distinct()
     if len(firsts) > limit:
         n = len(points)
         minutes = costs.exact_pass(n, points.n_columns) / thread_count() / 60
@@ -54,7 +56,7 @@ def read_source(points: Points) -> tuple[AngleSource, Ints]:
                 f"x has {n:,} rows of {points.n_columns} columns, and more than ",
                 Argument("max_exact_rows"),
                 f"={limit:,} are distinct. "
-                f"An exact test costs O(n³): about {minutes:,.1f} minutes and {triangle_bytes(n) / 1e9:,.1f} GB of "
+                f"An exact test costs O(n³): about {minutes:,.1f} minutes and {Triangle.bytes_for(n) / 1e9:,.1f} GB of "
                 "memory here. ",
                 _WAYS_OUT,
                 ", or raise the limit with ",
@@ -89,7 +91,7 @@ class Cells:
         return cls(keys[order] % len(totals), counts[order], starts, totals), inverse_of(order)[of_row]
 
     def members(self, label: int) -> Weighted:
-        return Weighted(self.places, self.counts).part(range(self.starts[label], self.starts[label + 1]))
+        return Weighted(self.places, self.counts).part(slice(self.starts[label], self.starts[label + 1]))
 
     def outsiders(self, label: int) -> Weighted:
         """The rows of the other classes."""
@@ -102,22 +104,23 @@ class _Chunk(NamedTuple):
     """A block of one class's pairs, at some of its outsiders."""
 
     label: int
-    one: range
-    other: range
-    vertices: range
+    one: slice
+    other: slice
+    vertices: slice
     singles: Limits | None
 
     @property
     def n_angles(self) -> float:
-        return len(self.one) * len(self.other) * len(self.vertices) / (2 if self.one == self.other else 1)
+        sizes = [part.stop - part.start for part in (self.one, self.other, self.vertices)]
+        return math.prod(sizes) / (2 if self.one == self.other else 1)
 
 
 def _sum_chunk(source: AngleSource, cells: Cells, chunk: _Chunk, in_parallel: bool = False) -> tuple[Floats, Floats]:
-    """The sums for each member of `one`, and of `other`."""
-    pairs = Pairs.among(cells.members(chunk.label), chunk.one, chunk.other)
-    vertices = cells.outsiders(chunk.label).part(chunk.vertices)
-    sums = source.sums(pairs, vertices, chunk.singles, in_parallel=in_parallel)
-    return sums.by_row.sum(axis=0)[: len(chunk.one)], sums.by_lane[: len(chunk.other)]
+    """The sums for each member of `one`, and any more for each of `other`."""
+    members, vertices = cells.members(chunk.label), cells.outsiders(chunk.label).part(chunk.vertices)
+    one, other = members.part(chunk.one), members.part(chunk.other)
+    sums = source.sums(one.places, other.places, vertices, chunk.singles, in_parallel)
+    return sums @ other.counts, one.counts @ sums * (chunk.one != chunk.other)
 
 
 def _plan(cells: Cells) -> tuple[list[_Chunk], float]:
@@ -130,10 +133,10 @@ def _plan(cells: Cells) -> tuple[list[_Chunk], float]:
         members, outsiders = cells.members(label), cells.outsiders(label)
         limit = single_precision(members, outsiders, float(members.counts.sum() / n))
         longest = np.clip(math.sqrt(each / (LONGEST_RUN * costs.ANGLE)), _LONGEST_SIDE / 4, _LONGEST_SIDE)
-        side = padded(math.ceil(len(members.places) / math.ceil(len(members.places) / longest)))
+        side = TILE * math.ceil(len(members.places) / math.ceil(len(members.places) / longest) / TILE)
         runs = max(1, round(each / (side**2 * LONGEST_RUN * costs.ANGLE)))
-        for one, other in chunk_pairs(len(members.places), side):
-            parts = split(len(outsiders.places), LONGEST_RUN * runs)
+        for one, other in upper_pairs(len(members.places), side, side):
+            parts = spans(len(outsiders.places), LONGEST_RUN * runs)
             chunks += [_Chunk(label, one, other, vertices, limit) for vertices in parts]
     chunks.sort(key=lambda chunk: -chunk.n_angles)  # so that threads finish together
     return chunks, seconds
@@ -145,10 +148,10 @@ def outside_sums(source: AngleSource, cells: Cells) -> Floats:
     announce(seconds)
     source.get_ready()
     job = Job(_sum_chunk, (source, cells), chunks, seconds, "angles", partial(_sum_chunk, in_parallel=True))
-    for chunk, (by_row, by_lane) in zip(chunks, job.results() if chunks else [], strict=True):
+    for chunk, (of_one, of_other) in zip(chunks, job.results() if chunks else [], strict=True):
         own = sums[cells.starts[chunk.label] :]
-        own[chunk.one.start : chunk.one.stop] += by_row
-        own[chunk.other.start : chunk.other.stop] += by_lane
+        own[chunk.one] += of_one
+        own[chunk.other] += of_other
     return sums
 
 

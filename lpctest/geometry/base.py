@@ -4,15 +4,14 @@ G is the centred matrix of mean angles, scaled to trace one, and G̃ is its U-ce
 with the shifts that zero its diagonal. docs/mathematics.md derives what follows from them.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.geometry.products import Within
-from lpctest.kernels.ranks.one_column import RowSums
+from lpctest.geometry.products import Products
+from lpctest.geometry.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
@@ -27,15 +26,12 @@ class Moments:
     rows_seen: Any  # how many rows these were taken from
 
 
-@dataclass(frozen=True)
-class Spectrum:
-    """Eigenvalues and how often each counts, along the last axis."""
+class RowSums(NamedTuple):
+    """Sums of angles, one for each row. Triangles inside a class are left out, since their angles add up to π."""
 
-    values: Floats
-    counts: Floats
-
-    def power_sum(self, power: int) -> Any:
-        return np.sum(self.counts * self.values**power, axis=-1)
+    with_classmates: Floats  # between the row and its classmates, at the vertices of the other classes
+    at_row_per_size: Floats  # at the row, within each other class k, weighted by 1/nₖ
+    at_row_per_others: Floats  # the same, weighted by 1/(nₖ − 1)
 
 
 @dataclass(frozen=True)
@@ -49,7 +45,7 @@ class Observation:
     projection_df: int = 0  # the degrees of freedom of that standard error
 
 
-UNOBSERVED = Observation(np.nan, RowSums(*np.empty((4, 0))), np.empty(0, np.int64))
+UNOBSERVED = Observation(np.nan, RowSums(*np.empty((3, 0))), np.empty(0, np.int64))
 
 
 class Ranks(NamedTuple):
@@ -60,12 +56,8 @@ class Ranks(NamedTuple):
     order: Codes  # the rows, from the lowest
 
 
-class Geometry(Protocol):
-    """x without its labels."""
-
-    @property
-    def tolerance(self) -> float:
-        """Statistics closer than this may differ by rounding alone."""
+class Shape(Protocol):
+    """What a null law needs to know of G."""
 
     @property
     def moments(self) -> Moments: ...
@@ -78,6 +70,31 @@ class Geometry(Protocol):
     def largest_entry(self) -> float:
         """About the most that G̃ gives to one pair of rows."""
 
+    def spectrum(self, u_centred: bool) -> Spectrum:
+        """The eigenvalues of G̃ or of G."""
+
+
+class Geometry(Shape, Protocol):
+    """x without its labels."""
+
+    tolerance: float  # statistics closer than this may differ by rounding alone
+
+    def statistics(self, labellings: Codes, n_classes: int, near: float | None = None) -> Floats:
+        """Eq. 15, as ⟨G, W⟩, for each row of labels. Given `near`, they need be exact only where they are near it."""
+
+    @property
+    def products(self) -> Products:
+        """Those of G with vectors. Most geometries give their own; some build a matrix when they are first asked."""
+        return cast(Products, self)
+
+    @property
+    def seconds_per_batch(self) -> float:
+        """What each call of `statistics` costs, however few its labellings are."""
+        return 0.0
+
+    def seconds_per_labelling(self, n_classes: int) -> float:
+        """A rough cost, for sizing chunks."""
+
     @property
     def ranks(self) -> Ranks | None:
         """If x is one ranked column that is not constant. Such a column has laws and shortcuts of its own."""
@@ -88,95 +105,49 @@ class Geometry(Protocol):
         """The geometry before a design's terms were projected out of it."""
         return self
 
-    def summed_distances(self, groups: Codes, others: Codes) -> Floats:
-        """Sums of the dissimilarities between two groupings of the rows, in any unit. `others` may omit rows, by −1."""
 
-    def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
-        """What each part asks for, from one pass and in any one unit. Only the geometries of LPC need it."""
-        raise TypeError(f"{type(self).__name__} has no interval.")
+class ShapedAs(Geometry):
+    """A geometry that takes its shape from another."""
+
+    @property
+    def _shape(self) -> Shape:
+        raise NotImplementedError
+
+    @property
+    def moments(self) -> Moments:
+        return self._shape.moments
+
+    @property
+    def trace_cubed(self) -> float:
+        return self._shape.trace_cubed
+
+    @property
+    def largest_entry(self) -> float:
+        return self._shape.largest_entry
 
     def spectrum(self, u_centred: bool) -> Spectrum:
-        """The eigenvalues of G̃ or of G."""
-
-    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
-        """Eq. 15, as ⟨G, W⟩, for each row of labels."""
-
-    def rough_statistics(self, labellings: Codes, n_classes: int) -> tuple[Floats, float]:
-        """The same, more quickly if that is possible, and a bound on their error."""
-        return self.statistics(labellings, n_classes), 0.0
-
-    def quadratic_forms(self, panels: Floats) -> Floats:
-        """zᵀGz, by [panel, lane], for vectors that sum to zero and are laid out by [panel, row, lane]."""
-
-    def rough_quadratic_forms(self, panels: Floats) -> tuple[Floats, float]:
-        """The same, more quickly if that is possible, and a bound on their error for vectors of length one."""
-        return self.quadratic_forms(panels), 0.0
-
-    @property
-    def bytes_per_batch(self) -> int:
-        """Of the panels for one call of `quadratic_forms`. They stay in the cache, unless a call has a fixed cost."""
-        return 2**19
-
-    @property
-    def seconds_per_batch(self) -> float:
-        """What each call of `statistics` costs, however few its labellings are."""
-        return 0.0
-
-    def seconds_per_labelling(self, n_classes: int) -> float:
-        """A rough cost, for sizing chunks."""
+        return self._shape.spectrum(u_centred)
 
 
 def is_two_valued(n: Any, largest_tie: Any, second_tie: Any) -> Any:
     return second_tie >= 0.75 * (n - largest_tie)
 
 
-def lanczos_iterations(distinct_rows: int) -> int:
-    """All the eigenvalues where that is cheap, and otherwise the leading ones."""
-    return distinct_rows if distinct_rows <= 256 else 64
-
-
-def complete_spectrum(leading: Floats, squares: Any, cubes: Any, spread: float = 0.0) -> Spectrum:
-    """Add one repeated eigenvalue that stands for all the others: it has their sums of squares and of cubes.
-
-    Given their standard deviation, weighted by their squares, add two that lie this far to either side of it.
-    """
-    rest_squares = squares - np.sum(leading**2, axis=-1)
-    matters = rest_squares > 1e-12 * squares
-    rest_squares = np.where(matters, rest_squares, 1.0)[..., None]
-    value = (cubes - np.sum(leading**3, axis=-1))[..., None] / rest_squares
-    if spread:
-        value, rest_squares = value + np.array([-spread, spread]), rest_squares / 2
-    size = np.clip(np.abs(value), 1e-3 * np.sqrt(rest_squares), np.sqrt(rest_squares))
-    return Spectrum(
-        np.concatenate([leading, np.where(matters[..., None], np.copysign(size, value), 0.0)], axis=-1),
-        np.concatenate([np.ones_like(leading), rest_squares / size**2], axis=-1),
-    )
-
-
-def tridiagonal_eigenvalues(tridiagonal: Floats) -> Floats:
-    """For diagonals and off-diagonals stacked along the last axis but one."""
-    if tridiagonal.ndim == 2:
-        from scipy.linalg import eigvalsh_tridiagonal
-
-        return eigvalsh_tridiagonal(tridiagonal[0], tridiagonal[1, :-1], lapack_driver="sterf")
-    steps = np.arange(tridiagonal.shape[-1])
-    matrices = np.zeros((len(tridiagonal), len(steps), len(steps)))
-    matrices[:, steps, steps] = tridiagonal[:, 0]
-    matrices[:, steps[1:], steps[:-1]] = tridiagonal[:, 1, :-1]
-    return np.asarray(np.linalg.eigvalsh(matrices), np.float64)
-
-
-def multiplicities(groups: Ints) -> Floats:
+def multiplicities(groups: Ints | Codes) -> Floats:
     """How many rows share each row's group."""
     return np.bincount(groups).astype(np.float64)[groups]
 
 
-def membership(groups: Codes | Ints, members: Any, n_members: int) -> Any:
-    """A sparse matrix that counts each member's rows in each group. A row whose group is −1 does not count."""
-    from scipy.sparse import csr_array
+def twins_of(ties: Ints, codes: Codes) -> Floats:
+    """How many rows of each row's class equal it."""
+    if ties.max() + 1 == len(ties):
+        return np.ones(len(ties))
+    return multiplicities(np.unique(ties * (codes.max() + 1) + codes, return_inverse=True)[1])
 
-    rows = np.flatnonzero(groups >= 0)
-    return csr_array((np.ones(len(rows)), (groups[rows], members[rows])), shape=(groups.max() + 1, n_members))
+
+def inside_angles(ties: Ints, codes: Codes) -> Floats:
+    """Each row's share of the angles inside its class, if each triangle's corners share them equally."""
+    return np.asarray(np.pi / 3 * (multiplicities(codes) ** 2 - twins_of(ties, codes) ** 2))
 
 
 def take_segments(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:

@@ -8,41 +8,32 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.geometry.base import (
-    Geometry,
-    Moments,
-    Observation,
-    Ranks,
-    Spectrum,
-    complete_spectrum,
-    is_two_valued,
-    lanczos_iterations,
-    tridiagonal_eigenvalues,
-)
-from lpctest.geometry.products import Within, products_of_columns
+from lpctest.geometry.base import Geometry, Moments, Observation, Ranks, RowSums, is_two_valued
+from lpctest.geometry.products import Products, Within, products_of_columns
+from lpctest.geometry.spectrum import Spectrum, column_spectra
 from lpctest.geometry.statistic import AngleSums, equation_15
+from lpctest.kernels.laws.leading import Levels
 from lpctest.kernels.laws.spectrum import (
     column_diagonal,
     column_power_sums,
-    column_tridiagonal,
     diagonal_shifts,
     u_centred_squares,
 )
-from lpctest.kernels.permutations.areas import add_squared_areas
+from lpctest.kernels.permutations.areas import StepLists
+from lpctest.kernels.permutations.panels import Panels
 from lpctest.kernels.ranks.one_column import (
-    RowSums,
     add_row_sums,
     add_within_distances,
     exact_pair_distances,
     to_midranks,
 )
 from lpctest.kernels.ranks.pooling import add_distances_to_groups
-from lpctest.kernels.ranks.sorting import sort_with_order
-from lpctest.kernels.simd.lanes import LANES
+from lpctest.kernels.ranks.sorting import sort_segments
 from lpctest.runtime import costs
 from lpctest.sample import Labels, Points
 from lpctest.sample.points import dense_ranks
 
+_ALL_EIGENVALUES, _N_LEADING = 256, 64  # levels up to which every one is found; and how many are, for more
 _BINS = 4096  # merging levels this finely moves the leading eigenvalues by under 1e-6
 
 
@@ -57,7 +48,7 @@ class _Levels(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class SortedColumn(Geometry):
+class SortedColumn(Products, Geometry):
     """Sorted positions, and the row that each came from."""
 
     positions: Floats
@@ -106,7 +97,7 @@ class SortedColumn(Geometry):
 
     @property
     def trace_cubed(self) -> float:
-        return column_power_sums(*self._levels[:2])[1] if self.moments.off_diagonal else 0.0
+        return column_power_sums(*self._levels[:3])[1] if self.moments.off_diagonal else 0.0
 
     @property
     def largest_entry(self) -> float:
@@ -129,23 +120,23 @@ class SortedColumn(Geometry):
         """Kept, because many label columns ask for the same one."""
         return {}
 
-    def spectrum(self, u_centred: bool, iterations: int | None = None, bins: int = _BINS) -> Spectrum:
-        if (key := (u_centred, iterations, bins)) not in self._spectra:
+    def spectrum(self, u_centred: bool, n_leading: int | None = None, bins: int = _BINS) -> Spectrum:
+        if (key := (u_centred, n_leading, bins)) not in self._spectra:
             self._spectra[key] = self._new_spectrum(*key)
         return self._spectra[key]
 
-    def _new_spectrum(self, u_centred: bool, iterations: int | None, bins: int) -> Spectrum:
+    def _new_spectrum(self, u_centred: bool, n_leading: int | None, bins: int) -> Spectrum:
         positions, sizes, diagonal, trace, squares = self._levels
         shifts = diagonal_shifts(diagonal, len(self.positions)) if u_centred else np.zeros_like(diagonal)
-        iterations = lanczos_iterations(len(sizes)) if iterations is None else min(iterations, len(sizes))
-        tridiagonal = np.zeros((2, iterations))
-        column_tridiagonal(positions, sizes, shifts, trace, bins, tridiagonal)
-        leading = tridiagonal_eigenvalues(tridiagonal)
-        return column_spectrum(
-            leading, self.moments.off_diagonal if u_centred else squares, np.sum(sizes * shifts**2 * shifts)
+        n_leading = n_leading or (len(sizes) if len(sizes) <= _ALL_EIGENVALUES else _N_LEADING)
+        levels, squares = (
+            Levels(positions, sizes, shifts, np.array([0, len(sizes)])),
+            self.moments.off_diagonal if u_centred else squares,
         )
+        spectra = column_spectra(levels, np.array([trace]), np.array([squares]), n_leading, bins)
+        return Spectrum(spectra.values[0], spectra.counts[0])
 
-    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
+    def statistics(self, labellings: Codes, n_classes: int, near: float | None = None) -> Floats:
         within = np.zeros(len(labellings))
         if self.total == 0:
             return within
@@ -153,40 +144,51 @@ class SortedColumn(Geometry):
         return 1 - within / self.total
 
     @cached_property
-    def _widths(self) -> Floats:
-        return np.diff(self.positions, append=self.positions[-1])
+    def _steps(self) -> StepLists:
+        return StepLists(self.order, np.diff(self.positions, append=self.positions[-1]), np.array([0, len(self.order)]))
 
-    def quadratic_forms(self, panels: Floats) -> Floats:
-        areas = np.zeros((len(panels), LANES))
-        add_squared_areas(self.order, self._widths, panels, areas)
-        return areas / (self.total or 1.0)
+    def areas(self, panels: Panels) -> Floats:
+        """The quadratic forms, before G is scaled."""
+        return np.asarray(panels.areas(self._steps, np.arange(1))[0])
+
+    def quadratic_forms(self, contrasts: Floats, precision: type = np.float64) -> Floats:
+        return self.areas(Panels(contrasts)) / (self.total or 1.0)
 
     def seconds_per_labelling(self, n_classes: int) -> float:
         return costs.column_labelling(len(self.positions), n_classes)
 
 
-def column_spectrum(leading: Floats, squares: Floats | float, shift_cubes: Floats | float) -> Spectrum:
-    """G's own eigenvalues fall like 1/j², so those that Lanczos's method missed are close to minus the shifts."""
-    return complete_spectrum(leading, squares, np.sum(leading**3, axis=-1) - shift_cubes)
+def rank_each(values: Floats, margins: Floats) -> Codes:
+    """Replace values by [column, row] with their sorted, doubled midranks, and return the row that each came from.
+
+    Values within a column's margin of each other are tied.
+    """
+    count, n = values.shape
+    orders = np.tile(np.arange(n, dtype=np.int32), (count, 1))
+    sort_segments(values.reshape(-1), orders.reshape(-1), np.arange(count + 1) * n)
+    to_midranks(values, margins)
+    return orders
 
 
 def ranks_of(values: Floats) -> SortedColumn:
-    """The column of doubled midranks. It takes over the array."""
-    order = sort_with_order(values)
-    to_midranks(values, 0.0)
-    return SortedColumn(values, order)
+    """The same for a single column. NumPy sorts that sooner than a kernel could be compiled."""
+    order = np.argsort(values)
+    midranks = values[order]
+    to_midranks(midranks[None], np.zeros(1))
+    return SortedColumn(midranks, order.astype(np.int32))
 
 
 def rank_column(points: Points) -> SortedColumn:
     """The geometry of LPC for the first column."""
     column = points.values[:, 0]
-    return ranks_of(column.copy() if points.remainders is None else dense_ranks(column, points.remainders[:, 0]))
+    return ranks_of(column if points.remainders is None else dense_ranks(column, points.remainders[:, 0]))
 
 
 def value_column(points: Points) -> SortedColumn:
     """The geometry of the Gini correlation for the first column."""
-    values = points.centred()[0][:, 0].copy()
-    return SortedColumn(values, sort_with_order(values), ranked=False)
+    values = points.centred()[0][:, 0]
+    order = np.argsort(values)
+    return SortedColumn(values[order], order.astype(np.int32), ranked=False)
 
 
 def rank_sums(ranks: SortedColumn, labels: Labels) -> AngleSums:
@@ -205,7 +207,7 @@ def rank_sums(ranks: SortedColumn, labels: Labels) -> AngleSums:
 
 def observe_ranks(ranks: SortedColumn, labels: Labels) -> Observation:
     n = len(ranks.order)
-    row_sums, ties = np.zeros((n, 4)), np.empty(n, np.int64)
+    row_sums, ties = np.zeros((n, 3)), np.empty(n, np.int64)
     add_row_sums(ranks.positions, labels.codes[ranks.order], ranks.order, labels.sizes, np.empty(0), row_sums)
     ties[ranks.order] = np.repeat(np.arange(len(ranks.tie_sizes)), ranks.tie_sizes)
     return Observation(equation_15(rank_sums(ranks, labels)), RowSums(*row_sums.T), ties)

@@ -8,11 +8,9 @@ _FEWEST_FRAMES = 8  # independent frames give the projection error its degrees o
 
 
 def _orthonormal(rows: Floats) -> Floats:
-    # Gram-Schmidt by hand, because LAPACK's digits change with its thread count.
-    for number, row in enumerate(rows):
-        row /= np.sqrt(np.sum(row**2))
-        rows[number + 1 :] -= np.sum(rows[number + 1 :] * row, axis=1)[:, None] * row
-    return rows
+    """As by Gram and Schmidt's method."""
+    basis, triangle = np.linalg.qr(rows.T)
+    return np.asarray((basis * np.sign(np.diagonal(triangle))).T)
 
 
 def _fan(count: int, rng: np.random.Generator) -> Floats:

@@ -1,6 +1,5 @@
 """The geometry of exact angles. The whole matrix takes n³/2 of them, so it waits until a relabelling needs it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -9,60 +8,61 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.geometry.angles import Cells, announce, outside_sums, read_source, require_room, sums_of_cells
-from lpctest.geometry.base import Geometry, Moments, Observation, Spectrum
+from lpctest.geometry.base import Geometry, Observation, ShapedAs
 from lpctest.geometry.few_vertices import FewVertices, depths_of
 from lpctest.geometry.matrix import CentredGram
-from lpctest.geometry.products import Within
 from lpctest.geometry.row_angles import row_sums
-from lpctest.geometry.squares import chunk_pairs, padded
 from lpctest.geometry.statistic import equation_15
-from lpctest.geometry.tiles import FEW_ROWS, AngleSource, Pairs, Weighted, single_precision
-from lpctest.kernels.angles.squares import SIDE, mirror
+from lpctest.geometry.symmetric import Block, Pairs, put, upper_pairs
+from lpctest.geometry.tiles import FEW_ROWS, AngleSource, Weighted, single_precision
 from lpctest.kernels.angles.tiles import Limits
-from lpctest.limits.memory import aligned_zeros
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job
 from lpctest.sample import Labels, Points
 
+_SIDE = 128  # of a block of pairs; twice that, once there are enough blocks to share out
 _FEW_FOR_A_LAW = 320  # distinct rows up to which the whole matrix is as quick as a few vertices
 
 
 @dataclass(frozen=True, eq=False)
 class _Rows:
-    """All the places in their order, and as vertices."""
+    """All the places, as vertices."""
 
-    members: Weighted
     vertices: Weighted
     singles: Limits | None
 
 
-def _sum_chunk(source: AngleSource, rows: _Rows, chunk: tuple[range, range], in_parallel: bool = False) -> Floats:
-    pairs = Pairs.among(rows.members, *chunk)
-    sums = source.sums(pairs, rows.vertices, rows.singles, by_pair=True, in_parallel=in_parallel).by_pair
-    if chunk[0] == chunk[1]:
-        mirror(sums)
-    return sums[: len(chunk[0]), : len(chunk[1])]
+def _sum_block(source: AngleSource, rows: _Rows, pairs: Pairs, in_parallel: bool = False) -> Block:
+    one, other = (np.arange(part.start, part.stop) for part in pairs)
+    return Block(*pairs, source.sums(one, other, rows.vertices, rows.singles, in_parallel))
 
 
 def _all_pairs(source: AngleSource, places: Ints) -> Floats:
-    """Each pair of places' sum of angles, padded."""
-    size, seconds = padded(len(source)), costs.ANGLE * len(source) ** 3 / 2
+    """Each pair of places' sum of angles."""
+    size, seconds = len(source), costs.ANGLE * len(source) ** 3 / 2
     require_room(source, 8 * size**2)
     announce(seconds)
     source.get_ready()
-    members = Weighted(np.arange(len(source)), np.bincount(places))
-    rows = _Rows(members, Weighted.of(*members), single_precision(members, members))
-    matrix, chunks = aligned_zeros(size, size), chunk_pairs(len(source), SIDE if size < 4 * SIDE else 2 * SIDE)
-    job = Job(_sum_chunk, (source, rows), chunks, seconds, "angles", partial(_sum_chunk, in_parallel=True))
-    for (one, other), sums in zip(chunks, job.results(), strict=True):
-        matrix[one.start : one.stop, other.start : other.stop] = sums
-        matrix[other.start : other.stop, one.start : one.stop] = sums.T
+    everyone = Weighted(np.arange(size), np.bincount(places))
+    rows, side = (
+        _Rows(Weighted.of(*everyone), single_precision(everyone, everyone)),
+        _SIDE if size < 4 * _SIDE else 2 * _SIDE,
+    )
+    matrix, pairs = np.empty((size, size)), upper_pairs(size, side, side)
+    for block in Job(
+        _sum_block, (source, rows), pairs, seconds, "angles", partial(_sum_block, in_parallel=True)
+    ).results():
+        put(matrix, block)
     source.release()
     return matrix
 
 
+def _tolerance(source: AngleSource) -> float:
+    return 2e-9 if source.uses_kernel else 1e-12
+
+
 def _gram(source: AngleSource, places: Ints) -> CentredGram:
-    return CentredGram(_all_pairs(source, places), places, 2e-9 if source.uses_distances else 1e-12)
+    return CentredGram(_all_pairs(source, places), places, _tolerance(source))
 
 
 def pair_angles(points: Points) -> Floats:
@@ -76,14 +76,15 @@ def angle_matrix(points: Points) -> CentredGram:
     return _gram(*read_source(points))
 
 
-class ExactAngles(Geometry):
+class ExactAngles(ShapedAs):
     """A few vertices give what the law needs. Labellings are scored by the whole matrix."""
 
     def __init__(self, source: AngleSource, places: Ints, depths: Floats) -> None:
         self._source, self._places, self._depths = source, places, depths
+        self.tolerance = _tolerance(source)
 
     @cached_property
-    def _whole(self) -> CentredGram:
+    def products(self) -> CentredGram:
         if "_shape" in vars(self):
             self._shape.release()
         return _gram(self._source, self._places)
@@ -94,47 +95,13 @@ class ExactAngles(Geometry):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker only scores labellings."""
-        return _itself, (self._whole,)
+        return _itself, (self.products,)
 
-    @property
-    def tolerance(self) -> float:
-        return self._whole.tolerance
-
-    @property
-    def moments(self) -> Moments:
-        return self._shape.moments
-
-    @property
-    def trace_cubed(self) -> float:
-        return self._shape.trace_cubed
-
-    @property
-    def largest_entry(self) -> float:
-        return self._shape.largest_entry
-
-    def spectrum(self, u_centred: bool) -> Spectrum:
-        return self._shape.spectrum(u_centred)
-
-    def summed_distances(self, groups: Codes, others: Codes) -> Floats:
-        return self._whole.summed_distances(groups, others)
-
-    def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
-        return self._whole.distance_products(parts)
-
-    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
-        return self._whole.statistics(labellings, n_classes)
-
-    def rough_statistics(self, labellings: Codes, n_classes: int) -> tuple[Floats, float]:
-        return self._whole.rough_statistics(labellings, n_classes)
-
-    def quadratic_forms(self, panels: Floats) -> Floats:
-        return self._whole.quadratic_forms(panels)
-
-    def rough_quadratic_forms(self, panels: Floats) -> tuple[Floats, float]:
-        return self._whole.rough_quadratic_forms(panels)
+    def statistics(self, labellings: Codes, n_classes: int, near: float | None = None) -> Floats:
+        return self.products.statistics(labellings, n_classes, near)
 
     def seconds_per_labelling(self, n_classes: int) -> float:
-        return min(costs.gram_labelling(len(self._places), padded(len(self._source)), n_classes))
+        return min(costs.gram_labelling(len(self._places), len(self._source), n_classes))
 
 
 def _itself(geometry: Geometry) -> Geometry:

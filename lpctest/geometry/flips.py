@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
+from lpctest.design.exchange import membership
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.subjects import between_subjects, blocks_of_subjects
 from lpctest.design.terms import Terms
-from lpctest.geometry.base import membership
 from lpctest.geometry.few_vertices import evenly
 from lpctest.geometry.weighted_terms import VANISHED, WeightedTerms
 from lpctest.limits.memory import require_memory
@@ -85,7 +85,7 @@ def _fit(residuals: Floats, terms: Terms) -> tuple[Floats, Floats, WeightedTerms
 
 def _basis_across_units(fit: WeightedTerms, groups: Codes, units: Codes) -> Floats:
     """P's orthonormal vectors, by [row, vector]. One inside a single unit is orthogonal to any flipped contrast."""
-    crossing = np.flatnonzero(np.diff(membership(groups, units, units.max() + 1).indptr) > 1)
+    crossing = np.flatnonzero(np.diff(membership(groups, units).indptr) > 1)
     require_memory(16 * len(groups) * len(crossing), f"Flipping a term beside {len(crossing):,} levels", _FEWER_LEVELS)
     return np.hstack([fit.means.T * (groups[:, None] == crossing), fit.directions[0].T])
 
@@ -123,7 +123,7 @@ def _forms(residuals: Floats, contrasts: Floats, basis: Floats, units: Codes) ->
         24 * len(contrasts) * count * basis.shape[1], f"Flipping {len(contrasts):,} contrasts", _FEWER_LEVELS
     )
     products, overlaps = np.zeros((count, count)), np.empty((count, len(contrasts), basis.shape[1]))
-    by_unit = membership(units, np.arange(len(units)), len(units))
+    by_unit = membership(units)
     for number, contrast in enumerate(contrasts):
         stop_if_cancelled()
         by_unit.data = contrast[by_unit.indices]
@@ -160,6 +160,6 @@ def observe_flips(residuals: Points, hypothesis: Hypothesis, units: Codes) -> Fl
     scores = hypothesis.contrasts.by_label[:, hypothesis.labels.codes]
     if clusters is None:
         return _flips(residuals.values, scores, terms, units)
-    means = membership(clusters.codes, np.arange(len(residuals)), len(residuals)) / clusters.sizes[:, None]
+    means = membership(clusters.codes) / clusters.sizes[:, None]
     between = between_subjects(terms, clusters, blocks_of_subjects(terms, clusters))
     return _flips(means @ residuals.values, (means @ scores.T).T, between, np.arange(means.shape[0], dtype=np.int32))

@@ -9,35 +9,18 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats
 from lpctest.design.hypothesis import Hypothesis
-from lpctest.geometry.base import Geometry, Moments, Spectrum
-from lpctest.kernels.permutations.contrasts import Contrasts, fill_contrasts
-from lpctest.kernels.simd.lanes import LANES
-from lpctest.limits.memory import aligned_zeros, require_memory
+from lpctest.geometry.base import Geometry, ShapedAs
+from lpctest.geometry.products import FEWEST_AT_ONCE, relabelled_forms
+from lpctest.limits.memory import require_memory
 from lpctest.runtime import costs
-from lpctest.runtime.jobs import split
-from lpctest.runtime.threads import thread_count
+from lpctest.runtime.threads import serial_blas, thread_count
 
 _NOTHING_LEFT = 1e-9
 
 
-def as_panels(vectors: Floats) -> Floats:
-    """Vectors by [vector, row], laid out by [panel, row, lane] and padded with zeros."""
-    padded = np.zeros((-(-len(vectors) // LANES) * LANES, vectors.shape[1]))
-    padded[: len(vectors)] = vectors
-    return np.ascontiguousarray(padded.reshape(-1, LANES, vectors.shape[1]).swapaxes(1, 2))
-
-
-def contrast_panels(contrasts: Contrasts, labellings: Codes, room: Floats | None = None) -> Floats:
-    """Q for each relabelling, by [group of 16, contrast, row, lane]."""
-    groups = -(-len(labellings) // LANES)
-    panels = aligned_zeros(groups, *contrasts.by_row.shape, LANES) if room is None else room[:groups]
-    fill_contrasts(contrasts, labellings, panels)
-    return panels
-
-
 def observed_contrasts(hypothesis: Hypothesis) -> Floats:
     """Q for the data's own labels, by [contrast, row]."""
-    return np.ascontiguousarray(contrast_panels(hypothesis.contrasts, hypothesis.observed[None])[0, :, :, 0])
+    return hypothesis.contrasts.of(hypothesis.observed[None])[:, :, 0]
 
 
 def share_of_groups(geometry: Geometry, codes: Codes, n_groups: int) -> float:
@@ -45,68 +28,43 @@ def share_of_groups(geometry: Geometry, codes: Codes, n_groups: int) -> float:
     return float(geometry.statistics(codes[None], n_groups)[0]) if n_groups > 1 else 0.0
 
 
-class PartialGeometry(Geometry):
+class PartialGeometry(ShapedAs):
     """Its labellings give each row one of the labels of its `Contrasts`, where others give a class."""
 
-    def __init__(self, whole: Geometry, contrasts: Contrasts) -> None:
-        self.whole, self.contrasts = whole, contrasts
-        needed = 2 * LANES * contrasts.by_row.nbytes * thread_count()
-        require_memory(needed, f"Permuting {len(contrasts.by_row):,} contrasts", "Use fewer classes, rows or threads.")
+    def __init__(self, whole: Geometry, hypothesis: Hypothesis) -> None:
+        self.whole, self.contrasts, self._terms = whole, hypothesis.contrasts, hypothesis.projection
+        needed = 2 * FEWEST_AT_ONCE * self.contrasts.by_row.nbytes * thread_count()
+        require_memory(needed, f"Permuting {hypothesis.df:,} contrasts", "Use fewer classes, rows or threads.")
+        self._observed = hypothesis.observed[None]
+        self._factor = self._one_over_the_rest()
+        self.tolerance = whole.tolerance * max(self._factor, 1.0)
 
-    @cached_property
-    def _factor(self) -> float:
-        """One over ⟨G, I − P⟩."""
-        explained = share_of_groups(self.whole, self.contrasts.groups, len(self.contrasts.group_sizes))
-        if len(self.contrasts.basis):
-            explained += float(self.whole.quadratic_forms(as_panels(self.contrasts.basis)).sum())
+    @serial_blas()
+    def _one_over_the_rest(self) -> float:
+        """That is ⟨G, I − P⟩."""
+        explained = share_of_groups(self.whole, self._terms.groups, len(self._terms.group_sizes))
+        if len(self._terms.basis):
+            explained += float(self.whole.products.quadratic_forms(self._terms.basis.T[None]).sum())
         return 1 / (1 - explained) if 1 - explained > _NOTHING_LEFT else 0.0
-
-    @property
-    def tolerance(self) -> float:
-        return self.whole.tolerance * max(self._factor, 1.0)
-
-    @property
-    def moments(self) -> Moments:
-        return self.whole.moments
-
-    @property
-    def trace_cubed(self) -> float:
-        return self.whole.trace_cubed
-
-    @property
-    def largest_entry(self) -> float:
-        return self.whole.largest_entry
 
     @property
     def unadjusted(self) -> Geometry:
         return self.whole
 
-    def summed_distances(self, groups: Codes, others: Codes) -> Floats:
-        return self.whole.summed_distances(groups, others)
+    _shape = unadjusted
 
-    def spectrum(self, u_centred: bool) -> Spectrum:
-        return self.whole.spectrum(u_centred)
+    def _statistics(self, labellings: Codes, near: float | None) -> Floats:
+        near = near / self._factor if near is not None and self._factor else None
+        count = len(self.contrasts.by_row)
+        return relabelled_forms(self.whole.products, self.contrasts.of, count, labellings, near) * self._factor
 
-    def quadratic_forms(self, panels: Floats) -> Floats:
-        return self.whole.quadratic_forms(panels) * self._factor
+    @cached_property
+    def _of_observed(self) -> Floats:
+        """Kept, because the statistic and the test both ask, and a product can take a pass over x."""
+        return self._statistics(self._observed, None)
 
-    def _statistics(self, labellings: Codes, roughly: bool) -> tuple[Floats, float]:
-        count, n = self.contrasts.by_row.shape
-        groups = min(2 * max(1, self.whole.bytes_per_batch // (16 * LANES * count * n)), -(-len(labellings) // LANES))
-        room, found, error = aligned_zeros(groups, count, n, LANES), np.empty(len(labellings)), 0.0
-        for part in split(len(labellings), groups * LANES):
-            panels = contrast_panels(self.contrasts, labellings[part.start : part.stop], room).reshape(-1, n, LANES)
-            forms, error = (
-                self.whole.rough_quadratic_forms(panels) if roughly else (self.whole.quadratic_forms(panels), 0.0)
-            )
-            found[part.start : part.stop] = forms.reshape(-1, count, LANES).sum(axis=1).ravel()[: len(part)]
-        return found * self._factor, error * count * self._factor
-
-    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
-        return self._statistics(labellings, roughly=False)[0]
-
-    def rough_statistics(self, labellings: Codes, n_classes: int) -> tuple[Floats, float]:
-        return self._statistics(labellings, roughly=True)
+    def statistics(self, labellings: Codes, n_classes: int, near: float | None = None) -> Floats:
+        return self._of_observed if np.array_equal(labellings, self._observed) else self._statistics(labellings, near)
 
     @property
     def seconds_per_batch(self) -> float:

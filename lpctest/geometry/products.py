@@ -1,13 +1,18 @@
-"""Products of the dissimilarities with vectors, from which an interval under a design takes its estimate."""
+"""Products of G with vectors, from which come the statistics of relabellings and the intervals under a design."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats
-from lpctest.kernels.groups import add_each_to_groups
+from lpctest.arrays import Codes, Floats, Ints
+from lpctest.geometry.symmetric import Block
 from lpctest.kernels.intervals.products import column_products
+from lpctest.runtime.jobs import spans
+from lpctest.runtime.threads import serial_blas, stop_if_cancelled
+
+FEWEST_AT_ONCE = 16  # relabellings, for the loops over them to run in vectors
+_FEW_GROUPS = 32  # up to which a product with their indicators is the quicker way to their sums
 
 
 class Within(NamedTuple):
@@ -17,12 +22,57 @@ class Within(NamedTuple):
     groups: Codes
 
 
-def sum_by(groups: Codes, values: Floats) -> Floats:
-    """Along the last axis."""
-    rows = np.ascontiguousarray(values).reshape(-1, len(groups))
-    sums = np.zeros((len(rows), groups.max() + 1))
-    add_each_to_groups(rows, groups, sums)
-    return sums.reshape(*values.shape[:-1], sums.shape[1])
+class Products(Protocol):
+    """G is minus the doubly centred matrix of some dissimilarities d, and a vector of contrasts sums to zero."""
+
+    bytes_per_batch: int = 2**19  # of contrasts at a time. They stay in the cache, unless a product has a fixed cost.
+
+    @property
+    def rounding_in_singles(self) -> float:
+        """A bound on the error of zᵀGz in single precision, for z of length one; 0 if that is no quicker."""
+        return 0.0
+
+    def quadratic_forms(self, contrasts: Floats, precision: type = np.float64) -> Floats:
+        """Σ zᵀGz over the contrasts of each relabelling, which are by [contrast, row, relabelling]."""
+
+    def summed_distances(self, groups: Codes, others: Codes) -> Floats:
+        """Sums of the dissimilarities between two groupings of the rows, in any unit. `others` may omit rows, by −1."""
+
+    def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
+        """What each part asks for, from one pass and in any one unit. Only the geometries of LPC need it."""
+        raise TypeError(f"{type(self).__name__} has no interval.")
+
+
+@serial_blas()
+def relabelled_forms(
+    products: Products, contrasts_of: Callable[[Codes], Floats], n_contrasts: int, labellings: Codes, near: float | None
+) -> Floats:
+    """The quadratic forms of each relabelling's contrasts. Given `near`, they are exact only where they are near it."""
+    batches = products.bytes_per_batch // (8 * FEWEST_AT_ONCE * max(n_contrasts, 1) * labellings.shape[1])
+
+    def forms(chosen: Codes, precision: type) -> Floats:
+        found = np.empty(len(chosen))
+        for part in spans(len(chosen), FEWEST_AT_ONCE * max(batches, 1)):
+            stop_if_cancelled()
+            found[part] = products.quadratic_forms(contrasts_of(chosen[part]), precision)
+        return found
+
+    if near is None or not products.rounding_in_singles:
+        return forms(labellings, np.float64)
+    found = forms(labellings, np.float32)
+    is_close = np.abs(found - near) <= n_contrasts * products.rounding_in_singles
+    found[is_close] = forms(labellings[is_close], np.float64)
+    return found
+
+
+def sum_by(groups: Codes | Ints, values: Floats) -> Floats:
+    """Along the last axis, for finite values."""
+    rows, count = values.reshape(-1, len(groups)), groups.max() + 1
+    if count <= min(_FEW_GROUPS, len(rows)):
+        sums = rows @ (groups == np.arange(count)[:, None]).T
+    else:
+        sums = np.bincount((groups + count * np.arange(len(rows))[:, None]).ravel(), rows.ravel(), count * len(rows))
+    return np.asarray(sums.reshape(*values.shape[:-1], count), np.float64)
 
 
 def add_products(one: list[Floats], other: list[Floats]) -> list[Floats]:
@@ -30,9 +80,16 @@ def add_products(one: list[Floats], other: list[Floats]) -> list[Floats]:
     return [first + second for first, second in zip(one, other, strict=True)]
 
 
+def add_block_products(block: Block, part: Within, out: Floats) -> None:
+    """Add what a block of the dissimilarities, and its mirror image, give to a part."""
+    is_within = part.groups[block.rows, None] == part.groups[block.columns]
+    if is_within.any():
+        (block if is_within.all() else block._replace(entries=block.entries * is_within)).add_product(part.vectors, out)
+
+
 def products_of_columns(positions: Floats, orders: Codes, parts: Sequence[Within]) -> list[Floats]:
     """By [column, vector, row], for sorted positions and the rows that they came from."""
     found = [np.empty((len(positions), *part.vectors.shape)) for part in parts]
-    for part, own in zip(parts, found, strict=True):
-        column_products(positions, orders, *part, own)
+    for (vectors, groups), own in zip(parts, found, strict=True):
+        column_products(positions, orders, vectors, groups, sum_by(groups, vectors), own)
     return found

@@ -9,27 +9,27 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.geometry.base import Geometry, Moments, Observation, Spectrum
-from lpctest.geometry.column import SortedColumn, rank_column, ranks_of
+from lpctest.geometry.base import Moments, Observation, RowSums, ShapedAs
+from lpctest.geometry.column import SortedColumn, rank_column, rank_each
 from lpctest.geometry.directions import draw_frames
 from lpctest.geometry.few_vertices import evenly
 from lpctest.geometry.matrix import MOST_HELD, CentredGram
-from lpctest.geometry.products import Within, add_products
-from lpctest.geometry.squares import padded
+from lpctest.geometry.products import Products, Within, add_products
 from lpctest.geometry.statistic import AngleSums, equation_15
-from lpctest.kernels.angles.matrices import add_column_distances
-from lpctest.kernels.ranks.one_column import RowSums, add_row_sums, add_within_distances
-from lpctest.kernels.rows import project
-from lpctest.limits.memory import aligned_zeros, require_memory
+from lpctest.geometry.symmetric import Pairs, upper_pairs
+from lpctest.kernels.permutations.panels import Panels
+from lpctest.kernels.ranks.one_column import add_row_sums, add_within_distances
+from lpctest.limits.memory import require_memory
 from lpctest.messages import Argument, Message
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job, split
-from lpctest.runtime.threads import stop_if_cancelled
+from lpctest.runtime.threads import serial_blas, stop_if_cancelled
 from lpctest.sample import Labels, Points
-from lpctest.sample.points import frozen, unit_scale
+from lpctest.sample.points import unit_scale
 
 SPECTRUM_ROWS = 2048  # the null law comes from the matrix of this many rows
 _DIRECTIONS_PER_PASS = 4
+_ROWS_PER_BLOCK = 128  # whose ranks along all the directions stay in the cache
 _FEWER = Message("Lower ", Argument("n_projections"), ".")
 
 
@@ -39,27 +39,34 @@ class Projector:
     def __init__(self, points: Points, n_directions: int, rng: np.random.Generator) -> None:
         require_memory(16 * n_directions * points.n_columns, f"Drawing {n_directions:,} directions", _FEWER)
         frames = draw_frames(n_directions, points.n_columns, rng)
-        self.points, self.directions = Points(frozen(points.values), points.remainders), np.vstack(frames)
+        self.directions = np.vstack(frames)
         self.frames = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
         # An offset would cost digits. Any robust centre removes it, and this one ignores the order of the rows.
         middle = len(points) // 2
-        self.centre = np.array([np.partition(column, middle)[middle] for column in points.values.T])
+        centre = np.array([np.partition(column, middle)[middle] for column in points.values.T])
         largest = max(points.values.max(), -points.values.min())
-        self.scale = 2.0**-32 if largest > 1e290 else unit_scale(largest) if largest < 1 else 1.0
+        scale = 2.0**-32 if largest > 1e290 else unit_scale(largest) if largest < 1 else 1.0
+        # BLAS could round equal rows differently, and so break their ties. Only one of them is projected.
+        self.ties, firsts = points.distinct()
+        is_tied = len(firsts) < len(points)
+        distinct = points.keep(firsts) if is_tied else points
+        self._of_row: Ints | slice = self.ties if is_tied else slice(None)
+        self._centred = distinct.values * scale
+        self._centred -= centre * scale
+        if distinct.remainders is not None:
+            self._centred += distinct.remainders * scale
+        self.n_rows = len(points)
 
     def __len__(self) -> int:
         return len(self.directions)
 
     def sorted_columns(self, numbers: range) -> Iterator[SortedColumn]:
-        values = frozen(self.points.values)
-        remainders = frozen(np.empty((0, 0)) if self.points.remainders is None else self.points.remainders)
         for start in numbers[::_DIRECTIONS_PER_PASS]:
-            directions = self.directions[start : min(start + _DIRECTIONS_PER_PASS, numbers.stop)]
-            projected = np.empty((len(directions), len(values)))
-            project(values, remainders, self.centre, self.scale, directions, projected)
+            projected = self.directions[start : min(start + _DIRECTIONS_PER_PASS, numbers.stop)] @ self._centred.T
             for values_along in projected:
                 stop_if_cancelled()
-                yield ranks_of(values_along)
+                values = values_along[self._of_row]
+                yield SortedColumn(values, rank_each(values[None], np.zeros(1))[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +77,10 @@ class _Axes:
 
     def __len__(self) -> int:
         return self.points.n_columns
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.points)
 
     def sorted_columns(self, numbers: range) -> Iterator[SortedColumn]:
         for number in numbers:
@@ -99,7 +110,7 @@ class _Pass(NamedTuple):
 
 def _scan(projector: Projector, request: _Request, numbers: range) -> _Pass:
     codes, sizes, sampled = request.labels.codes, request.labels.sizes, request.sampled
-    (within, total), row_sums = np.zeros((2, len(numbers))), aligned_zeros(0 if sampled is None else len(codes), 4)
+    (within, total), row_sums = np.zeros((2, len(numbers))), np.zeros((0 if sampled is None else len(codes), 3))
     ranks = np.zeros((len(numbers), 0 if sampled is None else len(sampled)))
     for number, column in enumerate(projector.sorted_columns(numbers)):
         add_within_distances(column.positions, column.order, codes[None], len(sizes), within[number:])
@@ -116,7 +127,7 @@ def _join(first: _Pass, second: _Pass) -> _Pass:
 
 
 def _scan_all(projector: Projector, request: _Request) -> _Pass:
-    count, seconds = len(projector), costs.PROJECTED_ROW * len(projector.points)
+    count, seconds = len(projector), costs.PROJECTED_ROW * projector.n_rows
     chunks = split(count, min(2 * _DIRECTIONS_PER_PASS, count / 2))
     return Job(_scan, (projector, request), chunks, count * seconds, "projections").reduce(_join)
 
@@ -133,12 +144,8 @@ def _projection_error(found: _Pass, statistic: float, frames: Ints) -> float:
     return math.sqrt(np.sum(deviations**2) * count / (count - 1)) if count > 1 else math.inf
 
 
-def _add_distances(ranks: Floats, matrix: Floats, rows: range) -> None:
-    add_column_distances(ranks, matrix, rows.start, rows.stop)
-
-
 @dataclass(frozen=True, eq=False)
-class Projections(Geometry):
+class Projections(Products, ShapedAs):
     """The geometry of more rows than a matrix should hold. Its null law is that of a random subsample, rescaled."""
 
     projector: Projector | _Axes
@@ -148,7 +155,7 @@ class Projections(Geometry):
 
     @property
     def _sizes(self) -> tuple[int, int]:
-        return len(self.projector.points), len(self.subsample.groups)
+        return self.projector.n_rows, len(self.subsample.groups)
 
     @cached_property
     def moments(self) -> Moments:
@@ -157,28 +164,26 @@ class Projections(Geometry):
         return replace(sample, n=n, off_diagonal=sample.off_diagonal * growth, diagonal=sample.diagonal * seen / n)
 
     @property
-    def trace_cubed(self) -> float:
-        return self.subsample.trace_cubed
+    def _shape(self) -> CentredGram:
+        return self.subsample
 
     @property
     def largest_entry(self) -> float:
         n, seen = self._sizes
         return self.subsample.largest_entry * seen / n
 
-    def spectrum(self, u_centred: bool) -> Spectrum:
-        return self.subsample.spectrum(u_centred)
-
-    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
+    @serial_blas()
+    def statistics(self, labellings: Codes, n_classes: int, near: float | None = None) -> Floats:
         within, total = np.zeros(len(labellings)), 0.0
         for column in self.projector.sorted_columns(range(len(self.projector))):
             add_within_distances(column.positions, column.order, labellings, n_classes, within)
             total += column.total
         return 1 - within / total
 
-    def quadratic_forms(self, panels: Floats) -> Floats:
-        areas, total = np.zeros((len(panels), panels.shape[2])), 0.0
+    def quadratic_forms(self, contrasts: Floats, precision: type = np.float64) -> Floats:
+        panels, areas, total = Panels(contrasts), np.zeros(contrasts.shape[2]), 0.0
         for column in self.projector.sorted_columns(range(len(self.projector))):
-            areas += column.quadratic_forms(panels) * column.total
+            areas += column.areas(panels)
             total += column.total
         return areas / total
 
@@ -194,11 +199,17 @@ class Projections(Geometry):
         return len(self.projector) * costs.column_labelling(self._sizes[0], n_classes)
 
 
+def _write_distances(ranks: Floats, matrix: Floats, pairs: Pairs) -> None:
+    from scipy.spatial.distance import cdist
+
+    matrix[pairs] = cdist(ranks[pairs[0]], ranks[pairs[1]], "cityblock")
+
+
 def _gram_of_ranks(ranks: Floats, groups: Ints) -> CentredGram:
     """For ranks by [direction, distinct row], and each row's number among those."""
-    count, ranks = ranks.shape[1], np.ascontiguousarray(ranks)
-    matrix, per_row = aligned_zeros(padded(count), padded(count)), costs.RANK_DISTANCE * ranks.size
-    Job(_add_distances, (ranks, matrix), split(count, costs.CHUNK / per_row), per_row * count).run()
+    count, seconds = ranks.shape[1], costs.RANK_DISTANCE * ranks.size * ranks.shape[1]
+    matrix = np.empty((count, count))
+    Job(_write_distances, (np.ascontiguousarray(ranks.T), matrix), upper_pairs(count, _ROWS_PER_BLOCK), seconds).run()
     return CentredGram(matrix, groups, Projections.tolerance)
 
 
@@ -231,5 +242,5 @@ def observe_projections(
     subsample = _gram_of_ranks(found.ranks[:, firsts], groups)
     statistic, row_sums = equation_15(found.angle_sums(n)), RowSums(*(found.row_sums / n_directions).T)
     error, df = _projection_error(found, statistic, projector.frames), int(projector.frames[-1])
-    observation = Observation(statistic, row_sums, points.distinct()[0], error, df)
+    observation = Observation(statistic, row_sums, projector.ties, error, df)
     return subsample if n <= SPECTRUM_ROWS else Projections(projector, subsample), observation

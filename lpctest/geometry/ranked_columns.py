@@ -7,14 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpctest.arrays import Array, Codes, Floats, Ints
+from lpctest.arrays import Array, Codes, Floats, Ints, frozen
 from lpctest.design.terms import Terms
 from lpctest.geometry.base import take_segments
-from lpctest.geometry.partial import as_panels
-from lpctest.kernels.permutations.areas import StepLists, areas_of_columns
-from lpctest.kernels.ranks.columns import Columns
+from lpctest.kernels.permutations.areas import StepLists
+from lpctest.kernels.permutations.panels import Panels
+from lpctest.kernels.ranks.columns import Columns, sort_nonzeros
 from lpctest.kernels.ranks.within_blocks import BlockRanks, list_steps, running_areas
-from lpctest.sample.points import frozen
 
 
 def take_lists(lists: StepLists, chosen: Ints) -> StepLists:
@@ -36,17 +35,14 @@ class RankedColumns:
 
     @classmethod
     def of(cls, columns: Columns, margins: Floats, places: Codes, blocks: Codes, sizes: Floats) -> "RankedColumns":
-        count, room = len(margins), 2 * len(columns.entries)
-        lists = StepLists(np.empty(room, np.int32), np.empty(room), np.zeros(count + 1, np.int64))
-        ranks = BlockRanks(np.empty(room), np.zeros((3, count, len(sizes))), np.zeros(count), np.zeros(count, np.int64))
-        list_steps(columns, margins, places, blocks, sizes, lists, ranks)
-        return cls(lists, ranks, blocks)
+        """`places` renumbers the rows, with −1 for one to omit."""
+        return cls(*list_steps(sort_nonzeros(columns, places), margins, blocks, sizes), blocks)
 
     @classmethod
     def of_dense(cls, values: Floats, margins: Floats, terms: Terms) -> "RankedColumns":
         """For values by [column, row], ranked within the blocks of the terms."""
         count, n = values.shape
-        columns = Columns(frozen(values.ravel()), np.empty(0, np.int32), np.arange(count + 1) * n, 0)
+        columns = Columns(frozen(values.ravel()), np.empty(0, np.int32), np.arange(count + 1) * n)
         return cls.of(columns, margins, np.arange(n, dtype=np.int32), terms.blocks, terms.block_sizes)
 
     @property
@@ -56,10 +52,7 @@ class RankedColumns:
 
     def areas(self, vectors: Floats) -> Floats:
         """zᵀGz for each column, summed over vectors that sum to zero in every block."""
-        panels = as_panels(vectors)
-        found = np.zeros((len(self.ranks.gaps), len(panels), panels.shape[2]))
-        areas_of_columns(self.lists, panels, found)
-        return np.asarray(found.sum(axis=(1, 2)))
+        return np.asarray(Panels(vectors.T[None]).areas(self.lists, np.arange(len(self.ranks.gaps))).sum(axis=1))
 
     def _running(self, by_step: Floats, by_row: Floats) -> Array:
         found = np.empty((2, len(self.ranks.gaps)))

@@ -4,8 +4,8 @@ import numpy as np
 
 from lpctest.arrays import Flags, Floats
 from lpctest.design.terms import Terms
-from lpctest.kernels.permutations.random import open_stream
-from lpctest.kernels.robust import huber_residuals, huber_residuals_of_each
+from lpctest.geometry.huber import huber_residuals
+from lpctest.kernels.permutations.random import fixed_fractions
 from lpctest.sample import Points
 
 _ROUNDING = 2.0**-49  # of a residual, as a share of the numbers that it came from
@@ -16,7 +16,7 @@ _MOST_MERGED = 1e-6  # on the same scale, so that values a few last digits apart
 
 def _restore_ties(residuals: Floats, errors: Floats) -> None:
     """Make rows equal that differ only within their errors. Otherwise rounding would decide which rows are ties."""
-    direction = np.array([1 + open_stream(0, column) / 2.0**64 for column in range(min(residuals.shape[1], 64))])
+    direction = 1 + fixed_fractions(min(residuals.shape[1], 64))
     places = np.einsum("ij,j->i", residuals, np.resize(direction, residuals.shape[1]))
     order = np.argsort(places, kind="stable")
     allowed = errors[order[1:]] + errors[order[:-1]]
@@ -50,9 +50,7 @@ def _errors(residuals: Floats, centred: Floats, given: Floats) -> Floats:
 def robust_residuals(points: Points, terms: Terms) -> Points:
     """In the units of x. Least squares would spread one outlier over its whole block."""
     values, scale = points.centred()
-    by_column = np.empty(values.shape[::-1])
-    huber_residuals(np.ascontiguousarray(values.T), terms.groups, len(terms.group_sizes), terms.basis, by_column)
-    residuals = np.ascontiguousarray(by_column.T)
+    residuals = np.ascontiguousarray(huber_residuals(values.T[None], terms)[0].T)
     errors = _errors(_largest(residuals), _largest(values), _largest(points.values) * scale)
     if np.isinf(errors[0]):
         return Points(np.zeros_like(values))
@@ -68,8 +66,7 @@ def column_residuals(points: Points, terms: Terms) -> tuple[Floats, Floats]:
         values += points.remainders.T / 2
     scales = 2.0 ** -np.clip(np.frexp(_largest(values))[1], -1020, 1020)[:, None]
     values *= scales
-    residuals = np.empty(values.shape)
-    huber_residuals_of_each(values, terms.groups, len(terms.group_sizes), terms.basis, residuals)
+    residuals = huber_residuals(values[:, None], terms)[:, 0]
     errors = _errors(np.abs(residuals), np.abs(values), np.abs(given) * scales)
     margins = 2 * np.sort(errors, axis=1)[:, len(points) // 2]  # NumPy sorts in vectors, faster than it finds a median
     residuals *= np.abs(residuals) > margins[:, None]

@@ -50,7 +50,7 @@ def _quickest(points: Points) -> Route:
     }
     best = min(seconds, key=seconds.__getitem__)
     most = int((2 * (seconds[best] + _WORTH_SAMPLING) / costs.ANGLE) ** (1 / 3))
-    distinct = n if n <= most else len(points.distinct(most)[1])
+    distinct = n if n <= most else points.count_distinct(most)
     is_as_quick = costs.exact_pass(distinct, p) <= seconds[best] + _WORTH_SAMPLING
     return EXACT if is_as_quick and distinct <= min(most, current().max_exact_rows) else best
 

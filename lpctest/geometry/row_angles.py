@@ -11,24 +11,23 @@ import numpy as np
 
 from lpctest.arrays import Floats, Ints
 from lpctest.geometry.angles import Cells
-from lpctest.geometry.tiles import ROUGH, AngleSource, Pairs, Weighted
-from lpctest.kernels.angles.squares import SIDE
+from lpctest.geometry.base import RowSums
+from lpctest.geometry.tiles import ROUGH, AngleSource, Weighted
 from lpctest.kernels.angles.tiles import Limits
-from lpctest.kernels.ranks.one_column import RowSums
 from lpctest.runtime import costs
-from lpctest.runtime.jobs import Job, split
+from lpctest.runtime.jobs import Job, spans
 from lpctest.sample import Labels
 
 # Rows in a group. docs/calibration.md measures what they do to an interval.
 _GROUP = 32
 _GROUP_IN_FEW_COLUMNS = 128
-_MOST_GROUPS_AT_ONCE = 8
+_ROWS_AT_ONCE = 128  # whose angles with all the other classes' rows are held together
 
 # A class, and either some of its cells or some whole groups of its rows.
-_Chunk = tuple[int, range | Ints]
+_Chunk = tuple[int, slice | Ints]
 
 
-def _triangles_of_cells(members: Weighted, numbers: range, n_places: int) -> tuple[Weighted, Floats]:
+def _triangles_of_cells(members: Weighted, numbers: slice, n_places: int) -> tuple[Weighted, Floats]:
     """Some cells, and how many triangles they make with the class and a row at each place."""
     own = members.part(numbers)
     all_equal = np.bincount(own.places, own.counts**2.0, n_places)
@@ -50,16 +49,15 @@ def _at_outsiders(source: AngleSource, cells: Cells, group: int, singles: Limits
     Those at the other two corners of each triangle give them, and these are sums over vertices, as the kernel takes.
     """
     label, part = chunk
-    members, lanes = cells.members(label), cells.outsiders(label)
-    if isinstance(part, range):
+    members, outsiders = cells.members(label), cells.outsiders(label).places
+    if isinstance(part, slice):
         rows, triangles = _triangles_of_cells(members, part, len(source))
-        pairs, vertices = Pairs(rows, lanes), members
+        angles = source.sums(rows.places, outsiders, members, singles)
     else:
         starts = np.append(np.arange(len(part) // group) * group, len(part))
         rows, triangles = _triangles_of_groups(part, starts, members.counts.sum(), len(source))
-        pairs, vertices = Pairs(rows, lanes, group_starts=starts), Weighted(rows.places, np.ones_like(part))
-    corners = source.sums(pairs, vertices, singles).by_lane[: len(lanes.places)]
-    return np.asarray(np.pi * triangles[lanes.places] - 2 * corners)
+        angles = source.sums_in_groups(rows.places, starts, outsiders, singles)
+    return np.asarray(np.pi * triangles[outsiders] - 2 * rows.counts @ angles)
 
 
 def _chunks(cells: Cells, group: int, depths: Floats | None) -> list[_Chunk]:
@@ -68,11 +66,11 @@ def _chunks(cells: Cells, group: int, depths: Floats | None) -> list[_Chunk]:
         members = cells.members(label)
         size = int(members.counts.sum())
         if depths is None or len(members.places) ** 2 <= 2 * group * size:
-            chunks += [(label, numbers) for numbers in split(len(members.places), SIDE)]
+            chunks += [(label, numbers) for numbers in spans(len(members.places), _ROWS_AT_ONCE)]
             continue
         rows = np.repeat(members.places, members.counts)
         rows = rows[np.argsort(depths[rows], kind="stable")][np.random.default_rng(0).permutation(size)]
-        cuts = np.arange(0, size // group, _MOST_GROUPS_AT_ONCE)[1:] * group
+        cuts = np.arange(0, size // group, _ROWS_AT_ONCE // group)[1:] * group
         chunks += [(label, part) for part in np.split(rows, cuts)]
     return chunks
 
@@ -80,10 +78,7 @@ def _chunks(cells: Cells, group: int, depths: Floats | None) -> list[_Chunk]:
 def row_sums(
     source: AngleSource, cells: Cells, of_row: Ints, labels: Labels, outside: Floats, depths: Floats | None
 ) -> RowSums:
-    """`outside` is by cell. The places' depths put the rows in an order to draw groups from; None takes every pair.
-
-    The angles inside a class cancel from an interval, so each triangle's corners share them equally.
-    """
+    """`outside` is by cell. The places' depths order the rows that groups are drawn from; None takes every pair."""
     group = _GROUP_IN_FEW_COLUMNS if source.has_few_columns else _GROUP
     sizes, chunks = labels.sizes.astype(np.float64), _chunks(cells, group, depths)
     by_class = np.add.reduceat(outside * cells.counts, cells.starts[:-1])
@@ -98,11 +93,4 @@ def row_sums(
         at_outside = at_places[cells.places]
         at_outside[cells.starts[label] : cells.starts[label + 1]] = 0
         at_cells += at_outside / np.array([[sizes[label]], [sizes[label] - 1]])
-    size = sizes[labels.codes]
-    in_class = np.pi / 3 * (size**2 - cells.counts[of_row] ** 2.0)
-    return RowSums(
-        with_classmates=outside[of_row] + in_class,
-        at_row_in_class=in_class,
-        at_row_per_size=at_cells[0, of_row] + in_class / size,
-        at_row_per_others=at_cells[1, of_row] + in_class / np.maximum(size - 1, 1),
-    )
+    return RowSums(outside[of_row], *at_cells[:, of_row])

@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
-from lpctest.geometry.base import Geometry, Moments, Spectrum, is_two_valued
-from lpctest.geometry.column import column_spectrum
+from lpctest.geometry.base import Geometry, Moments, is_two_valued
+from lpctest.geometry.products import Products
+from lpctest.geometry.spectrum import Spectrum, column_spectrum
 from lpctest.kernels.laws.spectrum import diagonal_shifts, u_centred_squares
 from lpctest.runtime import costs
-from lpctest.runtime.jobs import split
+from lpctest.runtime.jobs import spans
 
 _ROUNDING = 1e-12  # of the largest score; scores that are all this close are equal
 _LABELS_AT_ONCE = 2**16  # which stay in the cache
@@ -20,17 +21,15 @@ def _power_sums(scores: Floats, groups: Codes) -> list[Floats]:
     return [np.asarray(np.bincount(groups + 1, scores**power)[1:], np.float64) for power in range(3)]
 
 
-class Scores(Geometry):
+class Scores(Products, Geometry):
     """For scores without far outliers, such as ranks: its law allows for one leading direction, and no more."""
+
+    tolerance = _ROUNDING
 
     def __init__(self, scores: Floats) -> None:
         centred = scores - scores.mean()
         varies = np.ptp(scores) > _ROUNDING * np.abs(scores).max()
         self._scores = centred / np.sqrt(np.sum(centred**2)) if varies else np.zeros(len(scores))
-
-    @property
-    def tolerance(self) -> float:
-        return _ROUNDING
 
     @cached_property
     def moments(self) -> Moments:
@@ -68,12 +67,12 @@ class Scores(Geometry):
         sizes = np.bincount(cells, minlength=count * n_classes)
         return np.asarray(np.sum((sums**2 / np.maximum(sizes, 1)).reshape(count, n_classes), axis=1))
 
-    def statistics(self, labellings: Codes, n_classes: int) -> Floats:
-        parts = split(len(labellings), _LABELS_AT_ONCE / len(self._scores))
-        return np.concatenate([self._between(labellings[part.start : part.stop], n_classes) for part in parts])
+    def statistics(self, labellings: Codes, n_classes: int, near: float | None = None) -> Floats:
+        parts = spans(len(labellings), _LABELS_AT_ONCE / len(self._scores))
+        return np.concatenate([self._between(labellings[part], n_classes) for part in parts])
 
-    def quadratic_forms(self, panels: Floats) -> Floats:
-        return np.asarray(np.einsum("i,pil->pl", self._scores, panels) ** 2)
+    def quadratic_forms(self, contrasts: Floats, precision: type = np.float64) -> Floats:
+        return np.asarray(np.sum((self._scores @ contrasts) ** 2, axis=0))
 
     def seconds_per_labelling(self, n_classes: int) -> float:
         return costs.SCORED_ROW * len(self._scores)

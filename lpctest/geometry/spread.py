@@ -10,10 +10,9 @@ import numpy as np
 
 from lpctest.arrays import Codes, Flags, Floats, Ints
 from lpctest.design.cells import SpreadLayout
-from lpctest.design.exchange import rows_by
-from lpctest.geometry.base import membership
+from lpctest.design.exchange import membership, rows_by
 from lpctest.geometry.routes import SAMPLE_OR_FEWER_ROWS
-from lpctest.geometry.squares import in_whole_panels, packed_rows, squares_between
+from lpctest.geometry.squares import CentredRows
 from lpctest.limits.memory import require_memory
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job
@@ -38,11 +37,10 @@ class _Pairs(NamedTuple):
 
 def _pairs_of(points: Points, firsts: Ints, units: Codes, rows: Ints) -> _Pairs:
     """`firsts` has, for each row, the first that equals it."""
-    packed, count = packed_rows(points.stacked(), in_whole_panels(firsts[rows])), len(rows)
-    squares = squares_between(packed, range(len(packed.order)), range(len(packed.order)))[:count, :count]
+    centred = CentredRows(points.stacked(), firsts[rows])
     own = np.unique(units[rows], return_inverse=True)[1].astype(np.int32)
     is_compared = np.triu(own[:, None] != own)
-    return _Pairs(rows, own, is_compared, np.sqrt(squares[is_compared]) / packed.scale)
+    return _Pairs(rows, own, is_compared, np.sqrt(centred.squares()[is_compared]) / centred.scale)
 
 
 def _weighted_ranks(values: Floats, weights: Floats) -> Floats:
@@ -74,7 +72,7 @@ class _Jackknife:
         matrix[pairs.is_compared] = ranks
         with_units = between_units = matrix + matrix.T
         if (count := len(sizes)) < len(matrix):
-            averaging = membership(pairs.units, np.arange(len(matrix)), len(matrix)) / sizes[:, None]
+            averaging = membership(pairs.units) / sizes[:, None]
             with_units = (averaging @ with_units).T
             between_units = averaging @ with_units
         mean = float(between_units.sum() / (count * (count - 1)))

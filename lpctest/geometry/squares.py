@@ -1,84 +1,64 @@
-"""Pack rows for `kernels/angles/squares.py`, and walk their pairs in square chunks."""
+"""Squared distances between rows, from their products by BLAS."""
 
 import numpy as np
 
-from lpctest.arrays import Array, Floats, Ints
-from lpctest.kernels.angles.squares import SIDE, Packed, fill_squares, mirror, pack
-from lpctest.kernels.simd.lanes import LANES
-from lpctest.limits.memory import aligned_empty
+from lpctest.arrays import Floats, Ints, frozen
+from lpctest.geometry.symmetric import Pairs, upper_pairs
+from lpctest.kernels.angles.squares import products_to_squares
+from lpctest.kernels.angles.triangle import Triangle
 from lpctest.runtime import costs
-from lpctest.runtime.jobs import Job, split
+from lpctest.runtime.jobs import Job, spans
 from lpctest.sample.points import unit_scale
 
 _ROWS_FOR_THE_CENTRE = 9
+_ROWS_AT_ONCE = 256  # of a block of products, at which BLAS is quickest
+_VALUES_AT_ONCE = 2**17  # which stay in the cache while they are centred
 
 
-def padded(count: int) -> int:
-    return -(-count // LANES) * LANES
-
-
-def in_whole_panels(rows: Array) -> Array:
-    """With the first ones again at the end."""
-    return rows.take(np.arange(padded(len(rows))), axis=0, mode="wrap")
-
-
-def _centre_and_scale(rows: Floats, order: Ints) -> tuple[Floats, float]:
+def _centre_and_scale(table: Floats, rows: Ints) -> tuple[Floats, float]:
     """A robust centre, and a power of two that brings a typical distance near one. Poor ones only cost time."""
-    distinct = order[np.sort(np.unique(order, return_index=True)[1])]
-    some = rows[:, distinct[np.linspace(0, len(distinct) - 1, min(len(distinct), _ROWS_FOR_THE_CENTRE)).astype(int)]]
+    distinct = rows[np.sort(np.unique(rows, return_index=True)[1])]
+    some = table[:, distinct[np.linspace(0, len(distinct) - 1, min(len(distinct), _ROWS_FOR_THE_CENTRE)).astype(int)]]
     centre = np.sort(some[0].T, axis=1)[:, some.shape[1] // 2].copy()
     steps = np.sort(np.abs(np.diff(some / 4, axis=1).sum(axis=0)).max(axis=1))
     return centre, unit_scale(steps[(len(steps) - 1) // 2]) if len(steps) else 1.0
 
 
-def _pack(packed: Packed, centre: Floats, panels: range) -> None:
-    pack(packed, centre, panels.start, panels.stop)
+class CentredRows:
+    """Some rows of a table by [part, row, column], centred and scaled. Equal rows must have one number."""
 
+    def __init__(self, table: Floats, rows: Ints, scale: float | None = None) -> None:
+        self._table, self._rows = frozen(table), np.ascontiguousarray(rows, np.int64)
+        self._centre, usual_scale = _centre_and_scale(table, rows)
+        self.scale = scale or usual_scale
+        self._values, self.norms = np.empty((len(rows), table.shape[2])), np.empty(len(rows))  # squared
+        parts = spans(len(rows), _VALUES_AT_ONCE / table.shape[2])
+        Job(self._fill, (), parts, costs.CENTRED_VALUE * self._values.size).run()
 
-def packed_rows(rows: Floats, order: Ints) -> Packed:
-    """`order` lists rows, in whole panels."""
-    (centre, scale), count = _centre_and_scale(rows, order), len(order) // LANES
-    packed = Packed(rows, order, scale, aligned_empty(count, len(centre), LANES), np.empty(len(order)))
-    seconds = costs.PACKED_VALUE * packed.panels.size
-    Job(_pack, (packed, centre), split(count, count * min(0.25, costs.CHUNK / seconds)), seconds).run()
-    return packed
+    def __len__(self) -> int:
+        return len(self._rows)
 
+    def _fill(self, part: slice) -> None:
+        values = self._table[0].take(self._rows[part], axis=0, out=self._values[part], mode="clip")
+        with np.errstate(over="ignore"):  # such a row's distances come from differences
+            values -= self._centre
+            if len(self._table) == 2:
+                values += self._table[1, self._rows[part]]
+            values *= self.scale
+            self.norms[part] = np.einsum("ij,ij->i", values, values)
 
-def squares_between(packed: Packed, one: range, other: range) -> Floats:
-    """For two ranges of places, in whole panels. If they are the same, only the tiles from the diagonal up."""
-    squares = np.empty((len(one), len(other)))
-    fill_squares(packed, one.start, other.start, squares)
-    return squares
+    def squares(self, one: slice = slice(None), other: slice = slice(None)) -> Floats:
+        """The squared distances between two stretches of these rows, in the units of `scale`."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = self._values[one] @ self._values[other].T
+        sides = self._rows[one], self.norms[one], self._rows[other], self.norms[other]
+        products_to_squares(found, *sides, self._table, self.scale)
+        return found
 
+    def _write_squares(self, triangle: Triangle, pairs: Pairs) -> None:
+        triangle[pairs][:] = self.squares(*pairs)
 
-def chunk_pairs(size: int, side: int = SIDE) -> list[tuple[range, range]]:
-    """The chunks of a symmetric matrix from the diagonal up, in order down its columns."""
-    parts = split(size, side)
-    return [(one, other) for number, other in enumerate(parts) for one in parts[: number + 1]]
-
-
-def triangle_bytes(size: int) -> int:
-    """Of the chunks of a symmetric matrix, from the diagonal up."""
-    sides = -(-size // SIDE)
-    return 8 * SIDE**2 * sides * (sides + 1) // 2
-
-
-def _fill_triangle(packed: Packed, triangle: Floats, chunks: list[tuple[range, range]], numbers: range) -> None:
-    for number in numbers:
-        one, other = chunks[number]
-        if len(other) == SIDE:
-            fill_squares(packed, one.start, other.start, triangle[number])
-        else:
-            triangle[number] = 0
-            triangle[number, : len(one), : len(other)] = squares_between(packed, one, other)
-        if one == other:
-            mirror(triangle[number])
-
-
-def squares_triangle(packed: Packed) -> Floats:
-    """All the squared distances, in the chunks of `chunk_pairs`."""
-    chunks, each = chunk_pairs(len(packed.order)), SIDE**2 * costs.squared_distance(packed.panels.shape[1])
-    triangle = aligned_empty(len(chunks), SIDE, SIDE)
-    parts = split(len(chunks), min(len(chunks) / 8, costs.CHUNK / each))
-    Job(_fill_triangle, (packed, triangle, chunks), parts, each * len(chunks)).run()
-    return triangle
+    def all_squares(self) -> Triangle:
+        triangle, seconds = Triangle(len(self)), len(self) ** 2 / 2 * costs.squared_distance(self._values.shape[1])
+        Job(self._write_squares, (triangle,), upper_pairs(len(self), _ROWS_AT_ONCE)[::-1], seconds).run()
+        return triangle

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
+from lpctest.design.exchange import membership
 from lpctest.design.subjects import Subjects
 from lpctest.design.terms import Terms
-from lpctest.geometry.base import Geometry, membership
+from lpctest.geometry.base import Geometry
 from lpctest.geometry.ranked_columns import RankedColumns
 from lpctest.kernels.ranks.pooling import add_cosines
 
@@ -37,7 +38,7 @@ def _sums_by_subject(columns: RankedColumns, subjects: Subjects) -> Floats:
     found = np.zeros((count, len(keys), 1 + N_COSINES))
     add_cosines(columns.lists, columns.ranks.scores, cells.astype(np.int32), found)
     sums = found.swapaxes(0, 1).reshape(len(keys), -1)
-    to_subjects, to_blocks = (membership(codes, np.arange(len(keys)), len(keys)) for codes in divmod(keys, n_blocks))
+    to_subjects, to_blocks = map(membership, divmod(keys, n_blocks))
     means = (to_blocks @ sums) / (to_blocks @ sizes)[:, None]
     by_subject = to_subjects @ (sums - sizes[:, None] * means[keys % n_blocks])
     return np.ascontiguousarray(by_subject.T).reshape(count, 1 + N_COSINES, -1)
@@ -78,7 +79,7 @@ def _by_landmarks(geometry: Geometry, of_row: Codes, sizes: Floats) -> Pooled:
     chosen = np.concatenate([drawn, np.setdiff1d(np.argsort(-sizes, kind="stable")[:_LANDMARKS], drawn)])
     places = np.full(len(sizes), -1, np.int32)
     places[chosen] = np.arange(len(chosen))
-    sums = geometry.summed_distances(of_row, places[of_row])
+    sums = geometry.products.summed_distances(of_row, places[of_row])
     means = _means(sums[:, : len(drawn)], sizes, sizes[drawn])
     products = means.mean(axis=1, keepdims=True) - means
     products -= products[drawn].mean(axis=0)
@@ -98,5 +99,5 @@ def pool_geometry(geometry: Geometry, subjects: Subjects) -> Pooled:
         return pool_columns(column, subjects, np.arange(1))
     if len(sizes) > min(_MOST_IN_A_MATRIX, max(_MOST_PAIRS_WITH_ROWS / len(of_row), 2 * _LANDMARKS)):
         return _by_landmarks(geometry, of_row, sizes)
-    sums = geometry.summed_distances(of_row, of_row)
+    sums = geometry.products.summed_distances(of_row, of_row)
     return Pooled(-_means(sums, sizes, sizes)[None], _likeness(sums, sizes), True)

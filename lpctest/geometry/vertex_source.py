@@ -1,6 +1,5 @@
-"""The matrix of angles at sampled vertices, a chunk at a time. It need never be held."""
+"""The matrix of angles at sampled vertices, a block at a time. It need never be held."""
 
-import math
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,31 +7,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats, Ints
-from lpctest.geometry.squares import in_whole_panels, packed_rows, padded, squares_between
-from lpctest.kernels.angles import vertices as kernels
-from lpctest.kernels.angles.squares import SIDE, Packed
-from lpctest.kernels.angles.vertices import Classes, PairSums, Rays
-from lpctest.limits.memory import aligned_zeros
+from lpctest.arrays import Codes, Floats, Ints, frozen
+from lpctest.geometry.squares import CentredRows
+from lpctest.geometry.symmetric import Block, Pairs, put, upper_pairs
+from lpctest.kernels.angles.vertices import PairSums, Vertices, add_pair_sums
 from lpctest.runtime import costs
-from lpctest.runtime.jobs import Job, split
+from lpctest.runtime.jobs import Job, spans
 from lpctest.runtime.threads import stop_if_cancelled
-from lpctest.sample.points import Points, frozen
+from lpctest.sample.points import Points
 
+_SIDE = 256  # of a block of pairs: enough to hide Python's overhead, and few enough for the cache
 _REMOTE = 1e7  # times the distance from the centre that nine rows in ten are within
 _REFERENCE_ROWS = 32  # whose angles with each row give its offset
 
-Transform = Callable[[Floats], Floats]  # of a chunk of sums of angles; it leaves zeros as they are
+Transform = Callable[[Floats], Floats]  # of a block of sums of angles; it leaves zeros as they are
 
 
 class _Prepared(NamedTuple):
-    packed: Packed  # the points, and then the vertices
-    rays: Rays
-    classes: Classes
-
-
-def _rays_to(packed: Packed, vertices: range, squares: Floats, places: range) -> None:
-    squares[:, places.start : places.stop] = squares_between(packed, vertices, places)[: len(squares)]
+    rows: CentredRows  # the points, and then the vertices
+    vertices: Vertices
 
 
 class VertexSource:
@@ -65,34 +58,24 @@ class VertexSource:
             return self._prepared[0]
 
     def _prepare(self) -> _Prepared:
-        size, count = padded(len(self.points)), len(self.vertices)
-        packed = packed_rows(self.rows, np.concatenate([in_whole_panels(self.points), in_whole_panels(self.vertices)]))
-        squares, seconds = np.empty((count, size)), count * size * costs.squared_distance(self.rows.shape[2])
-        Job(_rays_to, (packed, range(size, len(packed.order)), squares), split(size, 4 * SIDE), seconds).run()
-        inverses = np.divide(math.sqrt(0.5), np.sqrt(squares), out=np.zeros_like(squares), where=squares > 0)
-        codes, places = in_whole_panels(self.codes), np.arange(size, dtype=np.float64)
-        places[len(self.points) :] = -1
-        classes = Classes(places, codes.astype(np.float64), 1 / np.bincount(self.codes)[codes])
-        return _Prepared(packed, Rays(squares, inverses), classes)
+        size, count = len(self.points), len(self.vertices)
+        rows = CentredRows(self.rows, np.concatenate([self.points, self.vertices]))
+        seconds = count * size * costs.squared_distance(self.rows.shape[2])
+        squares = np.hstack(Job(rows.squares, (slice(size, None),), spans(size, 2 * _SIDE), seconds).run())
+        return _Prepared(rows, Vertices(squares, self.codes))
 
-    def chunk(self, one: range, other: range, by_vertex: Floats | None = None) -> Floats:
-        """The sums of angles between two ranges of places, in whole panels. Only pairs i < j have any."""
-        (packed, rays, classes), angles = self.prepared, np.empty((len(one), len(other)))
+    def angles(self, one: slice, other: slice, by_vertex: Floats | None = None) -> Floats:
+        """The sums of angles between two stretches of the places. Only pairs i < j have any."""
+        stop_if_cancelled()
+        rows, vertices = self.prepared
         by_vertex = np.zeros((2, len(self.vertices))) if by_vertex is None else by_vertex
-        kernels.fill_angles(
-            squares_between(packed, one, other), one.start, other.start, rays, classes, angles, by_vertex
-        )
+        angles = vertices.angles(rows.squares(one, other), one.start, other.start, by_vertex)
         return self.transform(angles) if self.transform else angles
 
-    def chunks(self, numbers: range, by_vertex: Floats | None = None) -> Iterator[tuple[int, int, Floats]]:
-        """The first row, first column and sums of angles of some chunks, numbered down the columns of the triangle."""
-        size = padded(len(self.points))
-        for number in numbers:
-            stop_if_cancelled()
-            column = (math.isqrt(8 * number + 1) - 1) // 2
-            row = number - column * (column + 1) // 2
-            one, other = (range(at * SIDE, min((at + 1) * SIDE, size)) for at in (row, column))
-            yield one.start, other.start, self.chunk(one, other, by_vertex)
+    def block(self, pairs: Pairs) -> Block:
+        """With both halves of a square on the diagonal."""
+        angles = self.angles(*pairs)
+        return Block(*pairs, angles + angles.T if pairs[0] == pairs[1] else angles)
 
     @property
     def seconds(self) -> float:
@@ -100,19 +83,17 @@ class VertexSource:
         return costs.sampled_pass(len(self.points), self.rows.shape[2], len(self.vertices))
 
     def job(self, function: Callable[..., Any], title: str | None, more_seconds: float = 0.0) -> Job:
-        """`function(source, numbers)` over all the chunks."""
-        sides, seconds = -(-len(self.points) // SIDE), self.seconds + more_seconds
-        count = sides * (sides + 1) // 2
+        """`function(source, some_pairs)` over all the blocks."""
+        pairs, seconds = upper_pairs(len(self.points), _SIDE, _SIDE), self.seconds + more_seconds
+        parts = spans(len(pairs), len(pairs) * min(1 / 12, costs.LONG_CHUNK / self.seconds))
         _ = self.prepared  # on all the threads, which would otherwise wait for one
-        return Job(
-            function, (self,), split(count, count * min(1 / 12, costs.LONG_CHUNK / self.seconds)), seconds, title
-        )
+        return Job(function, (self,), [pairs[part] for part in parts], seconds, title)
 
 
 def new_source(x: Points, points: Ints, vertices: Ints, codes: Codes | None = None) -> VertexSource:
     """Cosines at a vastly remote row would cancel, so such rows are moved in along their rays, keeping their angles."""
     source = VertexSource(x.stacked(), points, vertices, codes)
-    norms = source.prepared.packed.norms[: len(points)]
+    norms = source.prepared.rows.norms[: len(points)]
     usual = np.quantile(norms, 0.9, method="lower")
     if not 0 < usual < np.inf or norms.max() <= _REMOTE**2 * usual:
         return source
@@ -124,42 +105,39 @@ def new_source(x: Points, points: Ints, vertices: Ints, codes: Codes | None = No
     )
 
 
-def _fill(matrix: Floats, source: VertexSource, numbers: range) -> None:
-    for top, left, angles in source.chunks(numbers):
-        rows, columns = slice(top, top + angles.shape[0]), slice(left, left + angles.shape[1])
-        matrix[rows, columns] = angles
-        matrix[columns, rows] += angles.T
+def _fill(matrix: Floats, source: VertexSource, some_pairs: list[Pairs]) -> None:
+    for pairs in some_pairs:
+        put(matrix, source.block(pairs))
 
 
 def angle_matrix_of(source: VertexSource) -> Floats:
-    """Whole, and padded."""
-    matrix = aligned_zeros(*[padded(len(source.points))] * 2)
+    matrix = np.empty((len(source.points), len(source.points)))
     source.job(partial(_fill, matrix), None).run()
     return matrix
 
 
 def angles_with_first_points(source: VertexSource, count: int) -> Iterator[Floats]:
-    """Every place's sums of angles with the first `count`, a whole number of panels, in chunks by [place, first]."""
-    size, first = padded(len(source.points)), range(count)
-    yield (among := source.chunk(first, first)) + among.T
-    rest = [range(count + part.start, count + part.stop) for part in split(size - count, 2 * SIDE)]
-    for chunk in Job(source.chunk, (first,), rest, source.seconds * 2 * count / size).results():
-        yield chunk.T
+    """Every place's sums of angles with the first `count`, in blocks by [place, first]."""
+    size, first = len(source.points), slice(0, count)
+    yield source.block((first, first)).entries
+    rest = [slice(count + part.start, count + part.stop) for part in spans(size - count, _SIDE)]
+    for angles in Job(source.angles, (first,), rest, source.seconds * 2 * count / size).results():
+        yield angles.T
 
 
 def row_offsets(source: VertexSource) -> Floats:
     """Numbers whose sums in pairs are near the sums of angles, from a few rows' angles with all the others."""
-    n = len(source.points)
-    chunks = angles_with_first_points(source, min(_REFERENCE_ROWS, padded(n)))
-    means = np.concatenate([chunk.sum(axis=1) for chunk in chunks]) / min(_REFERENCE_ROWS, n)
-    return means - means[:n].mean() / 2
+    blocks = angles_with_first_points(source, min(_REFERENCE_ROWS, len(source.points)))
+    means = np.concatenate([angles.mean(axis=1) for angles in blocks])
+    return means - means.mean() / 2
 
 
-def _sum_pairs(offsets: Floats, source: VertexSource, numbers: range) -> PairSums:
-    n = len(source.points)
-    sums = PairSums(np.zeros((2, n)), np.zeros((2, len(source.vertices))), np.zeros(2), np.zeros(1))
-    for top, left, angles in source.chunks(numbers, sums.by_vertex):
-        kernels.add_pair_sums(angles, top, left, n, source.codes, offsets, sums)
+def _sum_pairs(offsets: Floats, source: VertexSource, some_pairs: list[Pairs]) -> PairSums:
+    sums = PairSums(np.zeros((2, len(offsets))), np.zeros((2, len(source.vertices))), np.zeros(2), np.zeros(1))
+    for rows, columns in some_pairs:
+        add_pair_sums(
+            source.angles(rows, columns, sums.by_vertex), rows.start, columns.start, source.codes, offsets, sums
+        )
     return sums
 
 

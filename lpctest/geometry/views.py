@@ -22,10 +22,10 @@ from lpctest.geometry.projections import column_ranks
 from lpctest.geometry.residuals import column_residuals, levels_of
 from lpctest.geometry.routes import EXACT, SAMPLE_OR_FEWER_ROWS, VERTICES, Route, Sampling
 from lpctest.geometry.scores import Scores
-from lpctest.geometry.squares import in_whole_panels, packed_rows, padded, squares_between
+from lpctest.geometry.squares import CentredRows
 from lpctest.geometry.vertex_source import Transform, angle_matrix_of
 from lpctest.geometry.vertices import SampledVertices, sample_vertices
-from lpctest.limits.memory import aligned_empty, require_memory
+from lpctest.limits.memory import require_memory
 from lpctest.sample import Points
 
 # The neighbours' likeness. docs/methods.md measures the power that these give.
@@ -56,7 +56,7 @@ def _depth(sums: Floats) -> Scores:
 
 
 def _depth_in(geometry: Geometry, n: int) -> Scores:
-    return _depth(geometry.summed_distances(np.arange(n, dtype=np.int32), np.zeros(n, np.int32))[:, 0])
+    return _depth(geometry.products.summed_distances(np.arange(n, dtype=np.int32), np.zeros(n, np.int32))[:, 0])
 
 
 def _depth_among_strangers(points: Points, subjects: Subjects) -> Scores:
@@ -68,10 +68,8 @@ def _depth_among_strangers(points: Points, subjects: Subjects) -> Scores:
     by_subject = np.lexsort((groups, subjects.of_row))
     references = by_subject[np.unique(subjects.of_row[by_subject], return_index=True)[1]]
     references = references[np.argsort(groups[references], kind="stable")[:_REFERENCE_SUBJECTS]]
-    rows = [in_whole_panels(firsts[own]) for own in (groups[references], groups)]
-    packed = packed_rows(points.stacked(), np.concatenate(rows))
-    squares = squares_between(packed, range(len(rows[0])), range(len(rows[0]), len(packed.order)))
-    squares = squares[: len(references), : len(points)]
+    rows = CentredRows(points.stacked(), firsts[np.concatenate([groups[references], groups])])
+    squares = rows.squares(slice(len(references)), slice(len(references), None))
     squares[subjects.of_row[references, None] == subjects.of_row] = np.nan
     return _depth(np.sqrt(np.nanmedian(squares, axis=0)))
 
@@ -93,7 +91,7 @@ def _unlikeness_for(some_pairs: Floats) -> Transform:
 
 
 def _neighbours(dissimilarities: Floats, places: Ints, tolerance: float) -> CentredGram:
-    """It takes over the padded matrix of the distinct rows."""
+    """It takes over the matrix of the distinct rows."""
     some = evenly(np.sort(places), min(len(places), _ROWS_FOR_THE_SCALE))
     return CentredGram(_unlikeness_for(dissimilarities[np.ix_(some, some)])(dissimilarities), places, tolerance)
 
@@ -110,8 +108,7 @@ def _of_one_column(points: Points) -> Views:
     """Its angles are the distances between its ranks, so the first two views are one."""
     ranks = rank_column(points)
     levels, places = _rounded(ranks)
-    distances = aligned_empty(padded(len(levels)), padded(len(levels)))
-    np.abs(in_whole_panels(levels)[:, None] - in_whole_panels(levels), out=distances)
+    distances = np.abs(levels[:, None] - levels)
     return Views(ranks, ranks, _depth_in(ranks, len(points)), _neighbours(distances, places, ranks.tolerance))
 
 
@@ -138,7 +135,7 @@ def _of_sampled_vertices(points: Points, sample: Sample, count: int, rng: np.ran
     limits.OMNIBUS_ROWS.check(len(points), subject, "Use a random part of them.")
     angles = sample_vertices(points, sample.labels, count, rng)
     some = angles.source.points[angles.order[:_ROWS_FOR_THE_SCALE]]
-    unlikeness = _unlikeness_for(angle_matrix_of(angles.source.with_points(some))[: len(some), : len(some)])
+    unlikeness = _unlikeness_for(angle_matrix_of(angles.source.with_points(some)))
     neighbours = SampledVertices(angles.source.transformed(unlikeness), angles.ties, angles.order)
     # Equal rows take one sum, since its rounding depends on a row's position, and positions can follow the label.
     return Views(angles, _columns(sample), _depth(angles.sums.by_row[0][angles.source.points]), neighbours)

@@ -4,6 +4,7 @@ import gc
 import sys
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -11,7 +12,6 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.types.misc import unliteral
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -80,32 +80,19 @@ def _if_possible(use_cache: Callable[..., Any], *arguments: Any) -> Any:
         return None
 
 
-def _without_literals(find_call: Callable[..., Any], arguments: Any, keywords: Any) -> Any:
-    """Numba would compile a callee again for each literal argument, even a counter's first value."""
-    return find_call(tuple(map(unliteral, arguments)), keywords)
-
-
-def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    try:
-        dispatcher = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable
-        _UNCACHED.append(function)
-        return numba.njit(**options)(function)
-    for step in ("load_overload", "save_overload"):
-        setattr(dispatcher._cache, step, partial(_if_possible, getattr(dispatcher._cache, step)))
-    return dispatcher
-
-
-def _compile_lazily(function: Function, is_inner: bool = False, **options: Any) -> Function:
+def _compile_lazily(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:
         return cast(Function, _refuse_to_interpret)
     function.__qualname__ += _VARIANT
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    if is_inner or function.__name__.startswith("_"):  # only kernels call it, and its callers' cache holds its code
-        dispatcher = numba.njit(no_cpython_wrapper=True, **options)(function)
-    else:
-        dispatcher = _cached(function, options)
-    dispatcher.get_call_template = partial(_without_literals, dispatcher.get_call_template)
+    compiled = partial(numba.njit, nogil=True, error_model="numpy", **options)
+    try:
+        dispatcher = compiled(cache=True)(function)
+    except RuntimeError:  # no folder is writable
+        _UNCACHED.append(function)
+        return cast(Function, compiled()(function))
+    with suppress(AttributeError):  # Numba may rename these private parts
+        for step in ("load_overload", "save_overload"):
+            setattr(dispatcher._cache, step, partial(_if_possible, getattr(dispatcher._cache, step)))
     return cast(Function, dispatcher)
 
 
@@ -116,12 +103,7 @@ def has_cache() -> bool:
 
 def kernel(function: Function) -> Function:
     """A serial kernel that releases the GIL and keeps IEEE arithmetic."""
-    return _compile_lazily(function, fastmath=False)
-
-
-def inner_kernel(function: Function) -> Function:
-    """One that only other kernels call, as is any whose name starts with an underscore."""
-    return _compile_lazily(function, is_inner=True, fastmath=False)
+    return _compile_lazily(function)
 
 
 def summing_kernel(function: Function) -> Function:
@@ -129,11 +111,16 @@ def summing_kernel(function: Function) -> Function:
     return _compile_lazily(function, fastmath={"reassoc", "contract"})
 
 
-def shared_formula(function: Function) -> Function:
-    """Plain Python for its callers in Python, on numbers or arrays, and compiled into any kernel that calls it."""
-    return cast(Function, register_jitable(error_model="numpy")(function))
-
-
 def parallel_driver(function: Function) -> Function:
     """A `prange` loop over serial kernels. Only `runtime` knows when one is safe to enter."""
-    return _compile_lazily(function, fastmath=False, parallel=True)
+    return _compile_lazily(function, parallel=True)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compiled into the kernels that call it, and cached with them. To a caller in Python it is plain Python."""
+    return cast(Function, register_jitable(error_model="numpy", fastmath=False)(function))
+
+
+def shared_formula(function: Function) -> Function:
+    """The same, for a formula that Python applies to whole arrays too."""
+    return inner_kernel(function)

@@ -1,12 +1,7 @@
 """Refuse work that cannot fit, before anything large is allocated."""
 
-import math
 import sys
-from collections.abc import Callable
 
-import numpy as np
-
-from lpctest.arrays import Floats
 from lpctest.limits import cgroups
 from lpctest.messages import Message
 
@@ -38,15 +33,3 @@ def require_memory(needed: float, purpose: str, ways_out: str) -> None:
                 ways_out,
             )
         )
-
-
-def aligned_empty(*shape: int, allocate: Callable[[int], Floats] = np.empty) -> Floats:
-    """An array that starts on a cache line, so that no vector load straddles two."""
-    size = math.prod(map(int, shape))
-    buffer = allocate(size + 8)
-    start = -buffer.__array_interface__["data"][0] % 64 // 8
-    return buffer[start : start + size].reshape(shape)
-
-
-def aligned_zeros(*shape: int) -> Floats:
-    return aligned_empty(*shape, allocate=np.zeros)

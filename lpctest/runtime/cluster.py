@@ -17,6 +17,7 @@ from lpctest.messages import warn
 from lpctest.runtime.folding import fold_in_pairs
 from lpctest.runtime.lazy import Parcel
 from lpctest.runtime.options import Settings, current, using
+from lpctest.runtime.threads import serial_blas
 from lpctest.sample.numbers import is_a
 
 _ATTEMPTS = 3
@@ -59,7 +60,7 @@ def _run_task(
     *shared: Any,
 ) -> Any:
     _check_version(pkgutil.resolve_name(_VERSION), version)  # of a worker that joined late
-    with using(Settings(threads=1, max_exact_rows=max_exact_rows)):  # the worker's own threads run the tasks
+    with using(Settings(threads=1, max_exact_rows=max_exact_rows)), serial_blas():  # the worker has its own threads
         results = (function(*shared, chunk) for chunk in (work.chunks if isinstance(work, _Bundle) else [work]))
         return fold_in_pairs(combine, results) if combine else list(results)
 

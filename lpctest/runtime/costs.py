@@ -1,7 +1,7 @@
 """Every guess at what work costs, in seconds on one core of a recent processor.
 
 They size chunks, and keep small jobs in one thread, so they need only be right to a factor of a few. Three can touch
-an answer: the passes' costs pick the route of `approximate=True`, `gram_labelling` picks between kernels that round
+an answer: the passes' costs pick the route of `approximate=True`, `gram_labelling` picks between sums that round
 differently, and the cost of a relabelling decides how many a budget buys.
 """
 
@@ -23,8 +23,7 @@ SHARED_STEP = 2.5e-10  # of one column, under a relabelling that many share
 PROJECTED_ROW = 3e-8  # to project and rank it, for one direction
 RANK_PRODUCT_ROW = 3e-8
 RANK_DISTANCE = 2e-10
-PACKED_VALUE = 2e-9
-MULTIPLIED_ENTRY = 5e-10
+CENTRED_VALUE = 2e-9
 TRIPLE_IN_TRACE = 1e-11
 DENSE_CELL, SPARSE_CELL, DASK_CELL = 1e-8, 3e-8, 1.5e-8  # to sort and scan
 CELL_UNDER_DESIGN = 6e-8
@@ -72,7 +71,7 @@ def column_labelling(n: int, n_classes: int) -> float:
 def gram_labelling(n: int, distinct_rows: int, n_classes: int) -> tuple[float, float]:
     """By matrix products, and by pairs of classmates."""
     passes = 1 if n_classes == 2 else n_classes
-    return passes * (2.2e-11 * distinct_rows**2 + 1e-9 * n), 4e-10 * n**2 / n_classes + 6e-9 * n
+    return passes * (2.2e-11 * (16 * -(-distinct_rows // 16)) ** 2 + 1e-9 * n), 4e-10 * n**2 / n_classes + 6e-9 * n
 
 
 def group_of_columns(n: int, by_angles: bool) -> float:

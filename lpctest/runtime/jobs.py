@@ -20,6 +20,11 @@ def split(count: int, size: float) -> list[range]:
     return [range(start, min(start + step, count)) for start in range(0, count, step)]
 
 
+def spans(count: int, size: float) -> list[slice]:
+    """The same, as slices."""
+    return [slice(part.start, part.stop) for part in split(count, size)]
+
+
 def split_by_cost(costs: Array, size: float) -> list[range]:
     """Consecutive ranges whose items cost about `size` in all."""
     before = np.cumsum(costs) - costs
@@ -82,7 +87,7 @@ class Job:
                 yield result
 
     def _with_progress(self, results: Generator[Any, None, None]) -> Generator[Any, None, None]:
-        with closing(results):
+        with closing(results), threads.serial_blas():
             if self.title and current().progress:
                 from tqdm.auto import tqdm
 

@@ -51,7 +51,7 @@ def options(
 ) -> Iterator[None]:
     """Set how the work is run, for the calls that this thread makes inside a `with` block.
 
-    No option changes an answer. One that is left out keeps its value from the enclosing block.
+    No option changes an answer by more than rounding. One that is left out keeps its value from the enclosing block.
 
     Parameters
     ----------

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from threadpoolctl import ThreadpoolController
 
-from lpctest.limits import cgroups
 from lpctest.runtime.options import Settings, current, using
 
 _FORKED_WITHOUT_EXEC = 0x40  # among the flags in Linux's /proc/self/stat
@@ -49,33 +49,64 @@ def _cores() -> int:
     cores = int(numba.config.NUMBA_NUM_THREADS)
     if "NUMBA_NUM_THREADS" in os.environ:
         return cores
-    return int(min(cores, cgroups.most_cores(), _count_in("OMP_NUM_THREADS") or cores))
+    from joblib import cpu_count
+
+    return int(min(cores, cpu_count(), _count_in("OMP_NUM_THREADS") or cores))
 
 
-@cache
-def _native_pools() -> Any:
-    return sys.modules["threadpoolctl"].ThreadpoolController()
+class _NativePools:
+    """The threads of BLAS and OpenMP. Their counts belong to the process, so all its threads share one limit."""
+
+    def __init__(self) -> None:
+        self._pools, self._lock, self._holders = ThreadpoolController(), threading.Lock(), 0
+        self._blas = self._pools.select(user_api="blas")
+        if sys.platform != "win32":  # another thread could hold the lock during a fork
+            os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.Lock()))
+
+    def hold(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._as_found, self._limiter = self._pools.info(), self._blas.limit(limits=1)
+            self._holders += 1
+
+    def release(self) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limiter.restore_original_limits()
+
+    def hosts_limits(self) -> list[int]:
+        """The sizes of the pools, but not those that a variable or a serial build explains."""
+        with self._lock:
+            pools = self._as_found if self._holders else self._pools.info()
+        return [
+            pool["num_threads"]
+            for pool in pools
+            if pool["num_threads"]
+            and pool.get("threading_layer") not in ("disabled", "sequential")
+            and pool["num_threads"]
+            != (_count_in(f"{pool['internal_api'].upper()}_NUM_THREADS") or _count_in("OMP_NUM_THREADS"))
+        ]
 
 
-def _threadpoolctl_limits() -> list[int]:
-    """The sizes of the BLAS and OpenMP pools, but not those that a variable or a serial build explains."""
-    if not hasattr(sys.modules.get("threadpoolctl"), "ThreadpoolController"):
-        return []
-    return [
-        pool["num_threads"]
-        for pool in _native_pools().info()
-        if pool["num_threads"]
-        and pool.get("threading_layer") not in ("disabled", "sequential")
-        and pool["num_threads"]
-        != (_count_in(f"{pool['internal_api'].upper()}_NUM_THREADS") or _count_in("OMP_NUM_THREADS"))
-    ]
+_NATIVE_POOLS = _NativePools()
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread. Its own would compete with ours for the cores, even for a while after a product."""
+    _NATIVE_POOLS.hold()
+    try:
+        yield
+    finally:
+        _NATIVE_POOLS.release()
 
 
 def thread_count() -> int:
     """What `options` says, or else the tightest limit that the host has set."""
     if chosen := current().threads:
         return chosen
-    return min([_cores(), *_threadpoolctl_limits(), *([numba.get_num_threads()] if _numba_layer() else [])])
+    return min([_cores(), *_NATIVE_POOLS.hosts_limits(), *([numba.get_num_threads()] if _numba_layer() else [])])
 
 
 def _is_forked() -> bool:

@@ -44,15 +44,15 @@ def count_rows(distances: Any) -> int:
 
 
 def _square(condensed: Floats) -> Floats:
+    from scipy.spatial.distance import squareform
+
     n = count_rows(condensed)
     if n * (n - 1) // 2 != len(condensed):
         raise ValueError(
             f"A condensed matrix has n(n − 1)/2 entries, and {len(condensed):,} is no such number. Pass the result of "
             "scipy.spatial.distance.pdist, or the square matrix."
         )
-    matrix = np.zeros((n, n))
-    matrix[np.triu_indices(n, 1)] = condensed
-    return matrix + matrix.T
+    return np.asarray(squareform(condensed))
 
 
 def _names(distances: Any) -> tuple[Any, Any]:

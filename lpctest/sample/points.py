@@ -1,18 +1,20 @@
 """Checked numbers without their labels."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
-from lpctest.arrays import Array, Floats, Ints
-from lpctest.kernels.rows import group_equal_rows
+from lpctest.arrays import Array, Floats, Ints, frozen
+from lpctest.kernels.permutations.random import hash_rows
+
+_VALUES_AT_ONCE = 2**14  # which stay in the cache while they are compared
 
 
-def frozen(values: Array) -> Floats:
-    """A read-only C-contiguous view: it protects the caller's data, and each kernel compiles for one layout."""
-    view = np.require(values, np.float64, ["C", "A", "E"]).view()
-    view.flags.writeable = False
-    return view
+def _in_parts(table: Floats) -> Iterator[slice]:
+    step = max(1, _VALUES_AT_ONCE // table.shape[1])
+    return (slice(start, start + step) for start in range(0, len(table), step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,8 @@ class Points:
 
     @property
     def is_constant(self) -> bool:
-        return len(self.distinct(limit=1)[1]) == 1
+        tables = [own for own in (self.values, self.remainders) if own is not None]
+        return all(np.all(table[part] == table[0]) for table in tables for part in _in_parts(table))
 
     @property
     def is_one_column(self) -> bool:
@@ -49,17 +52,26 @@ class Points:
         """Of shape (1 or 2, n, p), and read-only: the values, then any remainders."""
         return frozen(self.values[None] if self.remainders is None else np.array([self.values, self.remainders]))
 
-    def distinct(self, limit: int | None = None) -> tuple[Ints, Ints]:
-        """Each row's number among the distinct rows, and where each first occurs. Gives up at `limit` + 1.
+    def distinct(self) -> tuple[Ints, Ints]:
+        """Each row's number among the distinct rows, and where each first occurs.
 
         The numbers follow the rows' hashes, so they do not depend on the order of the rows.
         """
-        limit = len(self) if limit is None else min(limit, len(self))
-        groups, (firsts, hashes) = np.zeros(len(self), np.int64), np.empty((2, limit + 1), np.int64)
-        table = self.values if self.remainders is None else np.hstack([self.values, self.remainders])
-        count = group_equal_rows(frozen(table), limit, groups, firsts, hashes)
-        order = np.argsort(hashes[:count])
-        return inverse_of(order)[groups], firsts[order]
+        table = frozen(self.values if self.remainders is None else np.hstack([self.values, self.remainders]))
+        hashes = np.empty(len(table), np.uint64)
+        for seed in count():  # until no two different rows share a hash, which is all but certain at once
+            hash_rows(table, seed, hashes)
+            _, firsts, groups = np.unique(hashes.view(np.int64), return_index=True, return_inverse=True)
+            if len(firsts) == len(table) or all(
+                np.array_equal(table[part], table[firsts[groups[part]]]) for part in _in_parts(table)
+            ):
+                break
+        return groups, firsts
+
+    def count_distinct(self, most: int) -> int:
+        """Their number or, if the first rows already have more than `most`, any number above it."""
+        among_first = len(self.keep(np.arange(min(2 * most, len(self)))).distinct()[1])
+        return among_first if among_first > most else len(self.distinct()[1])
 
     def centred(self) -> tuple[Floats, float]:
         """Finite values less each column's median, times a power of two that brings them within ±1; and that power."""

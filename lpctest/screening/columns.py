@@ -13,7 +13,6 @@ from lpctest.inference.null.decide import decide, takes_limit_law
 from lpctest.inference.null.effort import own_effort, shared_effort
 from lpctest.inference.null.laws.smooth import permutation_mean, permutation_variance
 from lpctest.inference.null.tuning import LIGHT_TIES
-from lpctest.kernels.simd.integers import INTEGERS
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import split, split_by_cost
 from lpctest.sample.numbers import Table, is_sparse
@@ -46,8 +45,7 @@ class _PlainScorer(ColumnScorer):
         cells = min(max(table.cells.nbytes / 2048, 2 * _CELLS), 4 * _CELLS)
         width = max(cells / (n * growth + n_classes), min(16, p / 256) / growth)
         width = min(width, max(p / 8, 64))
-        whole_vectors = width if width < INTEGERS else width // INTEGERS * INTEGERS
-        return split(p, whole_vectors), seconds + costs.DENSE_CELL * n * p * growth
+        return split(p, width), seconds + costs.DENSE_CELL * n * p * growth
 
     @cached_property
     def _untied_deviation(self) -> float | None:
@@ -74,8 +72,6 @@ class _PlainScorer(ColumnScorer):
     def score(self, table: Table, columns: range, first_column: int) -> Scored:
         plan, full_sizes = self.plan, self.splits.sizes
         tests, aucs, faults = scan(table, self.splits, columns, plan.measure)
-        if plan.measure.is_ranked:
-            faults.infinities[:] = 0
         if not tests.starts[-1] and not faults.gaps.any():  # untied, every one
             scores = new_scores(tests.statistics, full_sizes.sum(), full_sizes.shape[1])
             return Scored(scores, aucs, faults, [], tests.statistics)

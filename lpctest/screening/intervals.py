@@ -10,13 +10,13 @@ from lpctest.geometry import observe_sample
 from lpctest.geometry.routes import read_sampling
 from lpctest.inference.interval.fitting import FEWEST_ROWS, fit_interval_model
 from lpctest.inference.interval.independent_rows import errors_of
-from lpctest.inference.interval.jackknife import Jackknife
+from lpctest.inference.interval.jackknife import Cells, Jackknife, jackknife_of_cells
 from lpctest.inference.interval.limits import IntervalModel, unseen_share
 from lpctest.inference.interval.responses import RankedResponses
 from lpctest.inference.interval.tables import limits_of, unknown_limits
 from lpctest.inference.interval.under_design import errors_under_design
-from lpctest.kernels.intervals.columns import jackknife_columns
-from lpctest.kernels.intervals.jackknife import N_FIELDS
+from lpctest.kernels.intervals.columns import SplitColumns, list_cells
+from lpctest.kernels.ranks.columns import room_for, sort_nonzeros
 from lpctest.runtime.jobs import split
 from lpctest.runtime.threads import stop_if_cancelled
 from lpctest.sample import Points
@@ -35,19 +35,32 @@ def _unmodelled(statistics: Floats, is_constant: bool | np.ndarray, fewest: int 
     return limits_of(IntervalModel(statistics, 0.0, fallback_high=highest), level)
 
 
+def _jackknives(table: Table, columns: range, splits: ClassSplits) -> tuple[SplitColumns, Jackknife]:
+    """The second is of the tests that have cells."""
+    labels, shape = splits.labels, (len(columns) * len(splits.sides), splits.sizes.shape[1])
+    nonzeros = sort_nonzeros(entries_of(table, columns, LPC), labels.codes)
+    class_sizes, room = nonzeros.class_sizes(labels.sizes), room_for(np.diff(nonzeros.starts).max(), len(labels.sizes))
+    tests = SplitColumns(np.zeros(shape, np.int64), np.zeros(shape, np.int64), np.zeros((shape[0], 2)))
+    cells, found, done = np.empty((4, _CELLS + len(room.values) + len(labels.sizes))), [], 0
+    while (first := done) < shape[0]:
+        done = list_cells(nonzeros, class_sizes, room, splits.sides, first, tests, cells)
+        own = first + np.flatnonzero(tests.lengths[first:done].any(axis=1))
+        counts, *others = cells[:, : tests.lengths[own].sum()]
+        found.append(jackknife_of_cells(Cells(tests.lengths[own], counts, counts, *others), tests.sizes[own])[0])
+    return tests, Jackknife._make(map(np.concatenate, zip(*found, strict=True)))
+
+
 def plain_limits(table: Table, columns: range, splits: ClassSplits, statistics: Floats, level: float) -> Floats:
     """By [split, column], as the statistics are. A column that gaps leave with one class has none."""
-    labels, shape = splits.labels, statistics.shape
-    sizes, power_sums = np.zeros((*shape, splits.sizes.shape[1]), np.int64), np.zeros((*shape, 2))
-    knives, entries = np.full((*shape, N_FIELDS), np.nan), entries_of(table, columns, LPC, strided=False)
-    jackknife_columns(entries, labels.codes, labels.sizes, splits.sides, sizes, knives, power_sums)
-    n = sizes.sum(axis=-1)
-    limits = _unmodelled(statistics, n >= FEWEST_ROWS, np.where(sizes > 0, sizes, n[..., None]).min(axis=-1), level)
-    limits[np.count_nonzero(sizes, axis=-1) < 2] = np.nan
-    if (varies := ~np.isnan(knives[..., 0])).any():
-        errors = errors_of(Jackknife(*knives[varies].T), sizes[varies], *power_sums[varies].T)
-        limits[varies] = limits_of(errors.add_to(_NO_MODEL), level)
-    return limits
+    (sizes, lengths, power_sums), knives = _jackknives(table, columns, splits)
+    n = sizes.sum(axis=1)
+    limits = _unmodelled(
+        statistics.T.ravel(), n >= FEWEST_ROWS, np.where(sizes > 0, sizes, n[:, None]).min(axis=1), level
+    )
+    limits[np.count_nonzero(sizes, axis=1) < 2] = np.nan
+    if (varies := lengths.any(axis=1)).any():
+        limits[varies] = limits_of(errors_of(knives, sizes[varies], *power_sums[varies].T).add_to(_NO_MODEL), level)
+    return limits.reshape(len(columns), len(statistics), -1).swapaxes(0, 1)
 
 
 class _Ranker:
@@ -65,7 +78,7 @@ class _Ranker:
                 values, margins = residuals_of(table, columns, rows, terms)
                 values[np.isnan(values[:, 0])] = 0  # those with an infinity, which the screen will refuse
             else:
-                values = entries_of(table, columns, LPC, strided=False).entries.reshape(len(columns), -1)
+                values = entries_of(table, columns, LPC).entries.reshape(len(columns), -1)
                 values, margins = np.compress(rows, values, axis=1), np.zeros(len(columns))
             self._ranked = RankedResponses.of(values, margins)
             self._rows = rows

@@ -23,7 +23,7 @@ def describe_sides(table: Table, columns: range, splits: ClassSplits) -> Floats:
     labels, against = splits.labels, splits.against
     assert against is not None
     own = np.zeros((len(columns), len(labels.sizes), 3))
-    add_class_totals(entries_of(table, columns, None, strided=False), labels.codes, own)
+    add_class_totals(entries_of(table, columns, None), labels.codes, own)
     own[:, :, 2] = labels.sizes - own[:, :, 2]  # the rows, from the gaps
     with np.errstate(invalid="ignore", over="ignore"):
         if against == THE_REST:

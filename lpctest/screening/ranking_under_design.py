@@ -67,7 +67,7 @@ def rank_columns(table: Table, columns: range, rows: Flags, terms: Terms, aligne
     """On the given rows, which are those of the terms."""
     if not is_fitted(terms, aligned):
         places = np.where(rows, np.cumsum(rows) - 1, -1).astype(np.int32)
-        entries = entries_of(table, columns, LPC, strided=False)
+        entries = entries_of(table, columns, LPC)
         ranked = RankedColumns.of(entries, np.zeros(len(columns)), places, terms.blocks, terms.block_sizes)
     elif aligned:
         return _aligned(*residuals_of(table, columns, rows, terms), terms)

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Codes, Flags, Floats, Ints
+from lpctest.arrays import Codes, Flags, Floats, Ints, frozen, transposed
 from lpctest.estimators.measures import Measure
 from lpctest.kernels.ranks.classes import THE_REST, scan_classes
-from lpctest.kernels.ranks.columns import Columns, Faults, scan_columns
+from lpctest.kernels.ranks.columns import Columns, Faults, NonZeros, room_for, scan_columns, sort_nonzeros
 from lpctest.kernels.ranks.one_column import ColumnTests
-from lpctest.kernels.ranks.short_columns import LONGEST_COLUMN, MOST_CLASSES, score_short_columns
-from lpctest.kernels.simd.integers import INTEGERS
+from lpctest.kernels.ranks.untied import score_untied
 from lpctest.sample import Labels
 from lpctest.sample.numbers import Table, is_sparse, split_exactly
-from lpctest.sample.points import dense_ranks, frozen
+from lpctest.sample.points import dense_ranks
+
+_ROWS_TO_PEEK = 64  # enough to tell counts from measurements
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,7 @@ def _exact_stand_in(values: Floats, remainders: Floats, measure: Measure, keep_z
     return values - (0.0 if keep_zero or not len(finite) else np.sort(finite)[len(finite) // 2]) + remainders
 
 
-def entries_of(table: Table, columns: range, measure: Measure | None, strided: bool) -> Columns:
+def entries_of(table: Table, columns: range, measure: Measure | None) -> Columns:
     """A chunk of columns, for the kernels. Contiguous float64 is read where it lies.
 
     Numbers with more digits than a float has get stand-ins that score as they do or, with no measure, are rounded.
@@ -84,64 +85,79 @@ def entries_of(table: Table, columns: range, measure: Measure | None, strided: b
         rows, starts = cells.indices[stored].astype(np.int32), bounds - bounds[0]
     else:
         values, remainders = table.parts(slice(columns.start, columns.stop))
-        if strided and remainders is None and not values.flags.f_contiguous:
-            whole = np.may_share_memory(values, cells) and cells.flags.c_contiguous
-            values, first = (cells, columns.start) if whole else (values, 0)
-            return Columns(frozen(values).reshape(-1), rows, first + np.arange(len(columns) + 1), values.shape[1])
-        entries, starts = values.T.ravel(), np.arange(len(columns) + 1) * n
+        entries, starts = transposed(values).ravel(), np.arange(len(columns) + 1) * n
         remainders = None if remainders is None else remainders.T.ravel()
     if remainders is not None and measure:
         entries = entries.copy()
         for part in map(slice, starts, starts[1:]):
             if remainders[part].any():
                 entries[part] = _exact_stand_in(entries[part], remainders[part], measure, part.stop - part.start < n)
-    return Columns(frozen(entries), rows, starts, 0)
+    return Columns(frozen(entries), rows, starts)
 
 
 def count_infinities(table: Table, columns: range, rows: Flags) -> Ints:
     """In each column, among these rows."""
-    entries, stored_rows, starts, _ = entries_of(table, columns, None, strided=False)
+    entries, stored_rows, starts = entries_of(table, columns, None)
     places = np.flatnonzero(np.isinf(entries))
     places = places[rows[stored_rows[places] if len(stored_rows) else places % len(rows)]]
     return np.bincount(np.searchsorted(starts, places, side="right") - 1, minlength=len(columns))
 
 
-def _new_tests(n_levels: int, n_sorted: int, n_tests: int, n_classes: int) -> ColumnTests:
-    """Room for a kernel to fill."""
-    (positions, counts), column_of_test = np.empty((2, n_levels)), np.arange(n_tests) // (n_tests // n_sorted)
-    sizes = np.empty((n_tests, n_classes), np.int64)
-    return ColumnTests(
-        positions, counts, np.zeros(n_sorted + 1, np.int64), column_of_test, sizes, np.full(n_tests, np.nan)
-    )
+def _untied_statistics(table: Table, columns: range, labels: Labels, measure: Measure) -> Floats:
+    """NaN for each column that needs the general scan. Ties at the top of the first are taken as a sign that all do."""
+    if measure.is_ranked and not is_sparse(table.cells) and labels.sizes.sum() == table.shape[0]:
+        values, remainders = table.parts(slice(columns.start, columns.stop))
+        if remainders is None and len(np.unique(top := values[:_ROWS_TO_PEEK, 0])) == len(top):
+            return score_untied(values, labels.codes, labels.sizes)
+    return np.full(len(columns), np.nan)
 
 
-def _scan_whole_label(table: Table, labels: Labels, chunk: Columns, measure: Measure, faults: Faults) -> Scanned:
-    n, count = table.shape[0], len(faults.gaps)
-    tests = _new_tests(count * n if chunk.stride else len(chunk.entries) + count, count, count, len(labels.sizes))
-    complete = not is_sparse(table.cells) and labels.sizes.sum() == n
-    if (
-        measure.is_ranked
-        and complete
-        and n <= LONGEST_COLUMN
-        and len(labels.sizes) <= MOST_CLASSES
-        and count >= INTEGERS
-    ):
-        score_short_columns(chunk, labels.codes, labels.sizes, tests.statistics)
-    scan_columns(chunk, labels.codes, labels.sizes, measure.dissimilarity, tests, faults)
+def _only(table: Table, columns: range, is_wanted: Flags) -> Columns:
+    """For dense floats. The other columns are empty."""
+    entries = table.parts(columns.start + np.flatnonzero(is_wanted))[0].T.ravel()
+    return Columns(frozen(entries), np.empty(0, np.int32), np.append(0, np.cumsum(is_wanted)) * table.shape[0])
+
+
+def _faults(nonzeros: NonZeros, measure: Measure) -> Faults:
+    """Only ranks can take an infinity. Otherwise the screen will refuse it, and until then it counts as large."""
+    places = np.flatnonzero(np.isinf(nonzeros.values[: 0 if measure.is_ranked else None]))
+    nonzeros.values[places] = np.nan_to_num(nonzeros.values[places])
+    return Faults(nonzeros.gaps, np.diff(np.searchsorted(places, nonzeros.starts)))
+
+
+def _new_tests(n_levels: int, n_sorted: int, sizes: Ints, statistics: Floats) -> ColumnTests:
+    """With room for a kernel to fill."""
+    (positions, counts), column_of_test = np.empty((2, n_levels)), np.arange(len(sizes)) // (len(sizes) // n_sorted)
+    return ColumnTests(positions, counts, np.zeros(n_sorted + 1, np.int64), column_of_test, sizes, statistics)
+
+
+def _scan_whole_label(table: Table, labels: Labels, columns: range, measure: Measure) -> Scanned:
+    count, statistics = len(columns), _untied_statistics(table, columns, labels, measure)
+    if not (is_left := np.isnan(statistics)).any():
+        tests = _new_tests(0, count, np.tile(labels.sizes, (count, 1)), statistics)
+        return Scanned(tests, np.empty(0), Faults(*np.zeros((2, count), np.int64)))
+    rest = entries_of(table, columns, measure) if is_left.all() else _only(table, columns, is_left)
+    nonzeros = sort_nonzeros(rest, labels.codes)
+    tests = _new_tests(len(nonzeros.values) + count, count, nonzeros.class_sizes(labels.sizes), statistics)
+    faults = _faults(nonzeros, measure)
+    scan_columns(nonzeros, room_for(0, len(labels.sizes)), measure.dissimilarity, int(labels.sizes.sum()), tests)
     return Scanned(tests, np.empty(0), faults)
 
 
 def scan(table: Table, splits: ClassSplits, columns: range, measure: Measure) -> Scanned:
     """Sort each column once, and score it for every split."""
-    labels, against, count = splits.labels, splits.against, len(columns)
-    chunk = entries_of(table, columns, measure, strided=against is None)
-    faults = Faults(*np.zeros((2, count), np.int64))
+    labels, against, n_tests = splits.labels, splits.against, len(columns) * len(splits.sizes)
     if against is None:
-        return _scan_whole_label(table, labels, chunk, measure, faults)
-    per_column, aucs = splits.sorts_per_column, np.empty(count * len(splits.sizes))
-    repeated = np.minimum(np.diff(chunk.starts), labels.sizes[against]).sum() * (
-        per_column - 1
-    )  # the reference's values
-    tests = _new_tests(len(chunk.entries) + repeated + count * per_column, count * per_column, len(aucs), 2)
-    scan_classes(chunk, labels.codes, labels.sizes, measure.dissimilarity, against, tests, aucs, faults)
+        return _scan_whole_label(table, labels, columns, measure)
+    nonzeros, n_sorted = (
+        sort_nonzeros(entries_of(table, columns, measure), labels.codes),
+        len(columns) * splits.sorts_per_column,
+    )
+    lengths, faults, aucs = np.diff(nonzeros.starts), _faults(nonzeros, measure), np.empty(n_tests)
+    of_reference = np.minimum(lengths, labels.sizes[against]).sum() * (splits.sorts_per_column - 1)
+    tests = _new_tests(
+        lengths.sum() + of_reference + n_sorted, n_sorted, np.empty((n_tests, 2), np.int64), np.empty(n_tests)
+    )
+    room, pair = room_for(0, len(labels.sizes)), room_for(lengths.max(), 2)
+    scan_classes(nonzeros, nonzeros.class_sizes(labels.sizes), room, pair, measure.dissimilarity, against, tests, aucs)
     return Scanned(tests, aucs, faults)

@@ -358,18 +358,16 @@ def test_the_statistic_and_the_estimate_are_told_apart(tmp_path, capsys, rng):
 
 def test_compile_reaches_every_kernel_that_python_calls():
     code = """
-        import importlib, inspect, pkgutil, lpctest
+        import importlib, pkgutil, lpctest.kernels
         from lpctest.cli import main
         main(["compile", "--no-progress"])
-        called = {}
-        for found in pkgutil.walk_packages(lpctest.__path__, "lpctest."):
-            if not found.name.startswith(("lpctest.kernels", "lpctest.__main__")):
-                module = importlib.import_module(found.name)
-                source, names = inspect.getsource(module), dict(vars(module))
-                for alias, inner in vars(module).items():
-                    if inspect.ismodule(inner) and inner.__name__.startswith("lpctest.kernels"):
-                        names |= {name: own for name, own in vars(inner).items() if f"{alias}.{name}" in source}
-                called |= {name: own for name, own in names.items() if hasattr(own, "targetoptions")}
-        assert len(called) > 40 and not [name for name, own in called.items() if not own.signatures]
+        kernels = {}
+        for found in pkgutil.walk_packages(lpctest.kernels.__path__, "lpctest.kernels."):
+            module = importlib.import_module(found.name)
+            kernels |= {name: own for name, own in vars(module).items() if hasattr(own, "targetoptions")}
+        # These are called by other kernels alone, whose cache holds their code.
+        inside = {"_sum_of_squares", "score_of_labels"}
+        missed = [name for name, own in kernels.items() if not own.signatures and name not in inside]
+        assert len(kernels) > 35 and not missed, missed
     """
     assert run_python(code) == "Every kernel is compiled for this processor."

@@ -90,13 +90,13 @@ def test_relabelled_residuals_are_projected_again(rng, n_projections):
     labellings, terms = plan_relabellings(design.exchange, 40, 0).take(range(40)), np.hstack([np.eye(4)[blocks], z])
     outside, gram = (
         np.eye(300) - terms @ np.linalg.pinv(terms),
-        geometry.whole.entries[np.ix_(*[geometry.whole.groups] * 2)],
+        geometry.whole.matrix[np.ix_(*[geometry.whole.groups] * 2)],
     )
     bases = [np.linalg.qr(outside @ design.contrasts.by_label.T[kinds])[0] for kinds in labellings]
     expected = [np.sum(gram * (basis @ basis.T)) / np.sum(gram * outside) for basis in bases]
     assert geometry.statistics(labellings, design.exchange.n_labels) == pytest.approx(expected, abs=1e-12)
-    rough, error = geometry.rough_statistics(labellings, design.exchange.n_labels)
-    assert 0 < np.abs(rough - expected).max() <= error
+    rough = geometry.statistics(labellings, design.exchange.n_labels, near=1.0)
+    assert 0 < np.abs(rough - expected).max() <= len(bases[0].T) * geometry.whole.rounding_in_singles
 
 
 @given(st.integers(0, 2**32), st.sampled_from([1, 3]), st.booleans())

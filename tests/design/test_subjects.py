@@ -75,12 +75,12 @@ def test_every_geometry_sums_its_own_dissimilarities(rng, kind, monkeypatch):
     else:
         geometry = observe(sample.points, sample.labels, Route(kind, 6), rng)[0]
     groups = rng.integers(5, size=n).astype(np.int32)
-    sums = geometry.summed_distances(groups, groups)
+    sums = geometry.products.summed_distances(groups, groups)
     statistic = 1 - np.sum(np.diag(sums) / np.bincount(groups)) / (sums.sum() / n)
     assert statistic == pytest.approx(geometry.statistics(groups[None], 5)[0], abs=1e-6)
-    assert geometry.summed_distances(groups, np.where(groups < 2, groups, -1).astype(np.int32)) == pytest.approx(
-        sums[:, :2]
-    )
+    assert geometry.products.summed_distances(
+        groups, np.where(groups < 2, groups, -1).astype(np.int32)
+    ) == pytest.approx(sums[:, :2])
 
 
 def test_one_class_may_have_the_repeated_measures(rng):

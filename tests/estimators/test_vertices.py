@@ -1,4 +1,5 @@
 import pickle
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -6,8 +7,7 @@ import pytest
 import lpctest
 from lpctest import independence_test as run_test
 from lpctest.design.study import read_sample
-from lpctest.geometry import vertices
-from lpctest.geometry.partial import as_panels
+from lpctest.geometry import streamed, vertex_source, vertices
 from lpctest.geometry.routes import Sampling
 from lpctest.runtime import costs
 from tests import naive
@@ -57,20 +57,25 @@ def test_the_pass_matches_its_naive_twin(rng, data):
     means = sums.sum(axis=1) / (n - 2)
     centred = (sums - means - means[:, None] + sums.sum() / (n - 1) / (n - 2)) * (1 - np.eye(n)) / (sums.sum() / n)
     assert geometry.moments.off_diagonal == pytest.approx(np.sum(centred**2), rel=1e-4)
-    assert geometry.moments.diagonal == pytest.approx(geometry._held.moments.diagonal, rel=1e-3)
-    assert geometry.moments.kurtosis == pytest.approx(geometry._held.moments.kurtosis, rel=0.25)
+    assert geometry.moments.diagonal == pytest.approx(geometry.products.moments.diagonal, rel=1e-3)
+    assert geometry.moments.kurtosis == pytest.approx(geometry.products.moments.kurtosis, rel=0.25)
 
 
 @pytest.mark.parametrize("data", ["Cauchy", "tied"])
-def test_permutations_need_no_matrix(rng, monkeypatch, data):
+@pytest.mark.parametrize("kept_rows", [0, 100, 150])
+def test_permutations_need_no_matrix(rng, monkeypatch, data, kept_rows):
     x = DATA[data](rng)
-    labellings, vectors = rng.integers(3, size=(9, 150), dtype=np.int32), rng.normal(size=(20, 150))
-    panels, held = as_panels(vectors - vectors.mean(axis=1, keepdims=True)), sampled(x, labellings[0], 5)[0]
-    expected = held.statistics(labellings, 3), held.quadratic_forms(panels)
+    labellings, contrasts = rng.integers(3, size=(9, 150), dtype=np.int32), rng.normal(size=(2, 150, 20))
+    contrasts, held = contrasts - contrasts.mean(axis=1, keepdims=True), sampled(x, labellings[0], 5)[0]
+    expected = held.statistics(labellings, 3), held.products.quadratic_forms(contrasts)
     monkeypatch.setattr(vertices, "MOST_HELD", 0)
+    monkeypatch.setattr(vertex_source, "_SIDE", 50)
+    monkeypatch.setattr(streamed, "_KEPT_ROWS", kept_rows)
     tiled = sampled(x, labellings[0], 5)[0]
     assert tiled.statistics(labellings, 3) == pytest.approx(expected[0], abs=1e-7)
-    assert tiled.quadratic_forms(panels) == pytest.approx(expected[1], abs=1e-6) and tiled._held is None
+    with mock.patch.object(tiled.source, "block", wraps=tiled.source.block) as block:
+        assert tiled.products.quadratic_forms(contrasts) == pytest.approx(expected[1], abs=1e-6)
+    assert block.call_count == {0: 6, 100: 3, 150: 0}[kept_rows]  # only those that were not kept are made again
 
 
 def test_all_but_one_vertex_is_nearly_exact(rng):

@@ -13,30 +13,35 @@ import lpctest
 from lpctest.geometry import tiles
 from lpctest.geometry.exact import pair_angles
 from lpctest.sample import Points
+from tests import naive
 from tests.estimators.test_lpc import HARD
 from tests.support import run_python, shifted
 
 ROWS = 448
 
 
+def from_coordinates_alone():
+    return mock.patch.object(tiles.AngleSource, "_from_distances")
+
+
 def finely(x, y):
-    """With every angle from coordinates, which `test_lpc.py` holds to extended precision."""
-    with mock.patch.multiple(tiles, FULL_PRECISION_ROWS=10**9, FEW_ROWS=10**9):
+    """With every angle from coordinates, which is held to extended precision below."""
+    with from_coordinates_alone():
         return lpctest.lpc(x, y)
 
 
 @pytest.fixture
 def in_singles(monkeypatch):
     """Gathers how many angles single precision was offered, and how many it took."""
-    counts, run = np.zeros(2), tiles._from_distances
+    counts, run = np.zeros(2), tiles.AngleSource._from_distances
 
-    def counting(block, sums, limits, precision, in_parallel):
-        lengths = np.diff(block.run_starts)
-        before = block.pending.sum(axis=(1, 2)) @ lengths
-        run(block, sums, limits, precision, in_parallel)
-        counts[:] += np.array([before, before - block.pending.sum(axis=(1, 2)) @ lengths]) * (precision is np.float32)
+    def counting(source, block, limits, precision, in_parallel):
+        pending, lengths = block._tiles.pending, np.diff(block._tiles.run_starts)
+        before = pending.sum(axis=(1, 2)) @ lengths
+        run(source, block, limits, precision, in_parallel)
+        counts[:] += np.array([before, before - pending.sum(axis=(1, 2)) @ lengths]) * (precision is np.float32)
 
-    monkeypatch.setattr(tiles, "_from_distances", counting)
+    monkeypatch.setattr(tiles.AngleSource, "_from_distances", counting)
     with lpctest.options(threads=1):
         yield counts
 
@@ -44,6 +49,23 @@ def in_singles(monkeypatch):
 def simplices(y, size, apart):
     """All triangles are one of a few, so that their rounding errors would add up."""
     return np.hstack([np.eye(len(y)) * size, apart * np.eye(y.max() + 1)[y]])
+
+
+@pytest.mark.parametrize("kind", HARD)
+def test_the_kernel_of_coordinates_matches_its_naive_twin(rng, monkeypatch, kind):
+    x, y = shifted(rng, 24, 3, classes=2)
+    x = HARD[kind](x, rng)
+    monkeypatch.setattr(tiles, "FULL_PRECISION_ROWS", 0)
+    assert finely(x, y) == pytest.approx(naive.lpc(x, y), abs=1e-12)
+
+
+@pytest.mark.parametrize("kind", HARD)
+def test_numpy_takes_as_much_care_as_that_kernel(rng, monkeypatch, kind):
+    x, y = shifted(rng, tiles.FULL_PRECISION_ROWS, 3, classes=3)
+    x = HARD[kind](x, rng)
+    found = lpctest.lpc(x, y)
+    monkeypatch.setattr(tiles, "FULL_PRECISION_ROWS", 0)
+    assert found == pytest.approx(finely(x, y), abs=1e-13)
 
 
 @pytest.mark.parametrize("kind", HARD)
@@ -114,7 +136,7 @@ def test_the_whole_matrix_is_as_exact(rng, in_singles):
     x = rng.standard_t(2, (300, 6))[rng.integers(300, size=ROWS)]
     found = pair_angles(Points(x))
     assert in_singles[1] > 0
-    with mock.patch.multiple(tiles, FULL_PRECISION_ROWS=10**9, FEW_ROWS=10**9):
+    with from_coordinates_alone():
         errors = (found - pair_angles(Points(x))) / ROWS
     assert np.abs(errors).max() < 1e-6 and abs(errors.mean()) < 1e-9
 

@@ -73,7 +73,7 @@ def test_single_precision_never_changes_a_hit(rng, classes, repeats):
     hypothesis = read_sample(x, y).hypothesis
     relabellings = plan_relabellings(hypothesis.exchange, 75, 0)
     exact = geometry.statistics(relabellings.take(range(75)), len(hypothesis.labels.sizes))
-    for threshold in [*exact[:5], *(exact[:5] + 1e-15)]:
+    for threshold in [*(exact[:5] - 1e-15), *(exact[:5] + 1e-15)]:
         batch = GeometryBatch(geometry, hypothesis, np.zeros(1), 0)
         batch.thresholds = np.array([threshold])
         rough = batch.null_statistics(relabellings, np.arange(1))[0]

@@ -12,7 +12,6 @@ from lpctest.geometry.matrix import CentredGram
 from lpctest.geometry.scores import Scores
 from lpctest.inference import spread
 from lpctest.inference.null.laws.smooth import null_law
-from lpctest.limits.memory import aligned_zeros
 from tests.support import shifted
 
 
@@ -37,13 +36,12 @@ def test_it_is_the_analysis_of_variance_of_jackknifed_ranks(rng, is_tied):
 
 def test_scores_are_the_geometry_of_squared_differences(rng):
     values, labellings = rng.permutation(128) // 2 * 1.0, rng.integers(3, size=(5, 128), dtype=np.int32)
-    matrix = aligned_zeros(128, 128)
-    matrix[:] = (values[:, None] - values) ** 2
+    matrix = (values[:, None] - values) ** 2
     ours, whole = Scores(values), CentredGram(matrix, np.arange(128), 0)
-    panels, others = rng.normal(size=(2, 128, 16)), labellings[1] - 1
-    panels -= panels.mean(axis=1, keepdims=True)
+    contrasts, others = rng.normal(size=(2, 128, 16)), labellings[1] - 1
+    contrasts -= contrasts.mean(axis=1, keepdims=True)
     assert ours.statistics(labellings, 3) == pytest.approx(whole.statistics(labellings, 3))
-    assert ours.quadratic_forms(panels) == pytest.approx(whole.quadratic_forms(panels))
+    assert ours.quadratic_forms(contrasts) == pytest.approx(whole.quadratic_forms(contrasts))
     assert ours.summed_distances(labellings[0], others) == pytest.approx(
         2 * whole.summed_distances(labellings[0], others)
     )

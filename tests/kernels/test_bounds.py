@@ -7,7 +7,6 @@ def test_every_kind_of_access_is_checked_on_request():
     code = """
         import numba, numpy as np
         from lpctest.kernels.simd.lanes import broadcast, load, load_one, store, total
-        from lpctest.kernels.simd.products import rows_times_panel
 
         @numba.njit
         def touch(way, values, at):
@@ -15,14 +14,10 @@ def test_every_kind_of_access_is_checked_on_request():
                 total(load(values, at))
             elif way == 1:
                 store(values, at, broadcast(1.0))
-            elif way == 2:
-                total(load_one(values, at + 15))
-            elif way == 3:
-                total(rows_times_panel(values, 0, 1, 1, values, at - 16, 2)[0])
             else:
-                total(rows_times_panel(values, at + 7, 2, 2, values, 0, 2)[0])
+                total(load_one(values, at + 15))
 
-        for way in range(5):
+        for way in range(3):
             for at in (48, 49, -20):
                 try:
                     touch(way, np.zeros(64), at)
@@ -30,7 +25,7 @@ def test_every_kind_of_access_is_checked_on_request():
                 except IndexError:
                     print("outside")
     """
-    assert run_python(code, NUMBA_BOUNDSCHECK="1").split() == ["inside", "outside", "outside"] * 5
+    assert run_python(code, NUMBA_BOUNDSCHECK="1").split() == ["inside", "outside", "outside"] * 3
 
 
 def test_the_table_of_factorials_reaches_as_far_as_many_classes_need():
@@ -38,10 +33,9 @@ def test_the_table_of_factorials_reaches_as_far_as_many_classes_need():
         import numpy as np
         from lpctest.inference.null.batches.columns import SortedColumns
         from lpctest.geometry.base import Ranks
-        from lpctest.kernels.laws.tables import most_tables
 
         counts, sizes = np.array([19_990.0, 10.0]), np.repeat([1, 2], [10_000, 5000])
         lines = SortedColumns.of_one_column(Ranks(np.array([0.0, 1.0]), counts, None), sizes, np.zeros(1))
-        print(most_tables(lines._log_factorials, counts, sizes) > 0)
+        print(lines.work.tables[0] > 0)
     """
     assert run_python(code, NUMBA_BOUNDSCHECK="1") == "True"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lpctest.kernels.ranks.sorting import sort_with_order
+from lpctest.kernels.ranks.sorting import sort_segments
 
 DRAWS = {
     "normal": lambda rng, n: rng.normal(size=n),
@@ -19,7 +19,16 @@ DRAWS = {
 def test_agrees_with_numpy(rng, kind, n):
     given = DRAWS[kind](rng, n)
     values = given.copy()
-    order = sort_with_order(values)
+    order = np.arange(n, dtype=np.int32)
+    sort_segments(values, order, np.array([0, n]))
     assert np.array_equal(values, np.sort(given))
     assert np.array_equal(given[order], values)
     assert np.array_equal(np.sort(order), np.arange(n))
+
+
+def test_each_segment_is_sorted_alone(rng):
+    starts, given = np.array([0, 0, 1, 40, 40, 900, 1000]), rng.normal(size=1000)
+    values, order = given.copy(), np.arange(1000, dtype=np.int32)
+    sort_segments(values, order, starts)
+    assert np.array_equal(values, np.concatenate([np.sort(part) for part in np.split(given, starts[1:-1])]))
+    assert np.array_equal(given[order], values)

@@ -8,8 +8,8 @@ TREES = {
     "version 2": (
         "0::/job/step/task",
         "1 1 0:1 / {} rw shared:4 - cgroup2 cgroup2 rw",
-        {"memory.max": "max", "memory.current": "100", "memory.stat": "inactive_file 30", "cpu.max": "max 100000"},
-        {"memory.max": "1000", "cpu.max": "150000 100000"},
+        {"memory.max": "max", "memory.current": "100", "memory.stat": "inactive_file 30"},
+        {"memory.max": "1000"},
     ),
     "version 1, in a container": (
         "3:pids:/\n2:memory,cpu:/host/job/step/task",
@@ -18,10 +18,8 @@ TREES = {
             "memory.limit_in_bytes": "5000",
             "memory.usage_in_bytes": "100",
             "memory.stat": "total_inactive_file 30",
-            "cpu.cfs_quota_us": "-1",
-            "cpu.cfs_period_us": "100000",
         },
-        {"memory.limit_in_bytes": "1000", "cpu.cfs_quota_us": "150000"},
+        {"memory.limit_in_bytes": "1000"},
     ),
 }
 
@@ -31,11 +29,11 @@ TREES = {
 def test_the_tightest_group_counts(tmp_path, monkeypatch, tree, limited):
     groups, mount, loose, tight = TREES[tree]
     monkeypatch.setattr(cgroups, "PROCESS", tmp_path)
-    assert cgroups.memory_left() == cgroups.most_cores() == math.inf
+    assert cgroups.memory_left() == math.inf
     (tmp_path / "cgroup").write_text(groups)
     (tmp_path / "mountinfo").write_text(mount.format(tmp_path / "tree"))
     for group in ("", "job", "job/step", "job/step/task"):
         (tmp_path / "tree" / group).mkdir()
         for name, text in (loose | tight if group == limited else loose).items():
             (tmp_path / "tree" / group / name).write_text(text + "\n")
-    assert (memory.available_bytes(), cgroups.most_cores()) == (930, 2)
+    assert memory.available_bytes() == 930

@@ -97,7 +97,7 @@ def test_the_start_method_stays_free():
     [
         ("import numba; numba.set_num_threads(1)", {"NUMBA_NUM_THREADS": "2"}),
         ("import numpy, threadpoolctl; threadpoolctl.threadpool_limits(1)", {"NUMBA_NUM_THREADS": "2"}),
-        ("from lpctest.limits import cgroups; cgroups.most_cores = lambda: 1", {}),
+        ("import joblib; joblib.cpu_count = lambda: 1", {}),
         ("", {"OMP_NUM_THREADS": "1"}),
     ],
 )
@@ -136,6 +136,71 @@ def test_import_loads_nothing_heavy_and_a_test_loads_no_extras():
 
 
 SMALL = "import lpctest; print(lpctest.lpc([4, 4, 4, 9, 9, 9], list('aaabbb')))"
+
+
+def test_a_small_study_compiles_next_to_nothing(tmp_path):
+    code = """
+        import numpy as np, lpctest
+        x = np.round(np.random.default_rng(0).normal(size=(100, 2)), 1)
+        lpctest.independence_test(x, np.arange(100) % 2, method="permutation").confidence_interval()
+    """
+    run_python(code, NUMBA_CACHE_DIR=str(tmp_path))
+    modules = {path.name.partition(".")[0] for path in tmp_path.rglob("*.nbi")}
+    assert modules == {"random", "squares"}
+
+
+def test_the_package_outlives_numbas_private_names():
+    code = """
+        import sys, numba
+        compile_lazily = numba.njit
+
+        def njit(*arguments, cache=False, **options):
+            def decorate(function):
+                dispatcher = compile_lazily(**options)(function)
+                dispatcher.__class__ = type("Renamed", (type(dispatcher),), {"__getattribute__": hide_cache})
+                return dispatcher
+            return decorate if cache else compile_lazily(*arguments, **options)
+
+        def hide_cache(self, name):
+            if name == "_cache" and sys._getframe(1).f_globals["__name__"].startswith("lpctest"):
+                raise AttributeError(name)
+            return object.__getattribute__(self, name)
+
+        numba.njit = njit
+        import lpctest
+        from lpctest.kernels.simd.lanes import has_avx512
+        print(lpctest.lpc([4, 4, 4, 9, 9, 9], list("aaabbb")), has_avx512(object()))
+    """
+    assert run_python(code) == "1.0 False"
+
+
+def test_python_may_call_any_kernel():
+    """Arguments of the wrong type raise an exception. Those that only kernels call run as plain Python."""
+    code = """
+        import importlib, pkgutil, numpy as np, lpctest.kernels
+        from lpctest.kernels.ranks.one_column import largest_level
+        for found in pkgutil.walk_packages(lpctest.kernels.__path__, "lpctest.kernels."):
+            for own in vars(importlib.import_module(found.name)).values():
+                assert not getattr(own, "targetoptions", {}).get("no_cpython_wrapper")
+        print(largest_level(np.array([1.0, 5.0, 2.0])))
+    """
+    assert run_python(code) == "1"
+
+
+def test_blas_is_serial_inside_a_job_and_restored_after():
+    code = """
+        import numpy, threadpoolctl, lpctest
+        from lpctest.runtime.jobs import Job
+        def count(_=None):
+            return min(pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas")
+        with threadpoolctl.threadpool_limits(2), lpctest.options(threads=2):
+            print(Job(count, (), range(3), 1.0).run(), count())
+            try:
+                Job(lambda _: 1 / 0, (), range(3), 1.0).run()
+            except ZeroDivisionError:
+                print(count())
+    """
+    assert run_python(code).split("\n") == ["[1, 1, 1] 2", "2"]
 
 
 def test_four_processes_share_a_cold_cache(tmp_path):
@@ -226,7 +291,7 @@ def test_a_limit_that_the_program_sets_before_importing():
 def test_calls_work_after_giving_up_root():
     # Where Python itself is root's alone, it has to be loaded first.
     code = """
-        import os, distributed, numba, psutil, lpctest
+        import os, distributed, joblib, numba, psutil, lpctest
         from lpctest.runtime import threads
         lpctest.correlation_ratio, lpctest.lpc([1, 2, 3, 4], [0, 0, 1, 1]), numba.njit(lambda: 0)()
         threads._count_in.cache_clear(), threads._cores.cache_clear()

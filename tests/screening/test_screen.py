@@ -174,10 +174,10 @@ def test_untidy_sparse_input(measure, convert):
     assert np.array_equal(x.data, stored)
 
 
-def test_sparse_and_dense_give_the_same_digits(rng):
+def test_sparse_and_dense_agree_to_rounding(rng):
     x, y = rng.poisson(rng.random(300) ** 3, (400, 300)) * rng.choice([-1, 1], 300), rng.integers(3, size=400)
     pd.testing.assert_frame_equal(
-        lpctest.screen(sparse.csr_array(x), y, rng=1), lpctest.screen(x, y, rng=1), check_exact=True
+        lpctest.screen(sparse.csr_array(x), y, rng=1), lpctest.screen(x, y, rng=1), rtol=1e-12, atol=1e-15
     )
 
 

@@ -1,8 +1,7 @@
 """From a path to bytes or text, within the size limits."""
 
-import codecs
 import io
-import re
+import math
 import sys
 from collections.abc import Iterator
 from functools import partial
@@ -19,14 +18,7 @@ CHUNK_BYTES = 2**22  # between checks of the size
 _BYTES_PER_CELL = 90  # of memory, once it is a Python object
 _COPIES_OF_TEXT = 8  # the bytes, the text, and the parser's buffer of four bytes a letter
 _REMEDY = "Keep fewer rows or columns, or load the data in Python, where lpctest takes memory maps and sparse matrices."
-# UTF-32 comes first because its mark begins with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
 def check_bytes(path: str, size: int, copies: int = _COPIES_OF_TEXT) -> None:
@@ -74,22 +66,23 @@ def _not_text(path: str) -> ValueError:
     )
 
 
+def _is_binary(text: str) -> bool:
+    """A stray zero byte or two does not make it so."""
+    return text.count("\0") > len(text) / 100
+
+
 def _guess_encoding(path: str, content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    start = content[:4096]
-    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
-        if zeros.count(0) > 0.6 * len(zeros):
-            return encoding
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        if b"\0" in content or len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
-            raise _not_text(path) from None
+    from charset_normalizer import from_bytes
+
+    # The library ranks its readings as prose, and would turn a table down as noise. A table has lines.
+    readings = from_bytes(content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False)
+    tables = [own for own in readings if own.encoding == "utf_8" or "\n" in str(own) or "\r" in str(own)]
+    if not tables:
+        raise _not_text(path)
+    encoding = min(tables, key=lambda own: (_is_binary(str(own)), own.encoding != "utf_8")).encoding
+    if encoding == "cp1252":
         note(f"{path} is not UTF-8, and was read as Windows-1252. If names look wrong, pass --encoding.")
-        return "cp1252"
-    return "utf-8"
+    return encoding
 
 
 def decode(path: str, content: bytes, encoding: str | None) -> str:
@@ -105,7 +98,7 @@ def decode(path: str, content: bytes, encoding: str | None) -> str:
             f"{path} is not {encoding} text, at byte {error.start}. If it is text, pass --encoding."
         ) from None
     if (place := text.find("\0")) >= 0:
-        if text.count("\0") > len(text) / 100:
+        if _is_binary(text):
             raise _not_text(path)
         line = text.count("\n", 0, place) + 1
         raise ValueError(

@@ -1,17 +1,58 @@
-"""A model of an estimate's error at every true value. Its formulas are in `kernels/intervals/error_model.py`."""
+"""A model of an estimate's error at every true value θ: its quantiles, and their inversion."""
 
-from dataclasses import dataclass, fields
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from lpctest.arrays import Floats
 from lpctest.inference.interval.tuning import TUNING
-from lpctest.kernels.intervals.error_model import quantiles, reaches
+
+CHI2_SKEWNESS = math.sqrt(8)
+_THIRD_CUMULANT = 1.5  # of a noncentral chi-square's linear term, over its variance times that variance's growth
+_RARE_Z = -1.96  # the null's lower limit, whatever the confidence level
+_LEAST_REACH = 0.1  # of the null's own reach, so that no interval is [0, 0]; it matters only at low confidence levels
+_FIRST_LOOK = np.append(0.5 ** np.arange(7), 0)  # shares of a limit's range; a quantile can dip before it rises
+_SETTLED = 1e-10  # a move, as a share of the limit
+_MOST_MOVES = 60
 
 
 def clipped(value: Any) -> Any:
     return np.minimum(np.maximum(value, 0.0), 1.0)
+
+
+def _skewed_quantile(z: Any, skewness: Any) -> Any:
+    """The standardised gamma quantile at normal quantile z, by Wilson and Hilferty's cube."""
+    skewness = np.minimum(np.maximum(skewness, -CHI2_SKEWNESS), CHI2_SKEWNESS)
+    shifted = z - skewness / 6
+    excess = skewness * shifted / 6
+    # This is 2/skewness·((1 + excess)³ − 1), without the division by a skewness that may be 0.
+    quantile = shifted * (1 + excess + excess * excess / 3)
+    return np.where(excess > -1, quantile, -2 / np.where(excess > -1, 1.0, skewness))
+
+
+def _crossing(excess: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """The last θ from low to high at which the excess rises through 0, by false position with the Illinois rule."""
+    grid = low + np.multiply.outer(_FIRST_LOOK, high - low)
+    values = excess(grid)
+    is_below = values <= 0
+    is_below[-1] = True
+    below = np.argmax(is_below, axis=0)
+    ends = np.array([np.maximum(below - 1, 0), below])
+    (old, new), (at_old, at_new) = np.take_along_axis(grid, ends, 0), np.take_along_axis(values, ends, 0)
+    is_moving = (at_old > 0) & (at_new < 0)
+    for _ in range(_MOST_MOVES):
+        move = np.divide((old - new) * at_new, at_new - at_old, out=np.zeros_like(new), where=is_moving)
+        is_moving &= np.abs(move) > _SETTLED * new
+        if not is_moving.any():
+            break
+        at_next = excess(new + move)
+        has_crossed = (at_next > 0) != (at_new > 0)
+        old, at_old = np.where(has_crossed, new, old), np.where(has_crossed, at_new, at_old / 2)
+        new, at_new = new + move, at_next
+    return np.asarray(new + move)
 
 
 @dataclass(frozen=True)
@@ -33,21 +74,39 @@ class ErrorModel:
     skewness_kept: float = 1.0
     rare_share: float = TUNING.rare_share
 
-    def _as_rows(self) -> Floats:
-        """For the kernels, by [test, field]."""
-        rows = np.empty((np.size(self.estimate), len(fields(self))))
-        for number, field in enumerate(fields(self)):
-            rows[:, number] = getattr(self, field.name)
-        return rows
+    def quantile(self, theta: Any, z: Any, inflation: Any = 1.0) -> Any:
+        """Of the estimate, at normal quantile z. `inflation` multiplies the variance of the linear term."""
+        reached, slope = theta / self.ceiling, inflation * self.slope
+        room = np.maximum(1 - reached, 0.0)
+        linear, growth = slope * theta * (room + self.margin), slope * (room + self.margin - reached)
+        quadratic, skewness = self.null_variance * (room**2 if self.fades else 1.0), self.null_skewness
+        if self.variance_kept != 1 or self.skewness_kept != 1:
+            way = np.minimum(theta / self.estimate, 1.0) if self.estimate > 0 else 1.0 * (theta > 0)
+            quadratic, skewness = quadratic * self.variance_kept**way, skewness * (1 - way * (1 - self.skewness_kept))
+        variance = np.maximum(linear + quadratic, 1e-200)
+        third = _THIRD_CUMULANT * linear * growth + skewness * quadratic * np.sqrt(quadratic)
+        deviation = np.sqrt(variance)
+        return theta + deviation * _skewed_quantile(z, third / (variance * deviation))
 
-    def quantile(self, theta: float, z: float) -> Any:
-        """Of the estimate, at normal quantile z."""
-        return quantiles(self._as_rows(), float(theta), float(z)).reshape(np.shape(self.estimate))[()]
+    def _beyond(self, value: Any, z: float, inflation: Any) -> Any:
+        """A θ, at most 1, past which the quantile at −z stays above this value, however skewed it is."""
+        deviations = max(z, _skewed_quantile(z, CHI2_SKEWNESS), 1.0) + 1
+        half = deviations**2 * inflation * self.slope * (1 + self.margin) / 2
+        value, null_variance = np.maximum(value, 0), self.null_variance * max(self.variance_kept, 1)
+        return np.minimum(value + half + np.sqrt(half * (half + 2 * value) + deviations**2 * null_variance), 1.0)
 
     def reach(self, z: float, inflation: Any = 1.0) -> tuple[Any, Any]:
         """How far θ can lie below and above the estimate, once that is clipped to [0, 1]."""
-        rows = self._as_rows()
-        found = np.empty((2, len(rows)))
-        reaches(rows, float(z), np.full(len(rows), inflation, np.float64), *found)
-        down, up = found.reshape(2, *np.shape(self.estimate))
-        return down, up
+        centre = clipped(self.estimate)
+        # An estimate that is rare even at θ = 0 would rule out every θ. Treat it as merely low.
+        floor = np.maximum(self.estimate, self.rare_share * self.quantile(0.0, _RARE_Z))
+        most_low = centre * (self.estimate > self.quantile(0.0, z))
+        # The two limits are found together, along a new first axis.
+        values, both_z = np.array([self.estimate, floor]), np.multiply.outer([z, -z], np.ones_like(centre))
+        low, high = _crossing(
+            lambda theta: self.quantile(theta, both_z, inflation) - values,
+            np.array([np.zeros_like(centre), centre]),
+            np.array([most_low, np.maximum(self._beyond(floor, z, inflation), centre)]),
+        )
+        least_high = np.minimum(_LEAST_REACH * z * np.sqrt(self.null_variance), 1.0)
+        return centre - low, np.maximum(high, least_high) - centre

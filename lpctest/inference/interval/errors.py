@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.inference.interval.error_model import ErrorModel, clipped
+from lpctest.inference.interval.error_model import CHI2_SKEWNESS, ErrorModel, clipped
 from lpctest.inference.interval.limits import IntervalModel
 from lpctest.inference.interval.tuning import TUNING, Tuning
-from lpctest.kernels.intervals.error_model import CHI2_SKEWNESS
 
 _TINY = 1e-9  # only keeps a denominator off 0
 

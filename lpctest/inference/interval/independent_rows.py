@@ -6,10 +6,9 @@ import numpy as np
 
 from lpctest.arrays import Floats, Ints
 from lpctest.geometry.base import Geometry, Observation
-from lpctest.inference.interval.error_model import ErrorModel
+from lpctest.inference.interval.error_model import CHI2_SKEWNESS, ErrorModel
 from lpctest.inference.interval.errors import SampleErrors, shape_of
 from lpctest.inference.interval.jackknife import Jackknife, jackknife
-from lpctest.kernels.intervals.error_model import CHI2_SKEWNESS
 from lpctest.sample import Labels
 
 _EVEN = 1e-15  # an imbalance that is only rounding

@@ -3,14 +3,15 @@
 import numpy as np
 
 from lpctest.arrays import Floats
-from lpctest.geometry.base import Observation, multiplicities
+from lpctest.geometry.base import Observation, inside_angles, multiplicities
 from lpctest.sample import Labels
 
 
 def influence_values(observation: Observation, labels: Labels) -> Floats:
     """The centred influence function of Theorem 4(1) (Eq. 31), with the sign of f₃ corrected, at each row."""
     codes, sizes, n = labels.codes, labels.sizes.astype(np.float64), len(labels.codes)
-    with_classmates, at_row = observation.row_sums.with_classmates, observation.row_sums.at_row_per_size
+    inside, sums = inside_angles(observation.ties, codes), observation.row_sums
+    with_classmates, at_row = sums.with_classmates + inside, sums.at_row_per_size + inside / sizes[codes]
     tied_share = multiplicities(observation.ties) / n
     denominator = np.pi / 3 * (1 - np.mean(tied_share**2))
     if denominator == 0:

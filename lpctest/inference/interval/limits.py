@@ -23,6 +23,17 @@ def _student(df: Any, z: float) -> Any:
     return -stdtrit(df, NormalDist().cdf(-z))
 
 
+def _shared_reach(model: ErrorModel, z: float) -> tuple[Any, Any]:
+    """`reach`, worked out once for each distinct model. Many tests of a screen have the same class sizes."""
+    if not np.ndim(model.estimate):
+        return model.reach(z)
+    arrays = {name: value for name, value in vars(model).items() if np.ndim(value)}
+    rows = np.column_stack(list(arrays.values()))
+    _, firsts, numbers = np.unique(rows.view(f"V{rows[0].nbytes}")[:, 0], return_index=True, return_inverse=True)
+    down, up = replace(model, **{name: value[firsts] for name, value in arrays.items()}).reach(z)
+    return down[numbers], up[numbers]
+
+
 def unseen_share(fewest: Any) -> Any:
     """Of a class of so few units, the share that could differ from a constant x and go unseen: a `fallback_high`."""
     return 1 - _FALLBACK_RISK ** (1 / fewest)
@@ -69,7 +80,7 @@ class IntervalModel:
         down, up = self.rows.reach(z, (_student(self.rows_df, z) / z) ** 2)
         centre = clipped(self.rows.estimate)
         if self.imbalance is not None:
-            more_even, less_even = (self.sensitivity * reach for reach in self.imbalance.reach(z))
+            more_even, less_even = (self.sensitivity * reach for reach in _shared_reach(self.imbalance, z))
             centre = clipped(centre + self.sensitivity * np.minimum(self.imbalance.estimate, 0.0))
             # Where equal shares cut the imbalance's reach short, the two errors add up instead of averaging out.
             uncut = np.maximum(more_even, self.sensitivity * self.imbalance.quantile(0, z))

@@ -12,11 +12,12 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.geometry.base import Geometry
+from lpctest.geometry.column import rank_each
 from lpctest.geometry.few_vertices import evenly
 from lpctest.geometry.products import Within, products_of_columns
 from lpctest.inference.interval.errors import shape_of
 from lpctest.inference.interval.layout import Layout
-from lpctest.kernels.intervals.columns import power_sums_of_each, rank_each
+from lpctest.kernels.intervals.columns import power_sums_of_each
 
 _UNITS_SEEN = 64  # their 2,000 pairs give the sum of squares to about a tenth
 _CUTS = 8  # of a column's ranks, which give it to a twentieth, and exactly for two values
@@ -44,7 +45,7 @@ class OneGeometry(Response):
     geometry: Geometry
 
     def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
-        return [found[None] for found in self.geometry.distance_products(parts)]
+        return [found[None] for found in self.geometry.products.distance_products(parts)]
 
     def noise_of_rows(self) -> Noise:
         squares = np.array([self.geometry.moments.off_diagonal])
@@ -57,7 +58,7 @@ class OneGeometry(Response):
         keys, cells, rows = np.unique(2 * places[units] + (contrast > 0), return_inverse=True, return_counts=True)
         vectors = (keys // 2 == np.arange(len(chosen))[:, None]) * np.bincount(cells, contrast) / rows
         vectors -= np.sum(vectors * rows, axis=1, keepdims=True) / len(units)
-        sums = self.geometry.summed_distances(cells.astype(np.int32), cells.astype(np.int32))
+        sums = self.geometry.products.summed_distances(cells.astype(np.int32), cells.astype(np.int32))
         images = np.einsum("ua,ab->ub", vectors, sums)
         return -np.einsum("ua,va->uv", vectors, images), np.einsum("ua,va->uv", vectors * rows, vectors)
 
@@ -87,9 +88,8 @@ class RankedResponses(Response):
     @classmethod
     def of(cls, values: Floats, margins: Floats) -> "RankedResponses":
         """It takes over the values, by [column, row]. Those within a column's margin of each other are tied."""
-        orders = np.empty(values.shape, np.int32)
-        rank_each(values, margins, orders)
-        return cls(values, orders)
+        values = np.ascontiguousarray(values)
+        return cls(values, rank_each(values, margins))
 
     def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
         return products_of_columns(self.positions, self.orders, parts)

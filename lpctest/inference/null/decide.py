@@ -12,7 +12,7 @@ from lpctest.arrays import Flags, Floats, Ints
 from lpctest.inference.null.batches.base import Batch
 from lpctest.inference.null.effort import Effort
 from lpctest.inference.null.pvalues import Method, PValues, from_hits, from_logs, unknown_pvalues, with_law
-from lpctest.kernels.permutations.tally import Tally
+from lpctest.inference.null.tally import Tally
 
 
 @dataclass(frozen=True, eq=False)

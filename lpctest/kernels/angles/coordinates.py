@@ -7,8 +7,7 @@ import numpy as np
 
 from lpctest.arrays import Flags, Floats, Ints
 from lpctest.kernels.angles.tile import argument
-from lpctest.kernels.angles.tiles import BlockSums, record
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.simd.lanes import (
     LANES,
     absolute,
@@ -24,7 +23,7 @@ from lpctest.kernels.simd.lanes import (
 )
 
 
-@kernel
+@inner_kernel
 def _gather(rows: Floats, points: Ints, first: int, out: Floats) -> None:
     """Copy one panel, by [part, column, lane]."""
     for part in range(rows.shape[0]):
@@ -33,7 +32,7 @@ def _gather(rows: Floats, points: Ints, first: int, out: Floats) -> None:
                 out[part, column, lane] = rows[part, points[first + lane], column]
 
 
-@kernel
+@inner_kernel
 def _rays(panel: Floats, vertices: Floats, vertex: int, rays: Floats, out: int) -> None:
     """Write the unit vectors from a vertex to a panel, or zero for the vertex itself."""
     parts, columns, _ = panel.shape
@@ -61,7 +60,7 @@ def _rays(panel: Floats, vertices: Floats, vertex: int, rays: Floats, out: int) 
 
 @kernel
 def sum_from_coordinates(
-    table: Floats, rows: Ints, lanes: Ints, lane_panel: int, vertices: Ints, times: int, pending: Flags, sums: BlockSums
+    table: Floats, rows: Ints, lanes: Ints, lane_panel: int, vertices: Ints, times: int, pending: Flags, sums: Floats
 ) -> None:
     """Add the angles of the pending rows with one panel of lanes. Rows, lanes and vertices are rows of the table."""
     parts, _, columns = table.shape
@@ -88,4 +87,5 @@ def sum_from_coordinates(
                     half = where_less(0.0, apart, fma(eighths, np.pi / 4, rest), 0.0)
                     store(angles, row * LANES, load(angles, row * LANES) + half)
         for row in range(LANES):
-            record(sums, first + row, lane_panel, load(angles, row * LANES) * (2 * times))
+            at = (first + row) * len(lanes) + lane_panel * LANES
+            store(sums, at, fma(load(angles, row * LANES), 2 * times, load(sums, at)))

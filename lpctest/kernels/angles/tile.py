@@ -41,6 +41,7 @@ from lpctest.kernels.simd.lanes import (
     where_less,
 )
 
+TILE = LANES  # the points along each of its sides
 STRIP = 16  # vertices between rescalings of the product
 # The scratch is in groups of four vectors: one group for each vertex of a strip, one for their largest values,
 # and one for each row of a tile.

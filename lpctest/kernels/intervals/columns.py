@@ -1,23 +1,31 @@
 """What the intervals of many single columns need. With no design, zeros are never sorted or scanned."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.intervals.jackknife import Cells, jackknife_of_cells
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.laws.spectrum import column_power_sums
-from lpctest.kernels.ranks.columns import Columns, NonZeros, room_for, sort_column
-from lpctest.kernels.ranks.one_column import add_row_sums, to_midranks
-from lpctest.kernels.ranks.sorting import sort_with_tags, workspace
+from lpctest.kernels.ranks.columns import Column, NonZeros, column_of
+from lpctest.kernels.ranks.one_column import add_row_sums
 
 
-@kernel
+class SplitColumns(NamedTuple):
+    """An entry for each test: column by column, and then for each split of the classes into sides."""
+
+    sizes: Ints  # of the sides
+    lengths: Ints  # the cells of each side; none, if the column is constant or has too few rows to leave one out
+    power_sums: Floats  # ‖G̃‖² and tr G̃³
+
+
+@inner_kernel
 def _power_sums(midranks: Floats, counts: Floats, last: Floats) -> None:
     """Find ‖G̃‖² and tr G̃³ for sorted cells, unless `last` has them already, as it does for untied columns.
 
-    Its rows are the levels' positions, their counts, and then their number and the two sums.
+    Its rows are the levels' positions, their counts, G's diagonal, and then their number and the two sums.
     """
-    positions, sizes, facts = last
+    positions, sizes, facts = last[0], last[1], last[3]
     level, start, is_repeat = 0, 0, True
     while start < len(midranks):
         position, size = midranks[np.uint64(start)], 0.0
@@ -29,20 +37,25 @@ def _power_sums(midranks: Floats, counts: Floats, last: Floats) -> None:
         level += 1
     if not (is_repeat and facts[0] == level):
         facts[0] = level
-        facts[1], facts[2] = column_power_sums(positions[:level], sizes[:level])
+        facts[1], facts[2] = column_power_sums(positions[:level], sizes[:level], last[2])
 
 
-@kernel
-def _fill_cells(column: NonZeros, count: int, sides: Codes, sizes: Ints, cells: Cells, midranks: Floats) -> int:
-    """Gather a sorted column into a cell for each value and side, and count them. A class on side −1 is left out."""
+@inner_kernel
+def _fill_cells(column: Column, sides: Codes, sizes: Ints, codes: Codes, cells: Floats) -> int:
+    """Gather a sorted column into a cell for each value and side, and count them. A class on side −1 is left out.
+
+    `cells` gets rows for their counts, the sizes of their ties, and their midranks.
+    """
     values, labels, class_sizes, zeros, _, _ = column
-    codes, counts, _, tied, _ = cells
+    count, counts, tied, midranks = len(values), cells[0], cells[1], cells[2]
     places = np.full(len(sizes), -1)  # of each side's latest cell
     for label in range(len(sides)):
         if sides[label] >= 0:
             sizes[sides[label]] += class_sizes[label]
     n, below, n_cells, row = sizes.sum(), 0, 0, 0
-    before_zeros = np.searchsorted(values[:count], 0.0) if zeros.sum() else -1
+    before_zeros = 0 if zeros.sum() else -1
+    while 0 <= before_zeros < count and values[before_zeros] < 0:
+        before_zeros += 1
     while row < count or row == before_zeros:
         is_zero, end = row == before_zeros, row + 1
         while not is_zero and end < count and values[np.uint64(end)] == values[np.uint64(row)]:
@@ -70,67 +83,56 @@ def _fill_cells(column: NonZeros, count: int, sides: Codes, sizes: Ints, cells: 
 
 
 @kernel
-def _are_ones(counts: Floats) -> bool:
-    others = 0
-    for at in range(len(counts)):
-        others += counts[at] != 1
-    return others == 0
+def list_cells(
+    nonzeros: NonZeros, class_sizes: Ints, room: Column, sides: Codes, first: int, tests: SplitColumns, out: Floats
+) -> int:
+    """Write the tests from the first on, until `out` may be too short for another, and return the next one's number.
 
-
-@kernel
-def jackknife_columns(
-    columns: Columns, codes: Codes, class_sizes: Ints, sides: Codes, sizes: Ints, jackknives: Floats, power_sums: Floats
-) -> None:
-    """For each split of the classes into `sides`, write by [split, column] the sides' sizes and what an interval needs.
-
-    A column that is constant, or has too few rows to leave one out, gets only its sizes.
+    `out` gets rows for the cells' counts, the sizes of their ties, and the two `RowSums` of a jackknife.
     """
-    entries, rows, starts, _ = columns
-    longest = np.max(starts[1:] - starts[:-1])
-    room = longest + len(class_sizes) + 3
-    column, work, last = room_for(longest, len(class_sizes)), workspace(longest), np.zeros((3, room))
-    cell_codes, order, sums = np.empty(room, np.int32), np.arange(room).astype(np.int32), np.empty((room, 4))
-    counts, tied, midranks, without = np.empty((4, room))
-    cells = Cells(cell_codes, counts, counts, tied, sums)
-    last_untied = 0  # the rows of `last`, if they are all different
-    for number in range(len(starts) - 1):
-        stored = slice(starts[number], starts[number + 1])
-        count, _, _ = sort_column(entries[stored], rows[stored], codes, class_sizes, column, work)
-        has_all_levels = False
-        for split in range(len(sides)):
-            own = sizes[split, number]
-            end = _fill_cells(column, count, sides[split], own, cells, midranks)
-            if own.sum() < 4 or not 1 < own.max() < own.sum() or midranks[0] == midranks[end - 1]:
-                continue
-            sums[:end] = 0.0
-            add_row_sums(midranks[:end], cell_codes, order, own, counts, sums)
-            filled = Cells(cell_codes[:end], counts, counts, tied, sums)
-            jackknife_of_cells(filled, own, without, jackknives[split, number])
-            is_untied = _are_ones(tied[:end])
-            if not has_all_levels and not (is_untied and end == last_untied):
-                _power_sums(midranks[:end], counts, last)
-                last_untied = end * is_untied
-            has_all_levels = sides[split].min() >= 0  # which the next split shares, as the rest of every class does
-            power_sums[split, number, 0], power_sums[split, number, 1] = last[2, 1], last[2, 2]
-
-
-@kernel
-def rank_each(values: Floats, margins: Floats, orders: Codes) -> None:
-    """Replace values by [column, row] with their sorted midranks, and write the row that each came from."""
-    n = values.shape[1]
-    work = workspace(n)
-    for column in range(len(values)):
-        for row in range(n):
-            orders[column, row] = row
-        sort_with_tags(values[column], orders[column], n, work)
-        to_midranks(values[column], margins[column])
+    most = len(room.values) + len(room.sizes) + 3
+    codes, order, firsts = np.empty(most, np.int32), np.empty(most, np.int32), np.empty(len(room.sizes), np.int64)
+    cells, sums, last = np.empty((3, most)), np.empty((most, 3)), np.zeros((4, most))
+    column, used, last_untied, has_all_levels = room, 0, 0, False  # the third is the rows of `last`, if none are tied
+    for test in range(first, len(tests.sizes)):
+        number, split, sizes, lengths = test // len(sides), test % len(sides), tests.sizes[test], tests.lengths[test]
+        if used + most > out.shape[1]:
+            return test
+        if test == first or split == 0:
+            column, has_all_levels = column_of(nonzeros, number, class_sizes[number], room), False
+        end, n = _fill_cells(column, sides[split], sizes, codes, cells), sizes.sum()
+        if n < 4 or not 1 < sizes.max() < n or cells[2, 0] == cells[2, end - 1]:
+            continue
+        is_untied = True
+        for cell in range(end):
+            own = np.uint32(codes[cell])
+            order[cell], is_untied = lengths[own], is_untied & (cells[1, cell] == 1)
+            lengths[own] += 1
+            sums[cell, 0] = sums[cell, 1] = sums[cell, 2] = 0.0
+        firsts[0] = 0
+        for side in range(1, len(sizes)):
+            firsts[side] = firsts[side - 1] + lengths[side - 1]
+        for cell in range(end):  # which puts them side by side
+            order[cell] += firsts[np.uint32(codes[cell])]
+            to = np.uint64(used + order[cell])
+            out[0, to], out[1, to] = cells[0, cell], cells[1, cell]
+        add_row_sums(cells[2, :end], codes, order, sizes, cells[0], sums)
+        for cell in range(end):
+            out[2, np.uint64(used + cell)], out[3, np.uint64(used + cell)] = sums[cell, 0], sums[cell, 2]
+        used += end
+        if not (has_all_levels and n == class_sizes[number].sum()) and not (is_untied and end == last_untied):
+            _power_sums(cells[2, :end], cells[0], last)
+            last_untied = end * is_untied
+        has_all_levels = n == class_sizes[number].sum()  # which the next split shares, as the rest of every class does
+        tests.power_sums[test, 0], tests.power_sums[test, 1] = last[3, 1], last[3, 2]
+    return len(tests.sizes)
 
 
 @kernel
 def power_sums_of_each(midranks: Floats, found: Floats) -> None:
     """Write ‖G̃‖² and tr G̃³ for each row of sorted midranks that is not constant."""
-    counts, last = np.ones(midranks.shape[1]), np.zeros((3, midranks.shape[1] + 3))
+    counts, last = np.ones(midranks.shape[1]), np.zeros((4, midranks.shape[1] + 3))
     for column in range(len(midranks)):
         if midranks[column, 0] < midranks[column, -1]:
             _power_sums(midranks[column], counts, last)
-            found[column, 0], found[column, 1] = last[2, 1], last[2, 2]
+            found[column, 0], found[column, 1] = last[3, 1], last[3, 2]

@@ -1,10 +1,10 @@
-"""The moments and spectra of many columns in one call."""
+"""The moments of many columns in one call."""
 
 from typing import NamedTuple
 
 from lpctest.arrays import Floats, Ints
-from lpctest.kernels.jit import kernel
-from lpctest.kernels.laws.spectrum import column_diagonal, column_tridiagonal
+from lpctest.kernels.jit import inner_kernel, kernel
+from lpctest.kernels.laws.spectrum import column_diagonal
 from lpctest.kernels.ranks.one_column import ColumnTests
 
 
@@ -21,7 +21,7 @@ class ColumnFacts(NamedTuple):
     tie_cubes: Floats  # Σ(m³ − m) over the ties
 
 
-@kernel
+@inner_kernel
 def _outer_diagonal(positions: Floats, sizes: Floats, diagonal: Floats) -> tuple[float, float]:
     """`column_diagonal` for the correlation ratio, whose G is the outer product of the centred values."""
     n, mean, trace = sizes.sum(), 0.0, 0.0
@@ -52,23 +52,3 @@ def describe_columns(tests: ColumnTests, columns: Ints, squared: bool, diagonals
             cubes += sizes[t] ** 3 - sizes[t]
         facts.rows[column], facts.spread[column], facts.largest_entry[column] = n, spread, entry
         facts.largest_tie[column], facts.second_tie[column], facts.tie_cubes[column] = largest, second, cubes
-
-
-@kernel
-def reduce_columns(
-    tests: ColumnTests,
-    columns: Ints,
-    shifts_at_levels: Floats,
-    facts: ColumnFacts,
-    bins: int,
-    tridiagonals: Floats,
-    cubes: Floats,
-) -> None:
-    """Write each column's tridiagonal form of G̃, and the sum of its shifts' cubes."""
-    for number, column in enumerate(columns):
-        levels = slice(tests.starts[column], tests.starts[column + 1])
-        sizes, shifts, total = tests.counts[levels], shifts_at_levels[levels], 0.0
-        column_tridiagonal(tests.positions[levels], sizes, shifts, facts.trace[column], bins, tridiagonals[number])
-        for t in range(len(sizes)):
-            total += sizes[t] * shifts[t] ** 3
-        cubes[number] = total

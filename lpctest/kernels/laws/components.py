@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Array, Floats, Ints
-from lpctest.kernels.jit import inner_kernel, kernel
+from lpctest.kernels.jit import inner_kernel
 from lpctest.kernels.laws.spectrum import column_diagonal
 from lpctest.kernels.ranks.one_column import largest_level
 
@@ -51,7 +51,7 @@ class Component(NamedTuple):
     allowance: float
 
 
-@kernel
+@inner_kernel
 def describe_stored(positions: Floats, sizes: Floats) -> StoredRows:
     """For a column of at least two levels."""
     mode, levels, n = largest_level(sizes), len(sizes) - 1, sizes.sum()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lpctest.arrays import Array, Floats, Ints
-from lpctest.kernels.jit import inner_kernel, kernel
+from lpctest.kernels.jit import inner_kernel
 from lpctest.kernels.laws.components import score_to_z
 
 NEGLIGIBLE = 7.0  # what is e to this power smaller than the answer is left out
@@ -16,7 +16,7 @@ _FEW_TERMS = 20  # up to which sharing masses between bins adds too little varia
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-@kernel
+@inner_kernel
 def _deposit(masses: Floats, place: float, mass: float, lean: float) -> None:
     """Share a mass between two bins, so that the mean is kept, or E exp(2·lean·bin). The last bin is open."""
     place = min(max(place, 0.0), len(masses) - 1.0)
@@ -26,7 +26,7 @@ def _deposit(masses: Floats, place: float, mass: float, lean: float) -> None:
     masses[np.uint64(below + 1)] += upper
 
 
-@kernel
+@inner_kernel
 def _bin_term(
     components: Array, origin: float, width: float, depth: float, n_terms: int, lean: float, masses: Floats
 ) -> None:
@@ -92,7 +92,7 @@ def convolved_tail(components: Array, ends: Ints, threshold: float, n: int, dept
     return tails[bins]
 
 
-@kernel
+@inner_kernel
 def _chernoff_exponent(components: Array, ends: Ints, threshold: float, rate: float) -> tuple[float, float]:
     """log E exp(rate·(statistic − threshold)), with each term cut off at the threshold, and its derivative."""
     exponent, derivative = -rate * threshold, -threshold

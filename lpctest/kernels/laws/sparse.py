@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.kernels.jit import inner_kernel, kernel, signed
+from lpctest.kernels.jit import inner_kernel, signed
 from lpctest.kernels.laws.components import (
     LISTED_COMPONENT,
     StoredRows,
@@ -24,7 +24,7 @@ _FAR_OUT = -7.0
 _MOST_COMPONENTS, _MOST_FAR_COMPONENTS = 150, 48  # on each side of the likeliest, to convolve and to bound
 
 
-@kernel
+@inner_kernel
 def _add_tail(log_unit: float, total: float, log_chance: float, score: float) -> tuple[float, float]:
     """Add exp(log_chance)·P(normal > score) to total·exp(log_unit), which may be past underflow."""
     if score > 0:
@@ -40,7 +40,7 @@ def _add_tail(log_unit: float, total: float, log_chance: float, score: float) ->
     return log_unit, total + factor * math.exp(log_chance - log_unit)
 
 
-@kernel
+@inner_kernel
 def _two_class_tail(log_factorials: Floats, stored: StoredRows, size: int, threshold: float) -> float:
     lowest, highest = max(0, size + stored.m - stored.n), min(size, stored.m)
     likeliest = (size + 1) * (stored.m + 1) // (stored.n + 2)
@@ -62,7 +62,7 @@ def _two_class_tail(log_factorials: Floats, stored: StoredRows, size: int, thres
     return log_unit + math.log(total)
 
 
-@kernel
+@inner_kernel
 def _many_class_tail(log_factorials: Floats, stored: StoredRows, class_sizes: Ints, threshold: float) -> float:
     n_terms, deepest = len(class_sizes) - 1, -math.log(_DEEPEST_CONVOLUTION)
     components, ends = np.empty(2 * (_MOST_COMPONENTS + 1) * n_terms, LISTED_COMPONENT), np.empty(n_terms, np.int64)

@@ -9,38 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.kernels.jit import inner_kernel, kernel
-from lpctest.kernels.ranks.one_column import largest_level
+from lpctest.kernels.jit import inner_kernel
 
-_COUNTABLE = 25.0  # the log of a number of relabellings that sums of logarithms still give to the unit
+COUNTABLE = 25.0  # the log of a number of relabellings that sums of logarithms still give to the unit
 
 
 class Tables(NamedTuple):
     statistics: Floats
     log_counts: Floats  # of the relabellings that give each
-
-
-@kernel
-def log_relabellings(log_factorials: Floats, class_sizes: Ints) -> float:
-    result, n = 0.0, 0
-    for size in class_sizes:
-        result, n = result - log_factorials[size], n + size
-    return result + log_factorials[n]
-
-
-@kernel
-def most_tables(log_factorials: Floats, sizes: Floats, class_sizes: Ints) -> float:
-    """A bound on the number of tables. The class sizes are positive and rising."""
-    f, n_classes, n_levels, by_class, by_level = log_factorials, len(class_sizes), len(sizes), 0.0, 0.0
-    for size in class_sizes[:-1]:
-        by_class += f[size + n_levels - 1] - f[size] - f[n_levels - 1]
-    least = min(by_class, log_relabellings(f, class_sizes), 2 * _COUNTABLE)
-    if (n_levels - 1) * f[2] < least:
-        mode = largest_level(sizes)
-        for t in range(n_levels):
-            by_level += (t != mode) * (f[int(sizes[t]) + n_classes - 1] - f[int(sizes[t])] - f[n_classes - 1])
-        least = min(least, by_level)
-    return np.rint(math.exp(least) * (1 + 1e-6))  # rounding must not lower it
 
 
 @inner_kernel
@@ -104,7 +80,7 @@ def tail_of_tables(tables: Tables, found: int, log_total: float, threshold: floa
     for number in range(found):
         if tables.statistics[number] >= threshold:
             total += math.exp(tables.log_counts[number] - highest)
-    if log_total < _COUNTABLE:
+    if log_total < COUNTABLE:
         share = np.rint(total * math.exp(highest)) / np.rint(math.exp(log_total))
         return share, math.log(share)
     log_share = min(highest + math.log(total) - log_total, 0.0)

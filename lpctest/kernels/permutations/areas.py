@@ -19,7 +19,7 @@ class StepLists(NamedTuple):
 
 
 @inner_kernel
-def squared_area(steps: Codes, widths: Floats, panel: Floats) -> Lanes:
+def _squared_area(steps: Codes, widths: Floats, panel: Floats) -> Lanes:
     """For 16 vectors whose entries sum to zero."""
     height = area = broadcast(0.0)
     for number in range(len(steps)):
@@ -30,20 +30,6 @@ def squared_area(steps: Codes, widths: Floats, panel: Floats) -> Lanes:
 
 
 @kernel
-def add_squared_areas(steps: Codes, widths: Floats, panels: Floats, out: Floats) -> None:
-    for number in range(len(panels)):
-        store(out, number * LANES, load(out, number * LANES) + squared_area(steps, widths, panels[number]))
-
-
-@kernel
-def areas_of_columns(lists: StepLists, panels: Floats, out: Floats) -> None:
-    """Add each column's areas for the same vectors, by [column, panel, lane]."""
-    for column in range(len(out)):
-        own = slice(lists.starts[column], lists.starts[column + 1])
-        add_squared_areas(lists.steps[own], lists.widths[own], panels, out[column])
-
-
-@kernel
 def relabelled_areas(lists: StepLists, columns: Ints, panels: Floats, out: Floats) -> None:
     """Each chosen column's area under relabellings, which come by [group of 16, contrast, row, lane]."""
     for group in range(len(panels)):  # outermost, so that its panels stay in the cache for all the columns
@@ -51,5 +37,5 @@ def relabelled_areas(lists: StepLists, columns: Ints, panels: Floats, out: Float
             own = slice(lists.starts[column], lists.starts[column + 1])
             area = broadcast(0.0)
             for contrast in range(panels.shape[1]):
-                area = area + squared_area(lists.steps[own], lists.widths[own], panels[group, contrast])
+                area = area + _squared_area(lists.steps[own], lists.widths[own], panels[group, contrast])
             store(out, number * out.shape[1] + group * LANES, area)

@@ -3,22 +3,22 @@
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.laws.components import describe_stored
 from lpctest.kernels.laws.sparse import sparse_log_tail
-from lpctest.kernels.laws.tables import Tables, list_tables, log_relabellings, most_tables, tail_of_tables
-from lpctest.kernels.ranks.one_column import ColumnTests, count_extreme_draws, largest_level, leave_out_mode
+from lpctest.kernels.laws.tables import Tables, list_tables, tail_of_tables
+from lpctest.kernels.ranks.one_column import ColumnTests, count_extreme_draws, leave_out_mode
 
 TOLERANCE = 1e-11  # statistics closer than this are tied
 
 
-@kernel
+@inner_kernel
 def _levels(tests: ColumnTests, test: int) -> tuple[Floats, Floats]:
     first, last = tests.starts[tests.column[test]], tests.starts[tests.column[test] + 1]
     return tests.positions[first:last], tests.counts[first:last]
 
 
-@kernel
+@inner_kernel
 def _rising(sizes: Ints, scratch: Ints) -> Ints:
     """The sizes of the classes that occur, smallest first."""
     count = 0
@@ -29,18 +29,6 @@ def _rising(sizes: Ints, scratch: Ints) -> Ints:
                 scratch[place], place = scratch[place - 1], place - 1
             scratch[place] = size
     return scratch[:count]
-
-
-@kernel
-def count_work(tests: ColumnTests, log_factorials: Floats, stored: Floats, tables: Floats, logs: Floats) -> None:
-    """Write each test's rows outside the largest tie, a bound on its tables, and the log of its relabellings."""
-    scratch, largest = np.empty(tests.sizes.shape[1], np.int64), 0.0
-    for test in range(len(tests.column)):
-        counts, sizes = _levels(tests, test)[1], _rising(tests.sizes[test], scratch)
-        if test == 0 or tests.column[test] != tests.column[test - 1]:
-            largest = counts[largest_level(counts)]
-        stored[test], tables[test] = sizes.sum() - largest, most_tables(log_factorials, counts, sizes)
-        logs[test] = log_relabellings(log_factorials, sizes)
 
 
 @kernel
@@ -60,6 +48,7 @@ def exact_tails(
     chosen: Ints,
     squared: bool,
     log_factorials: Floats,
+    log_relabellings: Floats,
     tables: Tables,
     values: Floats,
     logs: Floats,
@@ -69,7 +58,7 @@ def exact_tails(
     for number, test in enumerate(chosen):
         (positions, counts), sizes = _levels(tests, test), _rising(tests.sizes[test], scratch)
         found = list_tables(log_factorials, positions, counts, sizes, squared, tables)
-        log_total, threshold = log_relabellings(log_factorials, sizes), tests.statistics[test] - TOLERANCE
+        log_total, threshold = log_relabellings[test], tests.statistics[test] - TOLERANCE
         values[number], logs[number] = tail_of_tables(tables, found, log_total, threshold)
     return found
 
@@ -82,7 +71,9 @@ def draw_more(
     for test in chosen:
         positions, counts = _levels(tests, test)
         rest, offset, trace = leave_out_mode(positions, counts, squared)
-        threshold, wanted = offset + trace * (tests.statistics[test] - TOLERANCE), limits[test] - draws[test]
+        # The scores round as the offset does, which is far the larger where the commonest level is an outlier.
+        threshold = offset + trace * tests.statistics[test] - (offset + trace) * TOLERANCE
+        wanted = limits[test] - draws[test]
         new_hits, made = count_extreme_draws(
             rest, tests.sizes[test], squared, threshold, seeds[test], draws[test], wanted, enough - hits[test]
         )

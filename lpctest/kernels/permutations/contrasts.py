@@ -1,79 +1,63 @@
-"""The labels' side of the partial LPC: an orthonormal basis Q of what the design leaves of the class indicators.
-
-Vectors go in panels of 16, as `panel[row, lane]`, with one relabelling in each lane.
-"""
-
-from typing import NamedTuple
+"""The contrasts of many relabellings, by [contrast, row, relabelling]."""
 
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
 from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.simd.lanes import LANES, broadcast, fma, fnma, load, sqrt, store, where_less
+from lpctest.kernels.simd.packing import with_zeros
 
 _VANISHED = 1e-14  # the squared length of a unit vector that the design accounts for
 
 
-class Contrasts(NamedTuple):
-    """How to get Q from a relabelling, which gives each row a label. Its scores start as `by_label` plus `by_row`."""
-
-    by_label: Floats  # by [contrast, label]
-    by_row: Floats  # by [contrast, row]
-    is_rigid: bool  # whether those are already Q, under every relabelling
-    groups: Codes  # whose means are removed
-    group_sizes: Floats
-    basis: Floats  # of the other terms within the groups, by [vector, row]
-
-
 @kernel
-def _remove_terms(contrasts: Contrasts, panel: Floats, means: Floats) -> None:
-    groups, sizes, basis = contrasts.groups, contrasts.group_sizes, contrasts.basis
-    for group in range(len(sizes)):
-        store(means, group * LANES, broadcast(0.0))
-    for i in range(len(groups)):
-        store(means, groups[i] * LANES, load(means, groups[i] * LANES) + load(panel, i * LANES))
-    for group in range(len(sizes)):
-        store(means, group * LANES, load(means, group * LANES) * (1 / sizes[group]))
-    for i in range(len(groups)):
-        store(panel, i * LANES, load(panel, i * LANES) - load(means, groups[i] * LANES))
-    for vector in range(len(basis)):
-        overlap = broadcast(0.0)
-        for i in range(len(groups)):
-            overlap = fma(load(panel, i * LANES), basis[vector, i], overlap)
-        for i in range(len(groups)):
-            store(panel, i * LANES, fnma(overlap, basis[vector, i], load(panel, i * LANES)))
+def fill_scores(by_label: Floats, by_row: Floats, labellings: Codes, out: Floats) -> None:
+    """For labels by [relabelling, row]."""
+    for number in range(len(out)):
+        for i in range(out.shape[1]):
+            own = by_row[number, i]
+            for relabelling in range(len(labellings)):
+                out[number, i, relabelling] = by_label[number, np.uint32(labellings[relabelling, i])] + own
 
 
 @inner_kernel
-def orthonormalise(panels: Floats, number: int) -> None:
-    """Make one panel orthogonal to those before it, and of length one."""
-    own, end = panels[number], panels.shape[1] * LANES
+def orthonormalise(contrasts: Floats, number: int, first: int) -> None:
+    """Make one contrast orthogonal to those before it, and of length one, in 16 relabellings from the first."""
+    own, (_, n, width) = contrasts[number], contrasts.shape
     for earlier in range(number + 1):
-        other, overlap = panels[earlier], broadcast(0.0)
-        for at in range(0, end, LANES):
+        other, overlap = contrasts[earlier], broadcast(0.0)
+        for at in range(first, n * width, width):
             overlap = fma(load(own, at), load(other, at), overlap)
         if earlier == number:
             overlap = 1.0 - where_less(_VANISHED, overlap, 1.0 / sqrt(overlap), 0.0)
-        for at in range(0, end, LANES):
+        for at in range(first, n * width, width):
             store(own, at, fnma(overlap, load(other, at), load(own, at)))
 
 
 @kernel
-def fill_contrasts(contrasts: Contrasts, labellings: Codes, panels: Floats) -> None:
-    """Write Q for each relabelling, by [group of 16, contrast, row, lane]. Spare lanes repeat the last one."""
-    n = labellings.shape[1]
-    means, labels_by_lane = np.empty(len(contrasts.group_sizes) * LANES), np.empty((n, LANES), np.uint32)
-    for group in range(len(panels)):
-        for lane in range(LANES):
-            labels = labellings[min(group * LANES + lane, len(labellings) - 1)]
+def _refit(contrasts: Floats, groups: Codes, sizes: Floats, basis: Floats, sums: Floats) -> None:
+    _, n, width = contrasts.shape
+    for first in range(0, width, LANES):
+        for number in range(len(contrasts)):
+            own = contrasts[number]
+            for group in range(len(sizes)):
+                store(sums, group * LANES, broadcast(0.0))
             for i in range(n):
-                labels_by_lane[i, lane] = labels[i]
-        for number in range(panels.shape[1]):
-            panel, by_label, by_row = panels[group, number], contrasts.by_label[number], contrasts.by_row[number]
+                store(sums, groups[i] * LANES, load(sums, groups[i] * LANES) + load(own, i * width + first))
             for i in range(n):
-                own = by_row[i]
-                for lane in range(LANES):
-                    panel[i, lane] = by_label[labels_by_lane[i, lane]] + own
-            if not contrasts.is_rigid:
-                _remove_terms(contrasts, panel, means)
-                orthonormalise(panels[group], number)
+                at = i * width + first
+                store(own, at, fnma(load(sums, groups[i] * LANES), 1 / sizes[groups[i]], load(own, at)))
+            for vector in range(len(basis)):
+                overlap = broadcast(0.0)
+                for i in range(n):
+                    overlap = fma(load(own, i * width + first), basis[vector, i], overlap)
+                for i in range(n):
+                    store(own, i * width + first, fnma(overlap, basis[vector, i], load(own, i * width + first)))
+            orthonormalise(contrasts, number, first)
+
+
+def refitted(contrasts: Floats, groups: Codes, sizes: Floats, basis: Floats) -> Floats:
+    """An orthonormal basis of what the groups' means and some orthonormal vectors leave. It takes over the array."""
+    whole = with_zeros(contrasts)
+    _refit(whole, groups, sizes, np.ascontiguousarray(basis), np.empty((len(sizes), LANES)))
+    return whole[:, :, : contrasts.shape[2]]

@@ -1,26 +1,44 @@
 """Relabellings, random and enumerated. Each depends only on its seed and number, so any thread can draw it."""
 
+from typing import Any
+
 import numpy as np
 
-from lpctest.arrays import Codes, Ints
-from lpctest.kernels.jit import inner_kernel, kernel
+from lpctest.arrays import Codes, Floats, Ints, Keys
+from lpctest.kernels.jit import inner_kernel, kernel, shared_formula
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)
 
 
-@inner_kernel
-def mix(word: np.uint64) -> np.uint64:
+@shared_formula
+def mix(word: Any) -> Any:
     """SplitMix64's scrambler."""
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
 
 
-@kernel
+@inner_kernel
 def open_stream(seed: int, number: int) -> np.uint64:
     """The starting state of one of a seed's streams."""
     return mix(mix(np.uint64(seed)) + np.uint64(number) * GOLDEN)
+
+
+def fixed_fractions(count: int) -> Floats:
+    """Numbers between 0 and 1 that are as good as random, and the same in every call."""
+    return np.asarray(mix(np.arange(count, dtype=np.uint64) * GOLDEN) / 2.0**64)
+
+
+@kernel
+def hash_rows(values: Floats, seed: int, out: Keys) -> None:
+    """Equal rows get equal hashes."""
+    for row in range(len(values)):
+        word = np.uint64(0)
+        for column in range(values.shape[1]):
+            bits = np.float64(values[row, column] + 0.0).view(np.uint64)  # -0.0 becomes 0.0
+            word += mix(bits + np.uint64(seed * values.shape[1] + column + 1) * GOLDEN)
+        out[row] = word
 
 
 @inner_kernel

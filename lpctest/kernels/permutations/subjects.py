@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.permutations.contrasts import orthonormalise
 from lpctest.kernels.simd.lanes import LANES, Lanes, broadcast, fma, fnma, load, sqrt, store, where_less
 
@@ -24,7 +24,7 @@ class SubjectTests(NamedTuple):
     spreads: Floats  # how much each subject varies for its weight; their weighted mean is one
 
 
-@kernel
+@inner_kernel
 def _remove(vector: Floats, first: int, end: int, panel: Floats) -> None:
     """Take out of a panel its part along the entries of a unit vector that lie between two subjects."""
     overlap = broadcast(0.0)
@@ -34,7 +34,7 @@ def _remove(vector: Floats, first: int, end: int, panel: Floats) -> None:
         store(panel, subject * LANES, fnma(overlap, vector[subject], load(panel, subject * LANES)))
 
 
-@kernel
+@inner_kernel
 def _weigh(tests: SubjectTests, test: int, bounds: Ints, scores: Floats, contrasts: Floats) -> None:
     """Write the orthonormal contrasts that the weights and the terms leave of the labels' scores."""
     roots, means = tests.roots[test], tests.means[test]
@@ -46,10 +46,10 @@ def _weigh(tests: SubjectTests, test: int, bounds: Ints, scores: Floats, contras
             _remove(means, bounds[stratum], bounds[stratum + 1], panel)
         for direction in range(tests.directions.shape[1]):
             _remove(tests.directions[test, direction], bounds[0], bounds[-1], panel)
-        orthonormalise(contrasts, number)
+        orthonormalise(contrasts, number, 0)
 
 
-@kernel
+@inner_kernel
 def _quadratic_form(table: Floats, is_matrix: bool, panel: Floats, products: Floats) -> Lanes:
     """zᵀMz for a matrix M, or ‖Fz‖² for features F."""
     count = table.shape[1]
@@ -67,7 +67,7 @@ def _quadratic_form(table: Floats, is_matrix: bool, panel: Floats, products: Flo
     return form
 
 
-@kernel
+@inner_kernel
 def _studentise(form: Lanes, shifts: Floats, spreads: Floats, contrasts: Floats) -> Lanes:
     """The form less its diagonal, over the larger of two deviations: by the weights alone, and by the spreads too."""
     plain, spread = broadcast(0.0), broadcast(0.0)

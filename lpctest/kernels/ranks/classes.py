@@ -5,16 +5,15 @@ import math
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.jit import kernel, signed
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.measures import Dissimilarity
-from lpctest.kernels.ranks.columns import Columns, Faults, NonZeros, room_for, scan_sorted, sort_column
+from lpctest.kernels.ranks.columns import Column, Columns, NonZeros, column_of, scan_sorted
 from lpctest.kernels.ranks.one_column import ColumnTests
-from lpctest.kernels.ranks.sorting import workspace
 
 THE_REST = -1
 
 
-@kernel
+@inner_kernel
 def _zero_level(values: Floats, count: int, zeros: Ints) -> int:
     """The number of the level at zero, among sorted values that leave it out; −1 if no row is there."""
     level = 0
@@ -25,9 +24,9 @@ def _zero_level(values: Floats, count: int, zeros: Ints) -> int:
     return level if zeros.sum() else -1
 
 
-@kernel
+@inner_kernel
 def _scan_each_class(
-    column: NonZeros,
+    column: Column,
     count: int,
     dissimilarity: Dissimilarity,
     positions: Floats,
@@ -70,7 +69,7 @@ def _scan_each_class(
     return whole, n_levels
 
 
-@kernel
+@inner_kernel
 def _by_class(labels: Codes, count: int, ends: Ints, places: Codes) -> None:
     """Write the places of the sorted values class by class, and where each class starts and ends."""
     ends[:] = 0
@@ -83,7 +82,7 @@ def _by_class(labels: Codes, count: int, ends: Ints, places: Codes) -> None:
         ends[labels[i] + 1] += 1
 
 
-@kernel
+@inner_kernel
 def _merge(values: Floats, own: Codes, others: Codes, merged: Floats, sides: Codes) -> int:
     """The sorted values at two rising lists of places, with side 0 for the first and 1 for the second."""
     a = b = 0
@@ -94,13 +93,13 @@ def _merge(values: Floats, own: Codes, others: Codes, merged: Floats, sides: Cod
     return a + b
 
 
-@kernel
+@inner_kernel
 def _against_the_rest(
-    column: NonZeros,
+    column: Column,
     count: int,
     dissimilarity: Dissimilarity,
     slot: int,
-    pair: NonZeros,
+    pair: Column,
     tests: ColumnTests,
     aucs: Floats,
 ) -> None:
@@ -122,13 +121,13 @@ def _against_the_rest(
         tests.statistics[first + largest] = scan_sorted(pair, count, dissimilarity, positions, counts)[0]
 
 
-@kernel
+@inner_kernel
 def _against_reference(
-    column: NonZeros,
+    column: Column,
     count: int,
     dissimilarity: Dissimilarity,
     slot: int,
-    pair: NonZeros,
+    pair: Column,
     tests: ColumnTests,
     aucs: Floats,
     reference: int,
@@ -152,38 +151,29 @@ def _against_reference(
 
 @kernel
 def scan_classes(
-    columns: Columns,
-    codes: Codes,
-    class_sizes: Ints,
+    nonzeros: NonZeros,
+    sizes: Ints,
+    room: Column,
+    pair: Column,
     dissimilarity: Dissimilarity,
     against: int,
     tests: ColumnTests,
     aucs: Floats,
-    faults: Faults,
 ) -> None:
-    """As `scan_columns`, without strides, with a test and an AUC for each class against `THE_REST` or a reference."""
-    entries, rows, starts, _ = columns
-    longest, n_classes = np.max(starts[1:] - starts[:-1]), len(class_sizes)
-    column, pair, work = room_for(longest, n_classes), room_for(longest, signed(2)), workspace(longest)
-    for number in range(len(starts) - 1):
-        stored = slice(starts[number], starts[number + 1])
-        count, faults.gaps[number], faults.infinities[number] = sort_column(
-            entries[stored], rows[stored], codes, class_sizes, column, work
-        )
-        if dissimilarity != Dissimilarity.ANGLE and faults.infinities[number]:  # the caller will refuse it
-            count = 0
-            for label in range(n_classes):
-                column.zeros[label] = column.sizes[label]
+    """A test and an AUC for each class against `THE_REST` or a reference, from class sizes by [column, class]."""
+    for number in range(len(sizes)):
+        column = column_of(nonzeros, number, sizes[number], room)
+        count, first_test = len(column.values), number * (sizes.shape[1] - 1)
         if against == THE_REST:
             _against_the_rest(column, count, dissimilarity, number, pair, tests, aucs)
         else:
-            _against_reference(column, count, dissimilarity, number * (n_classes - 1), pair, tests, aucs, against)
+            _against_reference(column, count, dissimilarity, first_test, pair, tests, aucs, against)
 
 
 @kernel
 def add_class_totals(columns: Columns, codes: Codes, totals: Floats) -> None:
     """Add, by [column, class], the values, the number that are not zero, and the number of gaps."""
-    entries, rows, starts, _ = columns
+    entries, rows, starts = columns
     for column in range(len(totals)):
         own = totals[column]
         for at in range(starts[column], starts[column + 1]):

@@ -5,22 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats, Ints, Keys
-from lpctest.kernels.jit import inner_kernel, kernel
+from lpctest.arrays import Codes, Floats, Ints
+from lpctest.kernels.jit import inner_kernel, kernel, unsigned
 from lpctest.kernels.measures import Dissimilarity
 from lpctest.kernels.ranks.one_column import ColumnTests
-from lpctest.kernels.ranks.sorting import Workspace, order_if_untied, sort_with_tags, workspace
-
-_STRIP = 16  # rows that are transposed together
+from lpctest.kernels.ranks.sorting import sort_segments
 
 
 class Columns(NamedTuple):
-    """Columns in CSC form, or dense ones if `rows` is empty: those of a row-major table if `stride` is not 0."""
+    """Columns in CSC form, or dense ones end to end if `rows` is empty."""
 
     entries: Floats
     rows: Codes
     starts: Ints
-    stride: int
 
 
 class Faults(NamedTuple):
@@ -31,7 +28,22 @@ class Faults(NamedTuple):
 
 
 class NonZeros(NamedTuple):
-    """Room for one column's non-zero values, sorted, and what is known of its classes."""
+    """The values of some columns that are neither zero nor missing. Each column's are sorted."""
+
+    values: Floats
+    tags: Codes  # of their rows
+    starts: Ints
+    gaps: Ints  # their number in each column
+    gap_tags: Codes  # column after column
+
+    def class_sizes(self, full_sizes: Ints) -> Ints:
+        """By [column, class], without the gaps, where the tags are the classes."""
+        cells = np.repeat(np.arange(len(self.gaps)) * len(full_sizes), self.gaps) + self.gap_tags
+        return full_sizes - np.bincount(cells, minlength=len(self.gaps) * len(full_sizes)).reshape(-1, len(full_sizes))
+
+
+class Column(NamedTuple):
+    """One column's sorted non-zero values, and what is known of its classes."""
 
     values: Floats
     labels: Codes
@@ -41,13 +53,53 @@ class NonZeros(NamedTuple):
     weights: Floats  # scratch
 
 
-@inner_kernel
-def room_for(longest: int, n_classes: int) -> NonZeros:
+def room_for(longest: int, n_classes: int) -> Column:
     (sizes, zeros), (sums, weights) = np.empty((2, n_classes), np.int64), np.empty((2, n_classes))
-    return NonZeros(np.empty(longest), np.empty(longest, np.int32), sizes, zeros, sums, weights)
+    return Column(np.empty(longest), np.empty(longest, np.int32), sizes, zeros, sums, weights)
 
 
 @kernel
+def _gather(columns: Columns, tag_of_row: Codes, found: NonZeros) -> None:
+    """The tags of the gaps fill `found.tags` from its end."""
+    count, last = unsigned(0), len(found.tags)
+    for column in range(len(found.gaps)):
+        start = columns.starts[column]
+        for i in range(unsigned(columns.starts[column + 1] - start)):
+            value = columns.entries[unsigned(start) + i]
+            tag = tag_of_row[unsigned(columns.rows[unsigned(start) + i]) if len(columns.rows) else i]
+            if math.isnan(value) and tag >= 0:
+                last -= 1
+                found.tags[last] = tag
+                found.gaps[column] += 1
+            else:
+                found.values[count], found.tags[count] = value, tag
+                count += unsigned((value != 0) & (tag >= 0))
+        found.starts[column + 1] = count
+
+
+def sort_nonzeros(columns: Columns, tag_of_row: Codes) -> NonZeros:
+    """A row whose tag is −1 is left out."""
+    count, room = len(columns.starts) - 1, np.count_nonzero(columns.entries != 0) + 1
+    values, tags, starts = np.empty(room), np.empty(room, np.int32), np.zeros(count + 1, np.int64)
+    found = NonZeros(values, tags, starts, np.zeros(count, np.int64), tags)
+    _gather(columns, tag_of_row, found)
+    sort_segments(values, tags, starts)
+    return found._replace(values=values[: starts[-1]], gap_tags=tags[::-1][: found.gaps.sum()].copy())
+
+
+@inner_kernel
+def column_of(nonzeros: NonZeros, number: int, sizes: Ints, room: Column) -> Column:
+    """With these class sizes."""
+    start, end = nonzeros.starts[number], nonzeros.starts[number + 1]
+    labels = nonzeros.tags[start:end]
+    for label in range(len(sizes)):
+        room.zeros[label] = sizes[label]
+    for i in range(len(labels)):
+        room.zeros[np.uint32(labels[i])] -= 1
+    return Column(nonzeros.values[start:end], labels, sizes, room.zeros, room.sums, room.weights)
+
+
+@inner_kernel
 def _place_values(values: Floats, count: int, zeros: int) -> None:
     """Centre sorted values on zero, if it occurs, or else on their median, and scale them exactly to about one."""
     if not count:
@@ -62,12 +114,13 @@ def _place_values(values: Floats, count: int, zeros: int) -> None:
 
 @inner_kernel
 def scan_sorted(
-    column: NonZeros, count: int, dissimilarity: Dissimilarity, positions: Floats, counts: Floats
+    column: Column, count: int, dissimilarity: Dissimilarity, positions: Floats, counts: Floats
 ) -> tuple[float, int]:
     """The statistic of a column with `count` non-zeros (for LPC, Eqs. 19–21). Writes its levels, and counts them."""
     values, labels, sizes, zeros, sums, weights = column
-    n, n_zeros, at = sizes.sum(), zeros.sum(), 0
+    n = n_zeros = at = 0
     for label in range(len(sizes)):
+        n, n_zeros = n + sizes[label], n_zeros + zeros[label]
         sums[label], weights[label] = 0.0, 1.0 - sizes[label]
     if dissimilarity != Dissimilarity.ANGLE:
         _place_values(values, count, n_zeros)
@@ -109,106 +162,18 @@ def scan_sorted(
 
 
 @kernel
-def _scan_untied_ranks(order: Keys, codes: Codes, sizes: Ints, sums: Ints, weights: Ints) -> float:
-    """`scan_sorted` for the commonest case, with the same digits."""
-    n, explained = len(order), 0.0
-    for label in range(len(sizes)):
-        sums[label], weights[label] = 0, 1 - sizes[label]
-    for i in range(n):
-        own = np.uint32(codes[np.uint32(order[i])])
-        weight = weights[own]
-        sums[own] += (2 * i + 1 - n) * weight
-        weights[own] = weight + 2
-    for label in range(len(sizes)):
-        explained += sums[label] / sizes[label]
-    return min(max(1 - explained / ((n * n - 1) / 3), 0.0), 1.0)
+def scan_columns(nonzeros: NonZeros, room: Column, dissimilarity: Dissimilarity, n: int, tests: ColumnTests) -> None:
+    """Write the levels and the statistic of each column whose statistic is NaN so far.
 
-
-@kernel
-def _gather(entries: Floats, start: int, stride: int, count: int, tile: Floats) -> None:
-    """Copy neighbouring columns of a row-major table to the rows of a tile, reading each cache line once."""
-    for first in range(0, tile.shape[1], _STRIP):
-        for column in range(count):
-            for row in range(first, min(first + _STRIP, tile.shape[1])):
-                tile[column, np.uint64(row)] = entries[np.uint64(start + row * stride + column)]
-
-
-@inner_kernel
-def sort_column(
-    stored: Floats, rows: Codes, codes: Codes, class_sizes: Ints, column: NonZeros, work: Workspace
-) -> tuple[int, int, int]:
-    """Fill `column`, skipping rows with code −1. Returns the numbers of its non-zero values, gaps and infinities."""
-    values, labels, sizes, zeros, _, _ = column
-    count = gaps = infinities = 0
-    for label in range(len(sizes)):
-        sizes[label] = class_sizes[label]
-    for i in range(len(stored)):
-        value, label = stored[i], codes[np.uint32(rows[i] if len(rows) else i)]
-        if label < 0:
-            continue
-        if math.isnan(value):
-            gaps += 1
-            sizes[label] -= 1
-        else:
-            values[np.uint64(count)], labels[np.uint64(count)] = value, label
-            count += value != 0
-            infinities += abs(value) == np.inf
-    sort_with_tags(values, labels, count, work)
-    for label in range(len(sizes)):
-        zeros[label] = sizes[label]
-    for i in range(count):
-        zeros[np.uint32(labels[i])] -= 1
-    return count, gaps, infinities
-
-
-@kernel
-def scan_columns(
-    columns: Columns, codes: Codes, class_sizes: Ints, dissimilarity: Dissimilarity, tests: ColumnTests, faults: Faults
-) -> None:
-    """Write a test for each column whose statistic is NaN so far.
-
-    A complete column of untied ranks gets no levels: all have the same.
+    A column of n untied ranks gets no levels: all have the same.
     """
-    (entries, rows, starts, stride), (positions, counts, level_starts, _, sizes, statistics) = columns, tests
-    longest, n, n_classes = len(codes) if stride else 0, class_sizes.sum(), len(class_sizes)
-    for column in range(len(statistics)):
-        longest = max(longest, starts[column + 1] - starts[column])
-    non_zeros, work, (sums, weights) = (
-        room_for(longest, n_classes),
-        workspace(longest),
-        np.empty((2, n_classes), np.int64),
-    )
-    width = 16 if longest <= 8192 else 8  # columns to a tile, which should stay in the cache
-    tile, tile_start = np.empty((min(width, len(statistics)), longest if stride else 0)), -width
-    for column in range(len(statistics)):
-        at = level_starts[column + 1] = level_starts[column]
-        for label in range(n_classes):
-            sizes[column, label] = class_sizes[label]
-        if not math.isnan(statistics[column]):
-            continue
-        if stride and column >= tile_start + width:
-            tile_start = column
-            _gather(entries, starts[column], stride, min(width, len(statistics) - column), tile)
-        stored = entries[starts[column] : starts[column + 1]]
-        if stride:
-            stored = tile[column - tile_start]
-        if dissimilarity == Dissimilarity.ANGLE and not len(rows) and len(stored) == n:
-            gaps_and_zeros = 0
-            for i in range(n):
-                gaps_and_zeros += 0 if abs(stored[i]) > 0 else 1
-            if gaps_and_zeros == 0:
-                order = order_if_untied(stored, work)
-                if len(order):
-                    statistics[column] = _scan_untied_ranks(order, codes, class_sizes, sums, weights)
-                    continue
-        its_rows = rows[starts[column] : starts[column + 1]]
-        count, faults.gaps[column], faults.infinities[column] = sort_column(
-            stored, its_rows, codes, class_sizes, non_zeros, work
-        )
-        for label in range(n_classes):
-            sizes[column, label] = non_zeros.sizes[label]
-        if dissimilarity != Dissimilarity.ANGLE and faults.infinities[column]:
-            continue
-        statistics[column], n_levels = scan_sorted(non_zeros, count, dissimilarity, positions[at:], counts[at:])
-        if dissimilarity != Dissimilarity.ANGLE or n_levels < n:
-            level_starts[column + 1] += n_levels
+    positions, counts, starts, _, sizes, statistics = tests
+    for number in range(len(statistics)):
+        at = starts[number + 1] = starts[number]
+        if math.isnan(statistics[number]):
+            column = column_of(nonzeros, number, sizes[number], room)
+            statistics[number], n_levels = scan_sorted(
+                column, len(column.values), dissimilarity, positions[at:], counts[at:]
+            )
+            if dissimilarity != Dissimilarity.ANGLE or n_levels < n:
+                starts[number + 1] += n_levels

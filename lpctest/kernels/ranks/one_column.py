@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.groups import add_to_groups
 from lpctest.kernels.jit import inner_kernel, kernel, unsigned
 from lpctest.kernels.permutations.random import open_stream, swap_in_random
 
@@ -25,26 +24,19 @@ class ColumnTests(NamedTuple):
     statistics: Floats
 
 
-class RowSums(NamedTuple):
-    """Sums of angles, one for each row. A vertex on one end of a pair counts π/2."""
-
-    with_classmates: Floats  # between the row and its classmates, at every vertex
-    at_row_in_class: Floats  # at the row, between its classmates
-    at_row_per_size: Floats  # at the row, within each class k, weighted by 1/nₖ
-    at_row_per_others: Floats  # the same, weighted by 1/(nₖ − 1)
-
-
 @kernel
-def to_midranks(values: Floats, margin: float) -> None:
-    """Replace sorted values by twice their midranks, centred on zero. Those within the margin of each other tie."""
-    n, start = len(values), 0
-    while start < n:
-        end = start + 1
-        while end < n and not values[end] - values[end - 1] > margin:  # equal infinities differ by NaN
-            end += 1
-        for i in range(start, end):
-            values[i] = start + end - n
-        start = end
+def to_midranks(columns: Floats, margins: Floats) -> None:
+    """Replace each row's sorted values by twice their midranks, centred on zero. Those within its margin tie."""
+    n = columns.shape[1]
+    for column in range(len(columns)):
+        values, start = columns[column], 0
+        while start < n:
+            end = start + 1
+            while end < n and not values[end] - values[end - 1] > margins[column]:  # equal infinities differ by NaN
+                end += 1
+            for i in range(start, end):
+                values[i] = start + end - n
+            start = end
 
 
 @kernel
@@ -92,10 +84,8 @@ def add_row_sums(
     for label in range(n_classes):
         sizes[label], per_size[label] = class_sizes[label], 1 / max(class_sizes[label], 1)
         per_others[label] = 1 / (class_sizes[label] - 1) if class_sizes[label] > 1 else 0.0
-    weighted = np.empty(len(midranks))
     for i in range(n):
-        weighted[i] = midranks[i] * (counts[i] if len(counts) else 1.0)
-    add_to_groups(weighted, labels[: len(midranks)], totals)
+        totals[np.uint32(labels[i])] += midranks[i] * (counts[i] if len(counts) else 1.0)
     # The pairs of one class that a cut separates, summed over the classes with either weight.
     cut_per_size = cut_per_others = before_per_size = before_per_others = 0.0
     start = end = unsigned(0)
@@ -120,10 +110,12 @@ def add_row_sums(
                 tied[other] += count
                 end += unsigned(1)
             twins = tied[own]
-        sums[row, 0] += math.pi / 2 * (midranks[i] * (2 * below - size) + totals[own] - 2 * earlier)
-        sums[row, 1] += math.pi * (below * (size - below) + (below + twins) * (size - below - twins))
-        sums[row, 2] += math.pi * (before_per_size + cut_per_size)
-        sums[row, 3] += math.pi * (before_per_others + cut_per_others)
+        # The row's own class is taken out of each sum.
+        at_row_inside = below * (size - below) + (below + twins) * (size - below - twins)
+        with_classmates = midranks[i] * (2 * below - size) + totals[own] - 2 * earlier
+        sums[row, 0] += math.pi / 2 * (with_classmates - (size * size - twins * twins - at_row_inside))
+        sums[row, 1] += math.pi * (before_per_size + cut_per_size - at_row_inside * per_size[own])
+        sums[row, 2] += math.pi * (before_per_others + cut_per_others - at_row_inside * per_others[own])
         while after == end and start < end:
             other = np.uint32(labels[start])
             seen[other] += tied[other]
@@ -142,7 +134,7 @@ def largest_level(sizes: Floats) -> int:
     return mode
 
 
-@kernel
+@inner_kernel
 def leave_out_mode(positions: Floats, sizes: Floats, squared: bool) -> tuple[Floats, float, float]:
     """Each row's position from the commonest level, without the rows at it.
 
@@ -201,7 +193,8 @@ def score_of_labels(
     for label in range(n_classes):
         sums[label], weights[label] = 0.0, 1.0
     if squared:
-        add_to_groups(positions, labels[:n], sums)
+        for j in range(n):
+            sums[np.uint32(labels[j])] += positions[j]
     else:
         # Each row weighs in by the number of its classmates further out on its side of zero.
         while i < n and positions[i] < 0:

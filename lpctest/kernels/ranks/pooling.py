@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from lpctest.arrays import Codes, Floats
-from lpctest.kernels.jit import kernel
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.permutations.areas import StepLists
 
 
-@kernel
+@inner_kernel
 def _first_position(steps: Codes, widths: Floats, scores: Floats) -> float:
     """A step that adds a row stands at that row's score."""
     before = 0.0
@@ -60,14 +60,3 @@ def add_distances_to_groups(positions: Floats, order: Codes, groups: Codes, othe
         if others[row] >= 0:
             signs[others[row]] += 2
             sums[others[row]] += 2 * position
-
-
-@kernel
-def add_chunk_to_groups(distances: Floats, top: int, left: int, groups: Codes, others: Codes, out: Floats) -> None:
-    """The same for a chunk of a matrix, which starts at this row and column. Only its pairs i < j are read."""
-    for i in range(top, min(top + distances.shape[0], len(groups))):
-        for j in range(max(left, i + 1), min(left + distances.shape[1], len(groups))):
-            if others[j] >= 0:
-                out[groups[i], others[j]] += distances[i - top, j - left]
-            if others[i] >= 0:
-                out[groups[j], others[i]] += distances[i - top, j - left]

@@ -6,10 +6,10 @@ Ranks are doubled midranks less one, so whole numbers below 2n.
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.jit import kernel, signed
+from lpctest.kernels.jit import inner_kernel, kernel, signed
 
 
-@kernel
+@inner_kernel
 def _distance_sums(ranks: Codes, out: Floats) -> None:
     """For each possible rank, its distances to all the rows."""
     for rank in range(len(out)):

@@ -7,8 +7,7 @@ whose keys all differ is ranked exactly. The others are left to `columns.scan_co
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.jit import kernel
-from lpctest.kernels.ranks.columns import Columns
+from lpctest.kernels.jit import inner_kernel, kernel
 from lpctest.kernels.simd.integers import INTEGERS, add, bit_and, bit_or, equal, integer, order_keys, times
 from lpctest.kernels.simd.lanes import LANES, broadcast, fma, load, store
 from lpctest.kernels.simd.network import merge_exchange_network, sort_panel
@@ -17,7 +16,7 @@ LONGEST_COLUMN = 512  # past this, keys collide often and the panel leaves the c
 MOST_CLASSES = 32
 
 
-@kernel
+@inner_kernel
 def _score_panel(panel: Codes, sizes: Ints, tags: int, statistics: Floats) -> None:
     """For a sorted panel, add each lane's LPC to `statistics`, or NaN if two of its keys differ in their tags alone."""
     n, integers = len(panel) // INTEGERS, np.empty(INTEGERS, np.int32)
@@ -37,29 +36,23 @@ def _score_panel(panel: Codes, sizes: Ints, tags: int, statistics: Floats) -> No
         tied = bit_or(tied, equal(bit_or(lower, tag_bits), bit_or(upper, tag_bits)))
     store(integers, 0, tied)
     for lane in range(INTEGERS):
-        statistics[lane] += np.nan if integers[lane] else min(max(1 - explained[lane] / ((n * n - 1) / 3), 0.0), 1.0)
+        statistics[lane] += np.nan if integers[lane] else 1 - explained[lane] / ((n * n - 1) / 3)
 
 
 @kernel
-def score_short_columns(columns: Columns, codes: Codes, sizes: Ints, statistics: Floats) -> None:
-    """Score whole panels of dense columns. Ties and gaps give NaN."""
-    entries, _, starts, stride = columns
+def score_short_columns(values: Floats, codes: Codes, sizes: Ints, statistics: Floats) -> None:
+    """For values by [row, column], in whole panels. Ties and gaps give NaN."""
     n, network, tags = len(codes), merge_exchange_network(len(codes)), 2
     while tags < len(sizes):
         tags *= 2
-    buffer, row_values = np.empty((n + 1) * INTEGERS, np.int32), np.empty(INTEGERS)
+    buffer = np.empty((n + 1) * INTEGERS, np.int32)
     skip = np.int64(64 - buffer.ctypes.data % 64) // 4  # start on a cache line
     panel, key_bits = buffer[skip : skip + n * INTEGERS], integer(-tags)
-    for first in range(0, len(statistics) - INTEGERS + 1, INTEGERS):
-        start = starts[first]
+    for first in range(0, len(statistics), INTEGERS):
         left_origin = right_origin = left_check = right_check = broadcast(0.0)
         for row in range(n):
-            if stride:
-                left, right = load(entries, start + row * stride), load(entries, start + row * stride + LANES)
-            else:
-                for lane in range(INTEGERS):
-                    row_values[lane] = entries[np.uint64(start + lane * n + row)]
-                left, right = load(row_values, 0), load(row_values, LANES)
+            at = row * len(statistics) + first
+            left, right = load(values, at), load(values, at + LANES)
             if row == 0:  # an offset would use up the keys' digits
                 left_origin, right_origin = left, right
             left_check, right_check = fma(left, 0.0, left_check), fma(right, 0.0, right_check)

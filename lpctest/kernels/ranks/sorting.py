@@ -1,16 +1,16 @@
 """An exact argsort in about linear time.
 
-The sort is the cost of every one-column statistic. NumPy's `argsort` cannot be called from a kernel, and Numba's
-is a plain quicksort. Here values are squashed onto a range of integers, in order, and those are sorted by their
-digits without a branch. That leaves a few neighbours to swap. Long or clumped ranges are first split into buckets.
+The sort is most of the cost of a screen or a projection, and NumPy's `argsort` takes three times as long. Values are
+squashed onto a range of integers, in order, and those are sorted by their digits without a branch. That leaves a few
+neighbours to swap. Long or clumped ranges are first split into buckets.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats, Keys
-from lpctest.kernels.jit import inner_kernel, kernel, signed, unsigned
+from lpctest.arrays import Codes, Floats, Ints, Keys
+from lpctest.kernels.jit import inner_kernel, kernel, unsigned
 
 _SHORT = 24  # for insertion alone
 _LONGEST = 2**15  # for the radix sort, whose arrays should stay in the cache
@@ -25,10 +25,9 @@ class Workspace(NamedTuple):
     keys: Codes
     items: Keys
     counters: Codes
-    stack: Codes
+    stack: Ints
 
 
-@kernel
 def workspace(n: int) -> Workspace:
     """Scratch arrays for sorts of up to n values."""
     return Workspace(
@@ -37,11 +36,11 @@ def workspace(n: int) -> Workspace:
         np.empty(n, np.int32),
         np.empty(2 * min(n, _LONGEST), np.uint64),
         np.empty(2 << _DIGIT_BITS, np.int32),
-        np.empty(2 * (n // 2 + 2), np.int32),
+        np.empty(2 * (n // 2 + 2), np.int64),
     )
 
 
-@kernel
+@inner_kernel
 def _insertion_sort(values: Floats, tags: Codes, budget: int) -> bool:
     """Gives up, with False, after about `budget` moves."""
     for i in range(_ONE, unsigned(len(values))):
@@ -58,7 +57,7 @@ def _insertion_sort(values: Floats, tags: Codes, budget: int) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def _squash(values: Floats, side: int, work: Workspace) -> None:
     """Write keys from 0 to 2·side to the workspace. Only the equals of a pivot get the key `side`."""
     probes, keys = work.copies, work.keys
@@ -76,7 +75,7 @@ def _squash(values: Floats, side: int, work: Workspace) -> None:
         keys[i] = np.int32(side + 0.5 + (steps if values[i] > pivot else -steps if values[i] < pivot else 0.0))
 
 
-@kernel
+@inner_kernel
 def _sort_keys(values: Floats, work: Workspace) -> Keys:
     """Words of key·2³² + place, sorted. Keys have two digits, and there are some dozens to each value."""
     keys, items, counts = work.keys, work.items, work.counters
@@ -130,7 +129,7 @@ def order_if_untied(values: Floats, work: Workspace) -> Keys:
     return items
 
 
-@kernel
+@inner_kernel
 def _copy_to(work: Workspace, values: Floats, tags: Codes) -> tuple[Floats, Codes]:
     copies, tag_copies = work.copies, work.tag_copies
     for i in range(len(values)):
@@ -138,7 +137,7 @@ def _copy_to(work: Workspace, values: Floats, tags: Codes) -> tuple[Floats, Code
     return copies, tag_copies
 
 
-@kernel
+@inner_kernel
 def _split(values: Floats, tags: Codes, side: int, work: Workspace) -> None:
     """Deal into 2·side + 1 buckets, and leave the end of each in the workspace's counters."""
     keys, ends = work.keys, work.counters
@@ -158,14 +157,14 @@ def _split(values: Floats, tags: Codes, side: int, work: Workspace) -> None:
         values[to], tags[to] = copies[i], tag_copies[i]
 
 
-@inner_kernel
-def sort_with_tags(values: Floats, tags: Codes, n: int, work: Workspace) -> None:
-    """Sort the first n values, none of them NaN, in place, and move their tags with them."""
-    ends, stack = work.counters, work.stack
-    stack[0], stack[1], depth = 0, n, 2
-    while depth:
+@kernel
+def _sort_segments(values: Floats, tags: Codes, starts: Ints, work: Workspace) -> None:
+    ends, stack, depth, segment = work.counters, work.stack, 0, 0
+    while depth or segment + 1 < len(starts):
+        if not depth:
+            stack[0], stack[1], depth, segment = starts[segment], starts[segment + 1], 2, segment + 1
         depth -= 2
-        start, end = signed(stack[depth]), signed(stack[depth + 1])
+        start, end = stack[depth], stack[depth + 1]
         part, part_tags, length = values[start:end], tags[start:end], end - start
         if _SHORT < length <= _LONGEST:
             items = _sort_keys(part, work)
@@ -184,11 +183,6 @@ def sort_with_tags(values: Floats, tags: Codes, n: int, work: Workspace) -> None
             first = ends[bucket]
 
 
-@kernel
-def sort_with_order(values: Floats) -> Codes:
-    """Sort in place, and return where each value came from."""
-    order = np.empty(len(values), np.int32)
-    for i in range(len(values)):
-        order[i] = i
-    sort_with_tags(values, order, len(values), workspace(len(values)))
-    return order
+def sort_segments(values: Floats, tags: Codes, starts: Ints) -> None:
+    """Sort the values between each start and the next, none of them NaN, in place. Their tags move with them."""
+    _sort_segments(values, tags, starts, workspace(int(np.diff(starts).max())))

@@ -4,16 +4,15 @@ A row's score is its midrank over its block's size, less a half. A contrast sums
 zeros can stand as minus its other rows: each of those is taken away at the zeros' score, and added at its own.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.kernels.jit import kernel, signed, unsigned
+from lpctest.kernels.jit import inner_kernel, kernel, unsigned
 from lpctest.kernels.permutations.areas import StepLists
-from lpctest.kernels.ranks.columns import Columns
-from lpctest.kernels.ranks.sorting import sort_with_tags, workspace
+from lpctest.kernels.ranks.columns import NonZeros
+from lpctest.kernels.ranks.sorting import sort_segments
 
 _ONE = unsigned(1)
 
@@ -37,20 +36,8 @@ class _Counts(NamedTuple):
     per_row: Floats  # one over the block's size
 
 
-@kernel
-def _gather(columns: Columns, column: int, places: Codes, values: Floats, rows: Codes) -> tuple[int, int]:
-    """Copy a column's non-zero values and their rows. Returns their number, and that of the gaps among them."""
-    entries, count, gaps = columns.entries[columns.starts[column] : columns.starts[column + 1]], unsigned(0), 0
-    stored_rows = columns.rows[columns.starts[column] : columns.starts[column + 1]]
-    for i in range(len(entries)):
-        values[count], rows[count] = entries[i], places[np.uint32(stored_rows[i] if len(stored_rows) else i)]
-        gaps += (rows[count] >= 0) & math.isnan(entries[i])
-        count += unsigned((rows[count] >= 0) & (entries[i] != 0))
-    return signed(count), gaps
-
-
-@kernel
-def _score_run(values: Floats, rows: Codes, margin: float, blocks: Codes, counts: _Counts, by_row: Floats) -> None:
+@inner_kernel
+def _score_run(values: Floats, rows: Codes, margin: float, blocks: Codes, counts: _Counts) -> None:
     """Replace sorted values of one sign by their scores."""
     below, tied, per_row, start, length = counts.below, counts.tied, counts.per_row, unsigned(0), unsigned(len(values))
     while start < length:
@@ -58,17 +45,15 @@ def _score_run(values: Floats, rows: Codes, margin: float, blocks: Codes, counts
         while end < length and not values[end] - values[end - _ONE] > margin:  # equal infinities differ by NaN
             end += _ONE
         if end == start + _ONE:
-            row = np.uint32(rows[start])
-            block = np.uint32(blocks[row])
-            by_row[row] = values[start] = (below[block] + 0.5) * per_row[block] - 0.5
+            block = np.uint32(blocks[np.uint32(rows[start])])
+            values[start] = (below[block] + 0.5) * per_row[block] - 0.5
             below[block] += 1
         else:
             for i in range(start, end):
                 tied[np.uint32(blocks[np.uint32(rows[i])])] += 0.5
             for i in range(start, end):
-                row = np.uint32(rows[i])
-                block = np.uint32(blocks[row])
-                by_row[row] = values[i] = (below[block] + tied[block]) * per_row[block] - 0.5
+                block = np.uint32(blocks[np.uint32(rows[i])])
+                values[i] = (below[block] + tied[block]) * per_row[block] - 0.5
             for i in range(start, end):
                 block = np.uint32(blocks[np.uint32(rows[i])])
                 below[block] += 2 * tied[block]
@@ -76,10 +61,8 @@ def _score_run(values: Floats, rows: Codes, margin: float, blocks: Codes, counts
         start = end
 
 
-@kernel
-def _score(
-    values: Floats, rows: Codes, margin: float, blocks: Codes, sizes: Floats, counts: _Counts, by_row: Floats
-) -> None:
+@inner_kernel
+def _score(values: Floats, rows: Codes, margin: float, blocks: Codes, sizes: Floats, counts: _Counts) -> None:
     """Replace a column's sorted non-zero values by their scores, and count and score its zeros."""
     zeros, below, negatives, has_zeros = counts.zeros, counts.below, 0, len(values) < len(blocks)
     for block in range(len(sizes)):
@@ -87,60 +70,80 @@ def _score(
     for i in range(len(values) * has_zeros):
         zeros[np.uint32(blocks[np.uint32(rows[i])])] -= 1
         negatives += values[i] < 0
-    _score_run(values[:negatives], rows[:negatives], margin, blocks, counts, by_row)
+    _score_run(values[:negatives], rows[:negatives], margin, blocks, counts)
     for block in range(len(sizes)):
         counts.at_zero[block] = (below[block] + zeros[block] / 2) * counts.per_row[block] - 0.5
         below[block] += zeros[block]
-    _score_run(values[negatives:], rows[negatives:], margin, blocks, counts, by_row)
+    _score_run(values[negatives:], rows[negatives:], margin, blocks, counts)
 
 
 @kernel
-def list_steps(
-    columns: Columns, margins: Floats, places: Codes, blocks: Codes, sizes: Floats, lists: StepLists, found: BlockRanks
+def _place_steps(
+    nonzeros: NonZeros, margins: Floats, blocks: Codes, sizes: Floats, counts: _Counts, lists: StepLists, powers: Floats
 ) -> None:
-    """`places` renumbers the rows, with −1 for one to omit. A column with gaps gets no steps.
-
-    Values within a column's margin of each other are tied.
-    """
-    longest = 0
-    for column in range(len(margins)):
-        longest = max(longest, columns.starts[column + 1] - columns.starts[column])
-    work, by_row, room = workspace(2 * longest), np.empty(len(blocks)), np.zeros((5, len(sizes)))
-    counts = _Counts(room[0], room[1], room[2], room[3], room[4])
+    """Write each column's steps, with their positions in place of their widths, and the sums of its scores' powers."""
     zeros, at_zero = counts.zeros, counts.at_zero
-    for number in range(len(sizes)):
-        counts.per_row[number] = 1 / sizes[number]
     for column in range(len(margins)):
         start = lists.starts[column + 1] = lists.starts[column]
-        positions, steps, scores = lists.widths[start:], lists.steps[start:], found.scores[start:]
-        stored, found.gaps[column] = _gather(columns, column, places, positions, steps)
-        if found.gaps[column] or not stored:
+        own = slice(nonzeros.starts[column], nonzeros.starts[column + 1])
+        scores, rows, positions, steps = (
+            nonzeros.values[own],
+            nonzeros.tags[own],
+            lists.widths[start:],
+            lists.steps[start:],
+        )
+        if nonzeros.gaps[column] or not len(scores):
             continue
-        sort_with_tags(positions, steps, stored, work)
-        _score(positions[:stored], steps[:stored], margins[column], blocks, sizes, counts, by_row)
-        squares, cubes, fourths = found.powers[0, column], found.powers[1, column], found.powers[2, column]
+        _score(scores, rows, margins[column], blocks, sizes, counts)
+        squares, cubes, fourths = powers[0, column], powers[1, column], powers[2, column]
         for number in range(len(sizes)):
-            squares[number] = zeros[number] * at_zero[number] ** 2
-            cubes[number], fourths[number] = squares[number] * at_zero[number], squares[number] * at_zero[number] ** 2
-        count, widest = stored, 0.0
-        for i in range(stored):
-            score, block = positions[i], np.uint32(blocks[np.uint32(steps[i])])
-            square = score * score
+            square = at_zero[number] * at_zero[number]
+            squares[number] = zeros[number] * square
+            cubes[number], fourths[number] = squares[number] * at_zero[number], squares[number] * square
+        count = len(scores)
+        for i in range(len(scores)):
+            score, block = scores[i], np.uint32(blocks[np.uint32(rows[i])])
+            positions[i], steps[i], square = score, rows[i], score * score
             squares[block] += square
             cubes[block] += square * score
             fourths[block] += square * square
             if zeros[block]:
-                positions[count], steps[count], count = at_zero[block], ~steps[i], count + 1
-        if len(sizes) > 1 or count > stored:
-            sort_with_tags(positions, steps, count, work)
-        for i in range(count):
+                positions[count], steps[count], count = at_zero[block], ~rows[i], count + 1
+        lists.starts[column + 1] += count
+
+
+@kernel
+def _measure_steps(nonzeros: NonZeros, by_row: Floats, lists: StepLists, found: BlockRanks) -> None:
+    """Turn the steps' sorted positions into widths, and give each step its row's score."""
+    for column in range(len(found.widest)):
+        for at in range(nonzeros.starts[column], nonzeros.starts[column + 1]):
+            by_row[np.uint32(nonzeros.tags[unsigned(at)])] = nonzeros.values[unsigned(at)]
+        own = slice(lists.starts[column], lists.starts[column + 1])
+        positions, steps, scores, widest = lists.widths[own], lists.steps[own], found.scores[own], 0.0
+        for i in range(len(steps)):
             falls = steps[i] >> 31
             scores[i] = by_row[np.uint32(steps[i] ^ falls)] * (1 + 2 * falls)
-        for i in range(count - 1):
-            positions[i] = positions[i + 1] - positions[i]
+            positions[i] = positions[i + 1] - positions[i] if i + 1 < len(steps) else 0.0
             widest = positions[i] if positions[i] > widest else widest
-        positions[count - 1], found.widest[column] = 0.0, widest
-        lists.starts[column + 1] += count
+        found.widest[column] = widest
+
+
+def list_steps(nonzeros: NonZeros, margins: Floats, blocks: Codes, sizes: Floats) -> tuple[StepLists, BlockRanks]:
+    """The tags are the rows, and the values become their scores. Those within a column's margin of each other are tied.
+
+    A column with gaps gets no steps.
+    """
+    count, n_values = len(margins), len(nonzeros.values)
+    room = n_values if n_values == count * len(blocks) else 2 * n_values
+    lists = StepLists(np.empty(room, np.int32), np.empty(room), np.zeros(count + 1, np.int64))
+    ranks = BlockRanks(np.empty(room), np.zeros((3, count, len(sizes))), np.zeros(count), nonzeros.gaps)
+    _place_steps(
+        nonzeros, margins, blocks, sizes, _Counts._make([*np.zeros((4, len(sizes))), 1 / sizes]), lists, ranks.powers
+    )
+    if len(sizes) > 1 or room > n_values:
+        sort_segments(lists.widths, lists.steps, lists.starts)
+    _measure_steps(nonzeros, np.empty(len(blocks)), lists, ranks)
+    return lists, ranks
 
 
 @kernel

@@ -6,7 +6,6 @@ from typing import Any
 from llvmlite import ir
 
 from lpctest.kernels.simd.lanes import LANES, indices, operation
-from lpctest.kernels.simd.singles import narrowed
 
 INTEGERS = 2 * LANES
 _INTEGERS = ir.VectorType(ir.IntType(32), INTEGERS)
@@ -43,7 +42,8 @@ def integer(builder: Any, number: Any) -> Any:
 @operation
 def order_keys(builder: Any, first: Any, second: Any) -> Any:
     """Two vectors of doubles as integers in the same order, but for ties made by rounding to single precision."""
-    singles = narrowed(builder, first, second)
+    halves = (builder.fptrunc(own, ir.VectorType(ir.FloatType(), LANES)) for own in (first, second))
+    singles = builder.shuffle_vector(*halves, indices(range(INTEGERS)))
     zeros = ir.Constant(singles.type, [0.0] * INTEGERS)  # adding them turns -0.0 into 0.0
     bits = builder.bitcast(builder.fadd(singles, zeros), _INTEGERS)
     flipped = builder.xor(bits, builder.lshr(builder.ashr(bits, _constant(31)), _constant(1)))

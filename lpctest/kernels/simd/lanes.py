@@ -10,12 +10,11 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils, config
+from numba import config, types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
-VECTOR_BYTES = 8 * LANES  # of doubles
 Lanes = Any  # exists only inside compiled code
 
 
@@ -134,24 +133,30 @@ minimum = operation(lambda builder, a, b: builder.select(builder.fcmp_ordered("<
 
 
 def has_avx512(context: Any) -> bool:
-    return "+avx512f" in context.codegen().magic_tuple()[2].split(",")
+    """Only speed depends on the answer, which comes from a private part of Numba."""
+    try:
+        return "+avx512f" in context.codegen().magic_tuple()[2].split(",")
+    except AttributeError:
+        return False
 
 
-def element_address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, n_bytes: Any) -> Any:
+def _element_address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, n_bytes: int) -> Any:
     """Of the element at a flat offset. Under NUMBA_BOUNDSCHECK, so many bytes from there must lie inside the array."""
     fields = context.make_array(array_type)(context, builder, array)
     if config.BOUNDSCHECK:
-        zero, n_bytes = offset.type(0), offset.type(n_bytes) if isinstance(n_bytes, int) else n_bytes
         room = builder.mul(builder.sub(fields.nitems, offset), fields.itemsize)
-        is_outside = builder.or_(builder.icmp_signed("<", offset, zero), builder.icmp_signed(">", n_bytes, room))
-        with builder.if_then(builder.and_(is_outside, builder.icmp_signed(">", n_bytes, zero)), likely=False):
+        is_before, is_past = (
+            builder.icmp_signed("<", offset, offset.type(0)),
+            builder.icmp_signed("<", room, room.type(n_bytes)),
+        )
+        with builder.if_then(builder.or_(is_before, is_past), likely=False):
             context.call_conv.return_user_exc(builder, IndexError, ("vector access is out of bounds",))
     return builder.gep(fields.data, [offset])
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     lanes = _lanes_of(signature.args[0])
-    first = element_address(context, builder, signature.args[0], args[0], args[1], LANES * lanes.number.bitwidth // 8)
+    first = _element_address(context, builder, signature.args[0], args[0], args[1], LANES * lanes.number.bitwidth // 8)
     return builder.bitcast(first, lanes.vector.as_pointer())
 
 
@@ -182,7 +187,7 @@ def load_one(_: Any, array: Any, offset: Any) -> Any:
     """One element at a flat offset, in every lane."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = element_address(context, builder, array, args[0], args[1], array.dtype.bitwidth // 8)
+        address = _element_address(context, builder, array, args[0], args[1], array.dtype.bitwidth // 8)
         return _converted(context, builder, builder.load(address), array.dtype, _lanes_of(array))
 
     return _lanes_of(array)(array, types.intp), lower

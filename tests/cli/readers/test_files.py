@@ -6,6 +6,7 @@ import pytest
 
 import lpctest
 from lpctest.cli.readers import content as files
+from lpctest.cli.readers.content import decode
 from tests.support import main
 
 CLEAN = "v,größe,g\n1.5,9,é\n2.25,7.5,é\n3,8,é\n4.5,2,b\n5,3.5,b\n1234.5,1,b\n"
@@ -183,3 +184,10 @@ def test_the_cell_limit(run, monkeypatch, variant):
 def test_doubtful_readings_are_pointed_out(run):
     assert "Read '1.500' as 1.5" in run(labelled(*"aabb", first="1.500").replace(",", ";")).notes
     assert "cells like '9 kg'" in run(FRAME.assign(mass="9 kg").to_csv(index=False)).notes
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("word", ["µg", "±", "‰", "ÄÖÜß", "“x”"])
+def test_a_table_of_symbols_is_not_judged_as_prose(word, encoding):
+    text = f"{word};{word}\n" + f"{word};-1.25\n" * 6
+    assert decode("data.csv", text.encode(encoding), None) == text

@@ -10,14 +10,13 @@ import lpctest
 from lpctest.design.study import read_sample
 from lpctest.geometry import observe
 from lpctest.geometry.routes import EXACT
-from lpctest.inference.interval.error_model import ErrorModel
+from lpctest.inference.interval.error_model import CHI2_SKEWNESS, ErrorModel
 from lpctest.inference.interval.independent_rows import _imbalance, measure_errors
 from lpctest.inference.interval.jackknife import jackknife
 from lpctest.inference.interval.limits import IntervalModel
 from lpctest.inference.interval.tuning import TUNING
-from lpctest.kernels.intervals.error_model import CHI2_SKEWNESS
 from tests import naive
-from tests.support import shifted
+from tests.support import shifted, without_each_row
 
 Z = stats.norm.isf(0.025)
 
@@ -51,7 +50,7 @@ def test_the_estimate_averages_over_triples_of_different_rows(rng, y, rows):
 def test_the_jackknife_follows_ties_into_a_class_of_two(rng, y):
     x, y = rng.normal(size=(12, 2))[[0, 0, 0, 1, 2, 3, 3, 3, 4, 5, 5, 5]], np.array(y)
     without = [jackknife(*observed(np.delete(x, row, 0), np.delete(y, row))[1:]).estimate for row in range(12)]
-    assert jackknife(*observed(x, y)[1:]).without_row == pytest.approx(without)
+    assert without_each_row(*observed(x, y)[1:]) == pytest.approx(without)
 
 
 @pytest.mark.parametrize("shares", [[1 / 3] * 3, [0.6, 0.3, 0.1]])
@@ -111,7 +110,7 @@ def test_the_ceiling_and_sensitivity_are_those_of_classes_far_apart(rng, tied):
 def test_the_jackknife_variance_is_split_and_not_lost(rng):
     y = np.repeat([0, 1, 2], [40, 15, 5])
     given = observed(rng.normal(size=(60, 2)) + 2 * y[:, None], y)
-    errors, without = measure_errors(*given), jackknife(*given[1:]).without_row
+    errors, without = measure_errors(*given), without_each_row(*given[1:])
     of_sizes = errors.sensitivity**2 * _imbalance(np.array([40.0, 15, 5]))[1]
     assert 0 < of_sizes < errors.variance + of_sizes == pytest.approx(59 * without.var())
     parts = np.array([without[y == k].var() * np.sum(y == k) for k in range(3)])

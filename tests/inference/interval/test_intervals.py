@@ -14,7 +14,7 @@ from lpctest.geometry.routes import EXACT
 from lpctest.inference.interval.jackknife import jackknife
 from lpctest.inference.interval.tuning import TUNING
 from tests import naive
-from tests.support import ROOT, X0, Y0, shifted
+from tests.support import ROOT, X0, Y0, shifted, without_each_row
 
 pytestmark = pytest.mark.filterwarnings("ignore:A class has only")
 
@@ -49,7 +49,9 @@ def test_jackknife_leaves_each_row_out(rng, p, tied):
     x, y = shifted(rng, 24, p, classes=3)
     x = np.round(x) if tied else x
     expected = [knife(np.delete(x, row, 0), np.delete(y, row)).estimate for row in range(24)]
-    assert knife(x, y).without_row == pytest.approx(expected, abs=1e-12)
+    sample = read_sample(x, y)
+    observation = observe(sample.points, sample.labels, EXACT, None)[1]
+    assert without_each_row(observation, sample.labels) == pytest.approx(expected, abs=1e-12)
 
 
 @pytest.mark.parametrize(("p", "sigmas"), [(1, [1, 1]), (1, [1, 3]), (50, [1, 2, 4])])

@@ -43,8 +43,8 @@ def test_products_are_those_of_the_matrix(rng, p, n):
     x, groups = np.round(rng.normal(size=(n, p)), 1), rng.integers(4, size=n).astype(np.int32)
     sample, vectors = read_sample(x, groups), rng.normal(size=(2, n))
     geometry = observe(sample.points, sample.labels, EXACT, None)[0]
-    matrix = geometry.summed_distances(*[np.arange(n, dtype=np.int32)] * 2)
-    within, whole = geometry.distance_products([Within(vectors, groups), Within(vectors, 0 * groups)])
+    matrix = geometry.products.summed_distances(*[np.arange(n, dtype=np.int32)] * 2)
+    within, whole = geometry.products.distance_products([Within(vectors, groups), Within(vectors, 0 * groups)])
     assert whole == pytest.approx(vectors @ matrix, abs=1e-9 * matrix.max())
     assert within == pytest.approx(vectors @ (matrix * (groups[:, None] == groups)), abs=1e-9 * matrix.max())
 
@@ -56,8 +56,8 @@ def test_so_are_those_of_a_matrix_that_is_not_held(rng, monkeypatch, route):
     groups, vectors = rng.integers(4, size=600).astype(np.int32), rng.normal(size=(2, 600))
     sample = read_sample(rng.normal(size=(600, 3)), groups)
     geometry = observe(sample.points, sample.labels, route, rng)[0]
-    matrix = geometry.summed_distances(*[np.arange(600, dtype=np.int32)] * 2)
-    (within,) = geometry.distance_products([Within(vectors, groups)])
+    matrix = geometry.products.summed_distances(*[np.arange(600, dtype=np.int32)] * 2)
+    (within,) = geometry.products.distance_products([Within(vectors, groups)])
     assert within == pytest.approx(vectors @ (matrix * (groups[:, None] == groups)), abs=1e-9 * matrix.max())
 
 

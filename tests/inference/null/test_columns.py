@@ -10,9 +10,10 @@ import lpctest
 from lpctest.estimators.measures import LPC, MEASURES
 from lpctest.geometry.base import Ranks
 from lpctest.inference.null.batches.columns import SortedColumns
+from lpctest.inference.null.laws.tails import FINE, QUICK
+from lpctest.inference.null.laws.weighted_chi2 import log_upper_tail
+from lpctest.inference.null.tally import Tally
 from lpctest.kernels.laws.components import describe_stored
-from lpctest.kernels.laws.tails import FINE, QUICK, log_survival
-from lpctest.kernels.permutations.tally import Tally
 from tests import naive
 
 
@@ -136,9 +137,7 @@ def test_the_sparse_law_holds_for_hundreds_of_classes(rng):
 @pytest.mark.parametrize("df", [1, 9])
 def test_the_quick_tail_is_near_the_fine_one(df):
     weights, x = np.array([[1, 1 / 4, 1 / 9, 1 / 16, -0.01]]), df * np.geomspace(0.01, 3000, 300)
-    tails = np.empty((2, len(x)))
-    for precision, out in zip((FINE, QUICK), tails, strict=True):
-        log_survival(weights, df * np.array([[1.0, 1, 1, 1, 40]]), x, precision, out)
+    tails = [log_upper_tail(weights, df * np.array([1.0, 1, 1, 1, 40]), x, precision) for precision in (FINE, QUICK)]
     assert tails[1] == pytest.approx(tails[0], abs=0.003)
 
 
@@ -149,3 +148,10 @@ def test_anovas_log_pvalue_outlives_underflow(rng):
     table = lpctest.screen(rng.normal(size=3000) + 2 * y, y, measure="correlation_ratio")
     truth = mpmath.log(mpmath.betainc(2997 / 2, 1, 0, 1 - table.statistic[0], regularized=True))
     assert (table.pvalue[0], table.log_pvalue[0]) == (0, pytest.approx(float(truth), abs=0.01))
+
+
+def test_rounding_beside_a_vast_outlier_is_no_evidence(rng):
+    """Every relabelling of equal classes then has the same correlation ratio."""
+    x = rng.normal(size=(3000, 20))
+    x[3] *= 1e17
+    assert (lpctest.screen(x, np.arange(3000) % 3, measure="correlation_ratio", rng=0).pvalue == 1).all()

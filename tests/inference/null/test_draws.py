@@ -13,7 +13,7 @@ from lpctest.inference.null.batches.untied import UntiedBatch
 from lpctest.inference.null.laws.far_tail import tempered_log_tail_of, tempered_log_tail_of_draws
 from lpctest.inference.null.laws.smooth import null_law
 from lpctest.inference.null.relabellings import plan_relabellings
-from lpctest.kernels.permutations.tally import Tally
+from lpctest.inference.null.tally import Tally
 from tests.support import shifted, two_by_two
 
 WAYS = {

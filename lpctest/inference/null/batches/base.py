@@ -8,8 +8,8 @@ import numpy as np
 
 from lpctest.arrays import Flags, Floats, Ints
 from lpctest.inference.null.pvalues import PValues
+from lpctest.inference.null.tally import Tally
 from lpctest.inference.null.tuning import FarLaw
-from lpctest.kernels.permutations.tally import Tally
 
 NEVER_ENOUGH = 2**62  # hits, for draws that do not stop early
 

@@ -16,9 +16,9 @@ from lpctest.inference.null.laws.columns import ColumnLaws
 from lpctest.inference.null.laws.smooth import f_law_fits, law_fits
 from lpctest.inference.null.laws.sparse import with_margins
 from lpctest.inference.null.pvalues import Method, PValues, from_logs, unknown_pvalues
-from lpctest.kernels.laws.tables import Tables
-from lpctest.kernels.permutations.column_tests import count_work, draw_more, exact_tails, sparse_log_tails
-from lpctest.kernels.permutations.tally import Tally
+from lpctest.inference.null.tally import Tally
+from lpctest.kernels.laws.tables import COUNTABLE, Tables
+from lpctest.kernels.permutations.column_tests import draw_more, exact_tails, sparse_log_tails
 from lpctest.kernels.ranks.one_column import ColumnTests
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job, split_by_cost
@@ -133,11 +133,29 @@ class SortedColumns(Batch):
         # A bound on the tables adds a count of rows to one of classes or levels. A power of two is likelier cached.
         return _log_factorials(1 << (2 * int(self.n_units.max())).bit_length())
 
+    def _log_splits(self, rows: Ints, parts: Ints) -> Floats:
+        """The ways to split so many like rows into so many parts."""
+        log_factorials = self._log_factorials
+        return log_factorials[rows + parts - 1] - log_factorials[rows] - log_factorials[parts - 1]
+
+    def _most_tables(self, n_classes: Ints, log_relabellings: Floats) -> Floats:
+        """A bound. A table follows from how all but one class split among the levels, or all but one level likewise."""
+        of_classes = self._log_splits(self.tests.sizes, self.n_levels[:, None])
+        least = np.minimum(of_classes.sum(axis=1) - of_classes.max(axis=1), np.minimum(log_relabellings, 2 * COUNTABLE))
+        if len(short := np.flatnonzero((self.n_levels - 1) * math.log(2) < least)):
+            levels, starts = take_segments(self.tests.starts, self.tests.column[short])
+            rows = self.tests.counts[levels].astype(np.int64)
+            of_levels = self._log_splits(rows, np.repeat(n_classes[short], np.diff(starts)))
+            by_level = np.add.reduceat(of_levels, starts[:-1]) - np.maximum.reduceat(of_levels, starts[:-1])
+            least[short] = np.minimum(least[short], by_level)
+        return np.asarray(np.rint(np.exp(least) * (1 + 1e-6)))  # rounding must not lower it
+
     @cached_property
     def work(self) -> Work:
-        sizes, (stored, tables, logs) = self.tests.sizes, np.empty((3, len(self.n_units)))
-        count_work(self.tests, self._log_factorials, stored, tables, logs)
-        classes = np.count_nonzero(sizes, axis=1)
+        sizes, log_factorials = self.tests.sizes, self._log_factorials
+        stored, classes = self.n_units - self.laws.facts.largest_tie, np.count_nonzero(sizes, axis=1)
+        logs = log_factorials[self.n_units] - log_factorials[sizes].sum(axis=1)
+        tables = self._most_tables(classes, logs)
         # Once the small classes are full, a table still has to be followed through the remaining levels.
         length = np.maximum(self.n_levels / (self.n_units - sizes.max(axis=1) + 1), 2)
         return Work(stored, tables, logs, stored + sizes.shape[1], 3 * tables * classes * length)
@@ -159,8 +177,10 @@ class SortedColumns(Batch):
         """The exact p-values, and the last test's tables."""
         pvalues = from_logs(np.zeros(len(tests)), Method.EXACT)
         tables = Tables(*np.empty((2, int(self.work.tables[tests].max()))))
-        squared = self.measure.is_squared
-        found = exact_tails(self.tests, tests, squared, self._log_factorials, tables, pvalues.values, pvalues.logs)
+        squared, logs = self.measure.is_squared, self.log_relabellings
+        found = exact_tails(
+            self.tests, tests, squared, self._log_factorials, logs, tables, pvalues.values, pvalues.logs
+        )
         return pvalues, Tables(tables.statistics[:found], tables.log_counts[:found])
 
     def tables_of(self, test: int) -> tuple[PValues, Floats, Floats]:

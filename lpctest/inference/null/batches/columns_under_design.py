@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpctest.arrays import Flags, Floats, Ints
+from lpctest.design.contrasts import Contrasts
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.geometry.ranked_columns import join_lists, take_lists
 from lpctest.inference.null import tuning
 from lpctest.inference.null.batches.panels import PanelBatch, PanelStore
-from lpctest.kernels.permutations.areas import StepLists, relabelled_areas
-from lpctest.kernels.permutations.contrasts import Contrasts
-from lpctest.kernels.simd.lanes import LANES
+from lpctest.kernels.permutations.areas import StepLists
+from lpctest.kernels.permutations.panels import Panels
 
 
 class ColumnAreas(NamedTuple):
@@ -47,10 +47,8 @@ class ColumnsUnderDesign(PanelBatch):
     def carrying_rows(self) -> Floats:
         return np.asarray(self.areas.carrying_rows)
 
-    def statistics(self, tests: Ints, panels: Floats) -> Floats:
-        found = np.empty((len(tests), len(panels) * LANES))
-        relabelled_areas(self.lists, tests, panels, found)
-        return found
+    def statistics(self, tests: Ints, panels: Panels) -> Floats:
+        return panels.areas(self.lists, tests)
 
     def take(self, tests: Ints) -> "ColumnsUnderDesign":
         areas = self.areas._make(field[tests] for field in self.areas)

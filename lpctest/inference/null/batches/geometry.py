@@ -19,10 +19,9 @@ from lpctest.inference.null.laws.far_tail import carrying_rows_of_scores, temper
 from lpctest.inference.null.laws.smooth import NullLaw, law_fits, null_law, permutation_mean, smallest_share
 from lpctest.inference.null.pvalues import PValues
 from lpctest.inference.null.relabellings import Relabellings, plan_relabellings
-from lpctest.kernels.simd.lanes import LANES
 from lpctest.runtime import costs
 
-_AT_ONCE = 2 * LANES  # labellings that a kernel takes
+_AT_ONCE = 32  # chunks hold multiples of so many relabellings, which fill the processor's vectors
 _MOST_LABELS = 2**23  # in a chunk: 32 MB
 _PASSES_PER_CHUNK = 3  # where each chunk repeats a pass over x, its own work should be this many times that
 
@@ -32,13 +31,7 @@ def _statistics(
 ) -> Floats:
     """Given the one threshold, they need be exact only where that could change a hit."""
     labellings, n_labels = relabellings.take(numbers), relabellings.exchange.n_labels
-    if threshold is None:
-        return geometry.statistics(labellings, n_labels)[None]
-    statistics, error = geometry.rough_statistics(labellings, n_labels)
-    if error:
-        close = np.flatnonzero(np.abs(statistics - threshold) <= error)
-        statistics[close] = geometry.statistics(labellings[close], n_labels)
-    return statistics[None]
+    return geometry.statistics(labellings, n_labels, threshold)[None]
 
 
 class GeometryBatch(SharedDraws):
@@ -84,7 +77,7 @@ class GeometryBatch(SharedDraws):
                 _PASSES_PER_CHUNK * draws_per_pass, 4 * _MOST_LABELS / n, sure_draws / 2 + 1 if sure_draws else np.inf
             )
             return max(fewest, int(draws_per_pass / 2)), max(_AT_ONCE, int(most))
-        in_time = _AT_ONCE * max(1, int(2 * costs.CHUNK / self._seconds / _AT_ONCE))
+        in_time = _AT_ONCE * max(4, int(costs.CHUNK / self._seconds / _AT_ONCE))
         return fewest, max(1, min(in_time, _MOST_LABELS // n))
 
     @cached_property

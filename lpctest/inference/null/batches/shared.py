@@ -16,7 +16,7 @@ from lpctest.inference.null.laws.far_tail import tempered_log_tail_of_draws
 from lpctest.inference.null.laws.smooth import law_of_draws
 from lpctest.inference.null.pvalues import Method, PValues, from_values
 from lpctest.inference.null.relabellings import Relabellings, draw_seed, plan_relabellings
-from lpctest.kernels.permutations.tally import Tally, count_hits
+from lpctest.inference.null.tally import Tally
 from lpctest.limits.memory import require_memory
 from lpctest.runtime.jobs import Job, split
 
@@ -135,15 +135,11 @@ class SharedDraws(Batch):
             )
         with closing(self._results(relabellings, going.tests, going)) as results:
             for tests, chunk, null in results:
-                numbers = np.arange(chunk.start, chunk.stop)
                 if self.kept is not None:
                     self.kept.append(null)
-                null = self.statistics_of(tests, null)
-                if len(null) == 1:  # only its few large statistics matter, to any number of tests
-                    is_large = null[0] >= self.thresholds[tests].min()
-                    null, numbers = null[:, is_large], numbers[is_large]
-                null = np.ascontiguousarray(null)
-                count_hits(null, numbers, chunk.stop, tests, self.thresholds, going.limits, going.enough, going.tally)
+                if len(tests):
+                    null, thresholds = self.statistics_of(tests, null), self.thresholds[tests]
+                    going.tally.add(tests, null, chunk.start, thresholds, going.limits[tests], going.enough)
                 if not len(going.at(range(chunk.stop, relabellings.count))):
                     break
 

@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
+from lpctest.design.contrasts import Contrasts
 from lpctest.design.hypothesis import Hypothesis
-from lpctest.geometry.partial import contrast_panels
 from lpctest.inference.null.batches.panels import PanelBatch, PanelStore
-from lpctest.kernels.permutations.contrasts import Contrasts
-from lpctest.kernels.permutations.subjects import SubjectTests, subject_statistics
-from lpctest.kernels.simd.lanes import LANES
+from lpctest.kernels.permutations.panels import Panels
+from lpctest.kernels.permutations.subjects import SubjectTests
 
 _ROUNDING = 1e-11  # of T, whose tables have entries of about one
 _OTHER_PASSES = 10  # what the weights and the variances cost, in passes of one feature over the subjects
@@ -34,7 +33,7 @@ class SubjectBatch(PanelBatch):
     @cached_property
     def observed(self) -> Floats:
         """T for the data's own labels."""
-        panels = contrast_panels(self.contrasts, self.hypothesis.exchange.labels[None])
+        panels = Panels(self.contrasts.of(self.hypothesis.exchange.labels[None]))
         return self.statistics(np.arange(len(self.tests.tables)), panels)[:, 0]
 
     @cached_property
@@ -50,10 +49,8 @@ class SubjectBatch(PanelBatch):
     def steps(self) -> Ints:
         return self.n_units * (self.tests.tables.shape[1] + 2 * self.tests.directions.shape[1] + _OTHER_PASSES)
 
-    def statistics(self, tests: Ints, panels: Floats) -> Floats:
-        found = np.empty((len(tests), len(panels) * LANES))
-        subject_statistics(self.tests, self.is_matrix, self.hypothesis.exchange.bounds, tests, panels, found)
-        return found
+    def statistics(self, tests: Ints, panels: Panels) -> Floats:
+        return panels.subject_statistics(self.tests, self.is_matrix, self.hypothesis.exchange.bounds, tests)
 
     def take(self, tests: Ints) -> "SubjectBatch":
         kept = SubjectTests._make(field[tests] for field in self.tests)

@@ -14,7 +14,7 @@ from lpctest.inference.null.pvalues import Method, PValues, from_values
 from lpctest.inference.null.relabellings import plan_relabellings
 from lpctest.sample import Labels
 
-_ITERATIONS, _BINS = 16, 512  # of the spectrum
+_N_LEADING, _BINS = 16, 512  # of the spectrum
 _NODES_PER_UNIT = 20  # which leave log p an error under 1e-6
 _STENCIL = np.arange(-2, 4)
 _LAGRANGE = np.linalg.inv(np.vander(_STENCIL))
@@ -55,7 +55,7 @@ class UntiedBatch(GeometryBatch):
         variance = permutation_variance(self.geometry.moments, sizes)
         if not variance:
             return np.zeros(len(tests))
-        law = matched_law(self.geometry.spectrum(True, _ITERATIONS, _BINS), sizes, variance)
+        law = matched_law(self.geometry.spectrum(True, _N_LEADING, _BINS), sizes, variance)
         return _interpolated_log_tails(law, (self.statistics[tests] - law.mean) / law.deviation)
 
     def listed(self, tests: Ints, most_relabellings: int) -> PValues:

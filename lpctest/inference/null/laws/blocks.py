@@ -14,7 +14,7 @@ from lpctest.design.hypothesis import Hypothesis
 from lpctest.geometry.ranked_columns import RankedColumns
 from lpctest.inference.null import tuning
 from lpctest.inference.null.laws.smooth import NullLaw
-from lpctest.kernels.laws.tails import QUICK
+from lpctest.inference.null.laws.tails import QUICK
 
 # Untied ranks have eigenvalues 1/(πj)². One power step gives 1/10 for the first, and one term stands for the others.
 _POWER_STEP_SHORTFALL = 10 / math.pi**2

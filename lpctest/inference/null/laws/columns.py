@@ -5,16 +5,17 @@ from functools import cached_property
 import numpy as np
 
 from lpctest.arrays import Flags, Floats, Ints
-from lpctest.geometry.base import Moments, Spectrum, is_two_valued, tridiagonal_eigenvalues
-from lpctest.geometry.column import column_spectrum
+from lpctest.geometry.base import Moments, is_two_valued, take_segments
+from lpctest.geometry.spectrum import Spectrum, column_spectra
 from lpctest.inference.null.laws.far_tail import carrying_rows, tempered_log_tail
 from lpctest.inference.null.laws.smooth import matched_law, permutation_mean, permutation_variance, smallest_share
-from lpctest.kernels.laws.column_moments import ColumnFacts, describe_columns, reduce_columns
+from lpctest.inference.null.laws.tails import QUICK
+from lpctest.kernels.laws.column_moments import ColumnFacts, describe_columns
+from lpctest.kernels.laws.leading import Levels
 from lpctest.kernels.laws.spectrum import diagonal_shifts, u_centred_squares
-from lpctest.kernels.laws.tails import QUICK
 from lpctest.kernels.ranks.one_column import ColumnTests
 
-_ITERATIONS, _BINS = 8, 64  # of each column's spectrum: enough for p-values within 2% of `independence_test`'s
+_N_LEADING, _BINS = 8, 64  # of each column's spectrum: enough for p-values within 2% of `independence_test`'s
 
 
 class ColumnLaws:
@@ -63,12 +64,10 @@ class ColumnLaws:
             return Spectrum(np.ones((len(chosen), 1)), np.ones((len(chosen), 1)))
         tests, (facts, diagonals) = self.tests, self._described
         columns, firsts, of_test = np.unique(tests.column[chosen], return_index=True, return_inverse=True)
-        shifts = diagonal_shifts(diagonals, np.repeat(np.maximum(facts.rows, 4), np.diff(tests.starts)))
-        tridiagonals, cubes = np.zeros((len(columns), 2, _ITERATIONS)), np.empty(len(columns))
-        reduce_columns(tests, columns, shifts, facts, _BINS, tridiagonals, cubes)
-        spectra = column_spectrum(
-            tridiagonal_eigenvalues(tridiagonals), self.moments.off_diagonal[chosen[firsts]], cubes
-        )
+        at, starts = take_segments(tests.starts, columns)
+        shifts = diagonal_shifts(diagonals[at], np.repeat(np.maximum(facts.rows[columns], 4), np.diff(starts)))
+        levels, squares = Levels(tests.positions[at], tests.counts[at], shifts, starts), self.moments.off_diagonal
+        spectra = column_spectra(levels, facts.trace[columns], squares[chosen[firsts]], _N_LEADING, _BINS)
         return Spectrum(spectra.values[of_test], spectra.counts[of_test])
 
     def smooth_log_tails(self, chosen: Ints) -> Floats:

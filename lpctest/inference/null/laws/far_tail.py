@@ -9,7 +9,7 @@ from lpctest.arrays import Floats, Ints
 from lpctest.geometry.base import Geometry
 from lpctest.inference.null import tuning
 from lpctest.inference.null.laws.smooth import ROUNDING, NullLaw, null_law, permutation_variance, smallest_share
-from lpctest.kernels.laws.tails import QUICK
+from lpctest.inference.null.laws.tails import QUICK
 
 
 def tempered_log_tail(law: NullLaw, carrying_rows: Any, share: Any, statistics: Floats) -> Floats:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Ints
-from lpctest.geometry.base import Spectrum
+from lpctest.geometry.spectrum import Spectrum
 
 
 def label_rank(sizes: Ints) -> Any:

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Floats, Ints
-from lpctest.geometry.base import Geometry, Moments, Spectrum
+from lpctest.geometry.base import Geometry, Moments
+from lpctest.geometry.spectrum import Spectrum
 from lpctest.inference.null import tuning
 from lpctest.inference.null.laws.h2 import h2_spectrum, label_rank
+from lpctest.inference.null.laws.tails import FINE, QUICK
 from lpctest.inference.null.laws.weighted_chi2 import log_upper_tail
+from lpctest.kernels.laws.descent import Precision
 from lpctest.kernels.laws.spectrum import u_centred_squares
-from lpctest.kernels.laws.tails import FINE, QUICK, Precision
 from lpctest.messages import Message, Setting
 
 ROUNDING = 1e-10  # statistics that vary less than this are all alike

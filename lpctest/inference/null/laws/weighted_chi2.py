@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Floats
-from lpctest.kernels.laws.tails import FINE, Precision, log_survival
+from lpctest.inference.null.laws.tails import FINE, log_survival
+from lpctest.kernels.laws.descent import Precision
 from lpctest.messages import Message, Setting
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job, split
@@ -14,19 +15,15 @@ from lpctest.stored import Stored
 
 
 def _chunk(weights: Floats, df: Floats, x: Floats, precision: Precision, chunk: range) -> Floats:
-    rows, out = slice(chunk.start, chunk.stop), np.empty(len(chunk))
-    if len(weights) > 1:
-        weights, df = weights[rows], df[rows]
-    log_survival(weights, df, x[rows], precision, out)
-    return out
+    rows = slice(chunk.start, chunk.stop)
+    return log_survival(weights[rows], df[rows], x[rows], precision)
 
 
 def log_upper_tail(weights: Any, df: Any, x: Floats, precision: Precision = FINE) -> Floats:
     """log P(Σ weights·χ²(df) > x), for one row of weights or for one row per x."""
-    weights, df, x = np.array(weights, float, ndmin=2, order="C"), np.array(df, float, ndmin=2, order="C"), np.array(x)
+    weights, df = (np.broadcast_to(own, (len(x), np.shape(weights)[-1])) for own in (weights, df))
     seconds = costs.weighted_chi2_tail(weights.shape[1])
-    chunks = split(len(x), min(costs.LONG_CHUNK / seconds, len(x) / 4))
-    parts = Job(_chunk, (weights, df, x, precision), chunks, seconds * len(x)).run()
+    parts = Job(_chunk, (weights, df, x, precision), split(len(x), costs.CHUNK / seconds), seconds * len(x)).run()
     tails = np.concatenate([np.empty(0), *parts])
     if np.isnan(tails).any():
         raise ValueError(

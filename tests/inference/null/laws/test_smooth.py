@@ -40,7 +40,7 @@ def test_pvalues_follow_from_the_dense_spectra(rng, p, tied):
 @pytest.mark.parametrize("p", [2, 100])
 def test_leading_eigenvalues_and_moments_stand_for_the_whole_spectrum(rng, p):
     geometry = exact_geometry(read_sample(*shifted(rng, 400, p)).points)
-    entries = geometry.entries - np.diag(np.diag(geometry.entries))
+    entries = geometry.matrix - np.diag(np.diag(geometry.matrix))
     whole, spectrum = lpctest.WeightedChi2(np.linalg.eigvalsh(entries)), geometry.spectrum(True)
     partial, tails = lpctest.WeightedChi2(spectrum.values, spectrum.counts), np.array([0.5, 0.05, 1e-3, 1e-8])
     assert partial.sf(whole.isf(tails) + partial.mean()) == pytest.approx(tails, rel=0.01)

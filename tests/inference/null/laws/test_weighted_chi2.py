@@ -95,3 +95,9 @@ def test_shapes_moments_and_ends():
 def test_refuses_nonsense(call):
     with pytest.raises(ValueError, match="weight|df|NaN|between"):
         call()
+
+
+def test_few_degrees_of_freedom_keep_their_digits_at_zero():
+    """There the difference of two chi-squares is positive when an F ratio passes the ratio of their weights."""
+    expected = stats.f(0.4, 0.1).sf(3 * 0.1 / 0.4)
+    assert WeightedChi2([1, -3], [0.4, 0.1]).sf(0) == pytest.approx(expected, rel=1e-7)
