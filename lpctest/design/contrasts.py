@@ -32,10 +32,10 @@ class Contrasts:
 
     by_label: Floats  # by [contrast, label]
     by_row: Floats  # by [contrast, row]
-    refitted: Terms | None = None  # to remove after each relabelling; None if those scores are always Q
+    to_refit: Terms | None = None  # to remove after each relabelling; None if those scores are always Q
 
     def of(self, labellings: Codes) -> Floats:
         """For labels by [relabelling, row]."""
-        scores, terms = np.empty((*self.by_row.shape, len(labellings))), self.refitted
+        scores, terms = np.empty((*self.by_row.shape, len(labellings))), self.to_refit
         fill_scores(self.by_label, self.by_row, labellings, scores)
         return refitted(scores, terms.groups, terms.group_sizes, terms.basis) if terms else scores

@@ -75,7 +75,7 @@ class PanelBatch(SharedDraws):
     @property
     def shared_seconds_per_draw(self) -> float:
         n_contrasts, n_units = self.contrasts.by_row.shape
-        passes = 2 + len(self.contrasts.refitted.basis) / 2 if self.contrasts.refitted else 1
+        passes = 2 + len(self.contrasts.to_refit.basis) / 2 if self.contrasts.to_refit else 1
         return n_units * (costs.SHUFFLED_ROW + n_contrasts * passes * costs.CONTRAST_ROW)
 
     def chunk_sizes(self, n_tests: int, sure_draws: int) -> tuple[int, int]:
