@@ -66,7 +66,7 @@ def _read_sheet(path: str, book: Any, name: str, outline: Outline) -> Array:
     check_cells(path, sheet.end[0] + 1, sheet.end[1] + 1)
     with reading(path, _KIND):
         cells = np.frompyfunc(as_whole_cell, 1, 1)(np.array(sheet.to_python(skip_empty_area=False), object))
-        _fill_merged(cells, sheet.merged_cell_ranges or outline.merges)
+        _fill_merged(cells, outline.merges if outline.lists_merges else sheet.merged_cell_ranges or [])
     return cells
 
 

@@ -31,6 +31,7 @@ class Outline:
     columns: int = 0
     letters: int = 0  # of text that is stored once and repeated, counted each time
     merges: list[Merge] = field(default_factory=list)
+    lists_merges: bool = False  # whether they are listed here, as for OpenDocument, where calamine refuses to give them
 
 
 def _excel_part(archive: zipfile.ZipFile, name: str) -> str:
@@ -83,7 +84,7 @@ def outlines_of_opendocument(archive: zipfile.ZipFile) -> dict[str, Outline]:
             return int(attributes.get(f"table:number-{what}", 1))
 
         if tag == "table:table":
-            outline, next_row = outlines.setdefault(attributes.get("table:name", ""), Outline()), 0
+            outline, next_row = outlines.setdefault(attributes.get("table:name", ""), Outline(lists_merges=True)), 0
         elif tag == "table:table-row":
             row, next_row, column = next_row, next_row + count("rows-repeated"), 0
         elif tag in ("table:table-cell", "table:covered-table-cell"):
