@@ -32,7 +32,7 @@ _HOMES = {
     "pairwise_test": "inference.pairwise",
     "IndependenceResult": "inference.results",
     "ConfidenceInterval": "inference.results",
-    "WeightedChi2": "inference.null.laws.weighted_chi2",
+    "WeightedChi2": "inference.null.weighted_chi2",
     "screen": "screening.features",
     "lpc_classif": "screening.features",
     "screen_classes": "screening.classes",
@@ -59,7 +59,7 @@ if TYPE_CHECKING:
     from lpctest.inference.anova import lpc_anova
     from lpctest.inference.confidence import confidence_interval
     from lpctest.inference.independence import independence_test
-    from lpctest.inference.null.laws.weighted_chi2 import WeightedChi2
+    from lpctest.inference.null.weighted_chi2 import WeightedChi2
     from lpctest.inference.omnibus import OmnibusResult, omnibus_test
     from lpctest.inference.pairwise import pairwise_test
     from lpctest.inference.power import PowerResult, power_analysis

@@ -15,8 +15,8 @@ _MOVED = {
         "Evidence": "inference.interval.limits.IntervalModel",
         "Component": "inference.interval.error_model.ErrorModel",
     },
-    "inference.null_law": {"NullLaw": "inference.null.laws.smooth.NullLaw"},
-    "inference.weighted_chi2": {"WeightedChi2": "inference.null.laws.weighted_chi2.WeightedChi2"},
+    "inference.null_law": {"NullLaw": "inference.null.asymptotic.NullLaw"},
+    "inference.weighted_chi2": {"WeightedChi2": "inference.null.weighted_chi2.WeightedChi2"},
     "screening.selector": {"LPCSelector": "screening.selection.selector.LPCSelector"},
 }
 

@@ -16,8 +16,9 @@ from tqdm import tqdm
 import lpctest
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.geometry.base import Geometry
-from lpctest.inference.null.batches.geometry import GeometryBatch
-from lpctest.inference.null.relabellings import draw_seed, plan_relabellings
+from lpctest.inference.null.permutations import Permutations, draw_seed
+from lpctest.inference.null.permutations import null_statistics as evaluate
+from lpctest.inference.null.statistics import geometry_statistic
 
 SHARES = {
     "2 equal": [0.5, 0.5],
@@ -53,11 +54,17 @@ def fixed_labels(shares: Sequence[float], n: int) -> np.ndarray:
     return np.searchsorted(np.cumsum(shares), (np.arange(n) + 0.5) / n)
 
 
+def some_permutations(hypothesis: Hypothesis, count: int, rng: np.random.Generator) -> Permutations:
+    """So many random ones, or all if they are fewer."""
+    exchange, seed = hypothesis.exchange, draw_seed(rng)
+    is_few = exchange.log_relabellings < np.log(count + 0.5)
+    return Permutations.every(exchange) if is_few else Permutations(exchange, count, seed)
+
+
 def null_statistics(geometry: Geometry, hypothesis: Hypothesis, count: int, rng: np.random.Generator) -> np.ndarray:
-    """The statistics of so many random relabellings, or of all if they are fewer."""
-    relabellings = plan_relabellings(hypothesis.exchange, count, draw_seed(rng))
-    # Two tests, because a batch of one may round the statistics that are far from its own.
-    return GeometryBatch(geometry, hypothesis, np.zeros(2), 0).null_statistics(relabellings, np.arange(1))[0]
+    # Given observed values, it rounds none of the statistics, as it would those far from a single test's own.
+    statistic = geometry_statistic(geometry, hypothesis, np.zeros(1))
+    return evaluate(statistic, some_permutations(hypothesis, count, rng), np.arange(1))[0]
 
 
 def _run_cell(function: Callable[..., list[dict[str, Any]]], cell: tuple[Any, ...]) -> list[dict[str, Any]]:

@@ -14,8 +14,8 @@ from benchmarks.counts import blood_cells, few_samples, many_cells
 from benchmarks.pages import fill, markdown_table
 from lpctest.design.study import read_study
 from lpctest.estimators.measures import LPC
-from lpctest.inference.null.batches.columns import SortedColumns
-from lpctest.inference.null.tally import Tally
+from lpctest.inference.null.pvalues import Counts
+from lpctest.inference.null.sorted_columns import ColumnFormulas, ColumnStreams
 from lpctest.kernels.ranks.classes import THE_REST
 from lpctest.screening.scanning import ClassSplits, scan
 
@@ -80,11 +80,15 @@ def _long_permutations(x: Any, y: np.ndarray, function: str, rng: np.random.Gene
         tests = tests._replace(statistics=statistics, **every)
     pvalues, n_levels = np.ones(len(tests.column)), np.diff(tests.starts)[tests.column]
     seeds = rng.integers(2**62, size=len(pvalues))
-    columns = SortedColumns(tests, LPC, seeds).take(varying := np.flatnonzero(n_levels > 1))
-    hits, draws = np.zeros((2, len(varying)), np.int64)
-    limit = _LONG_DRAWS // 4 if len(y) > 100 else _LONG_DRAWS
-    columns.draw(draws + limit, _LONG_HITS, Tally(hits, draws))
-    pvalues[varying] = (hits + 1) / (draws + 1)
+    varying = np.flatnonzero(n_levels > 1)
+    tests = tests._replace(
+        column=tests.column[varying], sizes=tests.sizes[varying], statistics=tests.statistics[varying]
+    )
+    limit, counts = _LONG_DRAWS // 4 if len(y) > 100 else _LONG_DRAWS, Counts.zeros(len(varying))
+    ColumnStreams(ColumnFormulas(tests, LPC), seeds[varying]).permute(
+        np.arange(len(varying)), counts, _LONG_HITS, limit
+    )
+    pvalues[varying] = (counts.exceedances + 1) / (counts.permutations + 1)
     return pvalues.reshape(x.shape[1], -1).T
 
 

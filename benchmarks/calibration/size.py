@@ -20,7 +20,7 @@ from lpctest.design.hypothesis import read_hypothesis
 from lpctest.design.study import read_sample
 from lpctest.geometry import observe
 from lpctest.geometry.routes import EXACT, Sampling
-from lpctest.inference.null.laws.smooth import NullLaw, law_fits, null_law
+from lpctest.inference.null.asymptotic import NullLaw, law_fits, null_law
 from lpctest.sample.labels import encode_labels
 
 LEVELS = np.array([0.05, 0.001])

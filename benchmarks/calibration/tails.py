@@ -10,14 +10,15 @@ import pandas as pd
 from scipy import special, stats
 
 import lpctest
-from benchmarks.calibration.common import fixed_labels, noise, run_cells
+from benchmarks.calibration.common import fixed_labels, noise, run_cells, some_permutations
 from benchmarks.pages import fill, markdown_table
+from lpctest.design.columns import DesignArguments
 from lpctest.design.study import read_sample
 from lpctest.geometry import exact_geometry
 from lpctest.geometry.base import Ranks
-from lpctest.inference.null.batches.columns import SortedColumns
-from lpctest.inference.null.batches.geometry import batch_of_one
-from lpctest.inference.null.relabellings import draw_seed, plan_relabellings
+from lpctest.inference.null.geometry_tests import SharedTests, geometry_test
+from lpctest.inference.null.permutations import null_statistics
+from lpctest.inference.null.sorted_columns import ColumnFormulas
 from lpctest.kernels.ranks.one_column import leave_out_mode, score_of_labels
 
 Rows = list[dict[str, Any]]
@@ -78,9 +79,9 @@ def _scores(positions: np.ndarray, sizes: np.ndarray, count: int, rng: np.random
 def _sparse_rows(rng: np.random.Generator, counts: np.ndarray, classes: np.ndarray, data: str) -> Rows:
     n, stored = classes.sum(), int(counts.sum() - counts.max())
     positions = 2 * np.cumsum(counts) - counts - n
-    column = SortedColumns.of_one_column(Ranks(positions, counts, None), classes, np.zeros(1))
-    if column.work.tables[0] <= _MOST_TABLES:
-        _, null, log_chances = column.tables_of(0)
+    column = ColumnFormulas.of_one_column(Ranks(positions, counts, None), classes, np.zeros(1))
+    if column.n_tables()[0] <= _MOST_TABLES:
+        null, log_chances = column.distribution_of_tables()
         deepest = -np.inf
     else:
         rest, offset, trace = leave_out_mode(positions, counts, False)
@@ -91,9 +92,9 @@ def _sparse_rows(rng: np.random.Generator, counts: np.ndarray, classes: np.ndarr
     log_tails = np.minimum(log_tails[np.searchsorted(-null, 1e-11 - null, "right") - 1], 0)
     depths = -np.geomspace(0.1, -max(log_tails[0], deepest), 80)
     chosen = np.unique(np.minimum(np.searchsorted(log_tails, depths), len(null) - 1))
-    tests = SortedColumns.of_one_column(Ranks(positions, counts, None), classes, null[chosen])
+    tests = ColumnFormulas.of_one_column(Ranks(positions, counts, None), classes, null[chosen])
     cell = {"law": "sparse", "data": data, "n": n, "classes": len(classes), "smallest": classes.min(), "stored": stored}
-    return _rows(cell, log_tails[chosen], tests.log_far_law(np.arange(len(chosen))))
+    return _rows(cell, log_tails[chosen], tests.log_tail(np.arange(len(chosen))))
 
 
 def sparse_cell(rng: np.random.Generator, sizes: tuple[int, ...], stored: int, values: str) -> Rows:
@@ -108,9 +109,9 @@ def random_cell(rng: np.random.Generator, n: int, number: int) -> Rows:
         counts, sizes = (1 + rng.multinomial(n - k, rng.dirichlet([rng.choice([0.1, 1, 10])] * k)) for k in parts)
         if (
             100
-            < SortedColumns.of_one_column(
+            < ColumnFormulas.of_one_column(
                 Ranks(np.cumsum(counts * 1.0), counts * 1.0, None), sizes, np.zeros(1)
-            ).work.tables[0]
+            ).n_tables()[0]
             < 3e5
         ):
             return _sparse_rows(rng, counts * 1.0, sizes, "random")
@@ -134,12 +135,11 @@ def _reported(x: np.ndarray, y: np.ndarray, rng: np.random.Generator, **design: 
     return result.log_pvalue if result.method == "tail" else np.nan
 
 
-def _far_law(batch: Any, statistic: float) -> float:
-    """The log p-value that a batch of one would give this statistic."""
-    batch.thresholds = np.array([statistic])
-    if not batch.hypothesis.subjects:
-        batch.statistics = batch.thresholds
-    return max(batch.log_far_law(np.arange(1))[0], -batch.log_relabellings[0])
+def _log_tail(test: SharedTests, statistic: float) -> float:
+    """The log p-value that the tail approximation would give this statistic."""
+    test.engine.statistic.thresholds[:] = statistic
+    test.formulas.statistics = np.array([statistic])
+    return max(test.formulas.log_tail(np.arange(1))[0], -test.engine.log_permutations[0])
 
 
 def vector_cell(rng: np.random.Generator, data: str, n: int, p: int, shares: tuple[float, ...], design: str) -> Rows:
@@ -153,13 +153,13 @@ def vector_cell(rng: np.random.Generator, data: str, n: int, p: int, shares: tup
         options["clusters"] = np.cumsum((rng.random(n) < 0.5) | (np.diff(y, prepend=-1) > 0))
     for groups in options.values():
         x = x + 0.5 * rng.normal(size=(groups.max() + 1, p))[groups] * ("zeros" not in data)
-    sample = read_sample(x, y, **options)
-    batch = batch_of_one(exact_geometry(sample.points), sample.hypothesis, 0.0, 0)
-    relabellings = plan_relabellings(sample.hypothesis.exchange, 2_000_000, draw_seed(rng))
-    null = batch.null_statistics(relabellings, np.arange(1))[0]
+    sample = read_sample(x, y, design=DesignArguments(**options))
+    test = geometry_test(exact_geometry(sample.points), sample.hypothesis, 0.0, 0)
+    permutations = some_permutations(sample.hypothesis, 2_000_000, rng)
+    null = null_statistics(test.engine.statistic, permutations, np.arange(1))[0]
     top = np.argsort(-null)[np.unique(np.geomspace(10, 2000, 16).astype(int))]
     truths = np.log([np.mean(null >= null[number] - 1e-11) for number in top])
-    laws = np.array([_far_law(batch, null[number]) for number in top])
+    laws = np.array([_log_tail(test, null[number]) for number in top])
     cell = {"law": "tail, design" if options else "tail", "data": data, "n": n, "classes": len(shares), "p": p}
     return _rows(cell | {"smallest": int(sample.labels.sizes.min())}, truths, laws)
 

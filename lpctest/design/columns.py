@@ -2,13 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lpctest.arrays import Flags, Floats
 from lpctest.sample.covariates import Covariates, may_be_codes
 from lpctest.sample.labels import Labels
+
+
+class DesignArguments(NamedTuple):
+    """A design as the user passed it, not yet checked. Each is values, names of columns, or None."""
+
+    strata: Any = None
+    clusters: Any = None
+    blocks: Any = None
+    covariates: Any = None
+
+
+NO_DESIGN = DesignArguments()
 
 
 @dataclass(frozen=True, eq=False)

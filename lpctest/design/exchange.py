@@ -84,6 +84,12 @@ class Exchange:
         counts = np.bincount(self.labels) if len(self.bounds) == 2 else count_cells(self.labels, self.strata)[0]
         return math.fsum(map(math.lgamma, np.diff(self.bounds) + 1)) - math.fsum(map(math.lgamma, counts + 1))
 
+    @cached_property
+    def arrangements(self) -> Ints:
+        """The number of distinct permutations of each stratum. Ask only where they are few."""
+        by_stratum = [np.bincount(labels) for labels in np.split(self.labels, self.bounds[1:-1])]
+        return np.array([math.prod(map(math.comb, np.cumsum(sizes), sizes)) for sizes in by_stratum], np.int64)
+
     @property
     def log_renamings(self) -> float:
         """The log of the number of relabellings that only rename the classes, and so tie with the observed one."""

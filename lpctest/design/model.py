@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Array
-from lpctest.design.columns import Design
+from lpctest.design.columns import Design, DesignArguments
 from lpctest.design.formula import Formula, Term, evaluate_terms, parse_formula
 from lpctest.design.study import read_design
 from lpctest.messages import warn
-from lpctest.sample import Labels, Points, check_column, complete_rows
+from lpctest.sample import Labels, Points, complete_rows
 from lpctest.sample.arguments import unknown_name
 from lpctest.sample.covariates import may_be_codes, read_covariate
 from lpctest.sample.labels import split_label_columns
@@ -63,9 +63,8 @@ def _as_names(value: Any, by_name: dict[str, list[Any]]) -> list[str]:
 
 def _values(column: Any, title: str, n_rows: int, nan_policy: str) -> tuple[Array, Array]:
     """Floats or, for categories, objects; and the gaps."""
-    read = read_covariate(column, title)
+    read = read_covariate(column, title, n_rows, nan_policy)
     gaps = read.gaps if isinstance(read, Labels) else np.isnan(read)
-    check_column(title, gaps, "value", n_rows, nan_policy)
     if isinstance(read, Labels):
         return np.fromiter([*read.classes, None], object)[read.codes], gaps
     return read if gaps.all() else read_numbers(column).parts()[0][:, 0], gaps
@@ -82,19 +81,21 @@ def _point_out_codes(formula: Formula, columns: dict[str, Array]) -> None:
             )
 
 
-def read_model(x: Any, text: str, data: Any, layer: str | None, nan_policy: str, **arguments: Any) -> Model:
-    """The arguments are those of a `Design`, and may name columns of the data too."""
+def read_model(x: Any, text: str, data: Any, layer: str | None, nan_policy: str, arguments: DesignArguments) -> Model:
+    """The design may name columns of the data too."""
     formula = parse_formula(text)
     by_name, where = _columns_by_name(x, data)
     given = {f"{where}[{name!r}]": _find("A term", name, by_name, where) for name in formula.variables}
     used = formula.variables
-    for argument, value in arguments.items():
+    for argument, value in arguments._asdict().items():
         if (names := _as_names(value, by_name)) and (data is None or set(names) <= set(by_name) or not is_annotated(x)):
-            arguments[argument] = {name: _find(argument, name, by_name, where) for name in names}
+            arguments = arguments._replace(
+                **{argument: {name: _find(argument, name, by_name, where) for name in names}}
+            )
             used = used + names
     if is_frame(x):  # what describes the rows is no part of the response
         x = look_up(x, {f"column {place}": name for place, name in enumerate(x.columns) if str(name) in used})[0]
-    table, given, design = read_design(x, layer, nan_policy, given, **arguments)
+    table, given, design = read_design(x, layer, nan_policy, given, arguments)
     read = [_values(column, title, table.shape[0], nan_policy) for title, column in given.items()]
     wanted = ~(np.any([gaps for _, gaps in read], axis=0) | design.gaps)
     is_plain = len(formula.terms) == 1 and not design.names

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Seed
+from lpctest.design.columns import DesignArguments
 from lpctest.design.study import read_sample
 from lpctest.geometry import adjusted_points, lpc_and_denominator, observe_adjusted
 from lpctest.geometry.column import rank_column
@@ -83,7 +84,9 @@ def lpc(
     """
     check_flag("bias_corrected", bias_corrected)
     sampling, generator = read_sampling(n_projections, n_vertices, approximate), make_generator(rng)
-    sample = read_sample(x, y, nan_policy, layer=layer, scores=scores, blocks=blocks, covariates=covariates)
+    sample = read_sample(
+        x, y, nan_policy, layer=layer, design=DesignArguments(blocks=blocks, covariates=covariates), scores=scores
+    )
     points, hypothesis = adjusted_points(sample), sample.hypothesis
     if hypothesis.is_partial:
         statistic, varies = (

@@ -7,24 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpctest.arrays import Array, Codes, Floats, Ints, frozen
+from lpctest.arrays import Array, Codes, Floats, frozen
 from lpctest.design.terms import Terms
-from lpctest.geometry.base import take_segments
 from lpctest.kernels.permutations.areas import StepLists
 from lpctest.kernels.permutations.panels import Panels
 from lpctest.kernels.ranks.columns import Columns, sort_nonzeros
 from lpctest.kernels.ranks.within_blocks import BlockRanks, list_steps, running_areas
-
-
-def take_lists(lists: StepLists, chosen: Ints) -> StepLists:
-    places, starts = take_segments(lists.starts, chosen)
-    return StepLists(lists.steps[places], lists.widths[places], starts)
-
-
-def join_lists(parts: list[StepLists]) -> StepLists:
-    steps, widths, starts = zip(*parts, strict=True)
-    lengths = np.concatenate([[0], *map(np.diff, starts)])
-    return StepLists(np.concatenate(steps), np.concatenate(widths), np.cumsum(lengths))
 
 
 @dataclass(frozen=True, eq=False)

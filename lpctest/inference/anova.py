@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lpctest.arrays import Seed
-from lpctest.design.columns import Design
+from lpctest.design.columns import Design, DesignArguments
 from lpctest.design.formula import Term
 from lpctest.design.hypothesis import Hypothesis, NotComparable
 from lpctest.design.model import Model, read_model
@@ -18,17 +18,14 @@ from lpctest.geometry import adjusted_points, observe_adjusted
 from lpctest.geometry.flips import observe_flips
 from lpctest.geometry.routes import Sampling, read_sampling
 from lpctest.inference.cautions.covariates import leftover_covariates
-from lpctest.inference.independence import effort_for
+from lpctest.inference.independence import rule_for_route
 from lpctest.inference.interval.cautions import point_out_few_units
 from lpctest.inference.interval.fitting import fit_interval_model
 from lpctest.inference.interval.limits import IntervalModel
 from lpctest.inference.interval.tables import limit_columns, limits_of, read_level, unknown_limits
-from lpctest.inference.multiplicity import LEVEL
-from lpctest.inference.null.batches.flips import FlipBatch
-from lpctest.inference.null.batches.geometry import batch_of_one
-from lpctest.inference.null.batches.shared import SharedDraws
-from lpctest.inference.null.decide import decide
-from lpctest.inference.null.effort import Request, read_request
+from lpctest.inference.null.constants import LEVEL
+from lpctest.inference.null.geometry_tests import flip_test, geometry_test
+from lpctest.inference.null.rule import Rule, find_pvalues, read_rule
 from lpctest.messages import warn
 from lpctest.sample.arguments import check_flag, make_generator
 
@@ -56,7 +53,7 @@ class _Tested(NamedTuple):
 class _Settings(NamedTuple):
     """What every term's test shares."""
 
-    request: Request
+    rule: Rule
     sampling: Sampling
     rng: np.random.Generator
     wants_interval: bool
@@ -82,17 +79,20 @@ def _point_out_untested(term: Term, df: int) -> None:
     warn(f"{term.name!r} was not tested, because {cause}.")
 
 
-def _point_out_doubts(model: Model, term: Term, others: list[Term], hypothesis: Hypothesis, is_permuted: bool) -> None:
-    if hypothesis.least_pvalue > LEVEL:
+def _point_out_floor(model: Model, term: Term, least_pvalue: float) -> None:
+    if least_pvalue > LEVEL:
         units = "rows" if model.design.clusters is None else "subjects"
         warn(
-            f"The smallest p-value that this design can give {term.name!r} is {hypothesis.least_pvalue:.2g}, so it "
+            f"The smallest p-value that this design can give {term.name!r} is {least_pvalue:.2g}, so it "
             f"could not be significant at {LEVEL}. Only more {units} can lower it."
         )
+
+
+def _point_out_curves(model: Model, term: Term, others: list[Term], hypothesis: Hypothesis) -> None:
     # An interaction that is in the model, and not adjusted for, would look like a curve.
     numbers = {other.name for other in others if other.numbers is not None}
     numbers -= {other.name for other in others for own in model.terms if own.contains(term) and own.contains(other)}
-    if is_permuted and numbers and (names := numbers & set(leftover_covariates(model.points, hypothesis))):
+    if numbers and (names := numbers & set(leftover_covariates(model.points, hypothesis))):
         warn(
             f"x still depends on {' and '.join(map(repr, sorted(names)))} after the adjustment, so the p-value of "
             f"{term.name!r} can be far too small. Allow a curve, as in bs(age, df=4), or for an effect on the spread, "
@@ -108,7 +108,7 @@ def _units_of(term: Term, design: Design, hypothesis: Hypothesis) -> Units:
 
 
 def _test_term(model: Model, term: Term, others: list[Term], settings: _Settings) -> _Tested:
-    request, sampling, rng, wants_interval = settings
+    rule, sampling, rng, wants_interval = settings
     df, left = _degrees_of_freedom(model, term, others)
     if not df or not left:
         _point_out_untested(term, df)
@@ -120,14 +120,14 @@ def _test_term(model: Model, term: Term, others: list[Term], settings: _Settings
         return _Tested(_Row(0))
     points = adjusted_points(Sample(model.points, hypothesis.labels, hypothesis))
     geometry, observation, route = observe_adjusted(points, hypothesis, sampling, rng)
-    batch: SharedDraws
     if flipped is None:
-        batch = batch_of_one(geometry, hypothesis, observation.statistic, rng)
+        test = geometry_test(geometry, hypothesis, observation.statistic, rng)
+        _point_out_floor(model, term, hypothesis.least_pvalue)
+        _point_out_curves(model, term, others, hypothesis)
     else:
-        batch = FlipBatch(observe_flips(points, hypothesis, flipped), rng)
-    batch.kept = []  # as a single test, it shows its progress and may go to a cluster
-    pvalue = decide(batch, effort_for(request, sampling, route)).pvalues
-    _point_out_doubts(model, term, others, batch.hypothesis, flipped is None)
+        test = flip_test(observe_flips(points, hypothesis, flipped), rng)
+        _point_out_floor(model, term, 2 * np.exp(-test.engine.log_permutations[0]))  # flipping every sign ties
+    pvalue, _ = find_pvalues(test, rule_for_route(rule, sampling, route))
     row = _Row(df, observation.statistic, pvalue.values.item(), pvalue.logs.item(), pvalue.method_names.item())
     if not wants_interval:
         return _Tested(row)
@@ -210,9 +210,9 @@ def lpc_anova(
     import pandas as pd
 
     check_flag("sequential", sequential)
-    level, request = read_level(confidence_level), read_request("auto", n_resamples)
-    settings = _Settings(request, read_sampling(None, None, approximate), make_generator(rng), level is not None)
-    model = read_model(x, formula, data, layer, nan_policy, blocks=blocks, clusters=clusters)
+    level, rule = read_level(confidence_level), read_rule("auto", n_resamples)
+    settings = _Settings(rule, read_sampling(None, None, approximate), make_generator(rng), level is not None)
+    model = read_model(x, formula, data, layer, nan_policy, DesignArguments(clusters=clusters, blocks=blocks))
     tested = [
         _test_term(model, term, adjusting_terms(model.terms, number, sequential), settings)
         for number, term in enumerate(model.terms)

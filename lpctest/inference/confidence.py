@@ -3,6 +3,7 @@
 from typing import Any
 
 from lpctest.arrays import Seed
+from lpctest.design.columns import DesignArguments
 from lpctest.design.study import read_sample
 from lpctest.design.units import independent_units
 from lpctest.geometry import observe_sample
@@ -78,8 +79,8 @@ def confidence_interval(
     check_level(confidence_level)
     check_flag("correction", correction)
     sampling = read_sampling(n_projections, n_vertices, approximate)
-    design = {"strata": strata, "clusters": clusters, "blocks": blocks, "covariates": covariates}
-    sample = read_sample(x, y, nan_policy, layer=layer, scores=scores, **design)
+    design = DesignArguments(strata, clusters, blocks, covariates)
+    sample = read_sample(x, y, nan_policy, layer=layer, design=design, scores=scores)
     geometry, observation, _ = observe_sample(sample, sampling, make_generator(rng))
     hypothesis, units = sample.hypothesis, independent_units(sample.hypothesis)
     model = fit_interval_model(geometry, observation, hypothesis, units)

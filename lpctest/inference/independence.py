@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Seed
+from lpctest.design.columns import DesignArguments
 from lpctest.design.study import Sample, read_sample
 from lpctest.design.units import independent_units
 from lpctest.geometry import observe_sample
@@ -12,30 +13,29 @@ from lpctest.geometry.base import Geometry, Observation
 from lpctest.geometry.routes import EXACT, Route, Sampling, read_sampling
 from lpctest.inference.cautions import point_out_doubts
 from lpctest.inference.interval.fitting import fit_interval_model, is_cheap
-from lpctest.inference.null.batches.geometry import batch_of_one
-from lpctest.inference.null.effort import Effort, Request, frugal_effort, read_request, single_effort
-from lpctest.inference.null.laws.smooth import check_law_exists
-from lpctest.inference.null.single import Verdict, find_verdict
+from lpctest.inference.null.asymptotic import check_law_exists
+from lpctest.inference.null.geometry_tests import Outcome, find_outcome, geometry_test
+from lpctest.inference.null.rule import Rule, check_method, quick_rule, read_rule
 from lpctest.inference.results import IndependenceResult
 from lpctest.sample.arguments import check_flag, make_generator
 
 
-def effort_for(request: Request, sampling: Sampling, route: Route) -> Effort:
-    """Of a single test. One that `approximate=True` has made approximate is frugal too."""
-    is_frugal = sampling.approximate and route != EXACT and request.method == "auto"
-    return frugal_effort(request) if is_frugal else single_effort(request)
+def rule_for_route(rule: Rule, sampling: Sampling, route: Route) -> Rule:
+    """A test that `approximate=True` has made approximate also stops its permutations sooner."""
+    is_quick = sampling.approximate and route != EXACT and rule.method == "auto"
+    return quick_rule(rule.method, rule.most) if is_quick else rule
 
 
 def run_test(
-    sample: Sample, request: Request, correction: bool, sampling: Sampling, rng: np.random.Generator
-) -> tuple[Geometry, Observation, Route, Verdict]:
+    sample: Sample, rule: Rule, correction: bool, sampling: Sampling, rng: np.random.Generator
+) -> tuple[Geometry, Observation, Route, Outcome]:
     """Observe the statistic, in the one pass over x, and find its p-value."""
-    request.check(sample.hypothesis)
+    check_method(rule.method, sample.hypothesis)
     geometry, observation, route = observe_sample(sample, sampling, rng)
-    if request.method == "asymptotic" and sample.hypothesis.is_free:
+    if rule.method == "asymptotic" and sample.hypothesis.is_free:
         check_law_exists(geometry.moments, sample.labels.sizes)
-    batch = batch_of_one(geometry, sample.hypothesis, observation.statistic, rng, correction)
-    return geometry, observation, route, find_verdict(batch, effort_for(request, sampling, route))
+    test = geometry_test(geometry, sample.hypothesis, observation.statistic, rng, correction=correction)
+    return geometry, observation, route, find_outcome(test, rule_for_route(rule, sampling, route))
 
 
 def independence_test(
@@ -134,33 +134,33 @@ def independence_test(
       rows     6
       classes  a (3), b (3)
     """
-    request, generator = read_request(method, n_resamples), make_generator(rng)
+    rule, generator = read_rule(method, n_resamples), make_generator(rng)
     check_flag("correction", correction)
     sampling = read_sampling(n_projections, n_vertices, approximate)
-    design = {"strata": strata, "clusters": clusters, "blocks": blocks, "covariates": covariates}
-    sample = read_sample(x, y, nan_policy, layer=layer, scores=scores, **design)
-    geometry, observation, route, verdict = run_test(sample, request, correction, sampling, generator)
+    design = DesignArguments(strata, clusters, blocks, covariates)
+    sample = read_sample(x, y, nan_policy, layer=layer, design=design, scores=scores)
+    geometry, observation, route, outcome = run_test(sample, rule, correction, sampling, generator)
     hypothesis = sample.hypothesis
-    point_out_doubts(sample, geometry, verdict.pvalue, request)
+    point_out_doubts(sample, geometry, outcome.pvalue, rule)
     units = independent_units(hypothesis)
     return IndependenceResult(
         statistic=observation.statistic,
-        pvalue=verdict.pvalue.values.item(),
-        log_pvalue=verdict.pvalue.logs.item(),
-        method=verdict.pvalue.method_names.item(),
+        pvalue=outcome.pvalue.values.item(),
+        log_pvalue=outcome.pvalue.logs.item(),
+        method=outcome.pvalue.method_names.item(),
         n_samples=len(sample.points),
         classes=sample.labels.classes,
         class_sizes=tuple(sample.labels.sizes.tolist()),
-        n_resamples=verdict.n_resamples,
+        n_resamples=outcome.n_resamples,
         projection_error=observation.projection_error,
         _correction=bool(correction),
         _design=hypothesis.design.names,
         _evidence=fit_interval_model(geometry, observation, hypothesis, units) if is_cheap(hypothesis, units) else None,
-        _null=verdict.null,
+        _null=outcome.null,
         adjusted_for=hypothesis.design.adjusted_for,
         route=route.name,
         route_size=route.size,
         scores=() if sample.labels.scores is None else tuple(sample.labels.scores[0].tolist()),
-        _subjects_statistic=verdict.subjects_statistic,
+        _subjects_statistic=outcome.observed if hypothesis.subjects else None,
         _units=(*units.count(hypothesis),),
     )

@@ -3,10 +3,10 @@
 import numpy as np
 
 from lpctest.arrays import Floats
+from lpctest.inference.null.constants import LEVEL
 from lpctest.inference.null.pvalues import PValues
 from lpctest.sample.arguments import check_choice
 
-LEVEL = 0.05  # at which a budget and a warning take discoveries to be made
 _SMALLEST = 1e-300
 # As R's p.adjust, SciPy and scanpy spell them.
 _OTHER_NAMES = {
@@ -41,13 +41,6 @@ def discovery_levels(count: int, adjust: str | None) -> Floats:
     if not method.startswith("fdr"):  # the others differ from Bonferroni's only where nearly all are discoveries
         return np.full(count, LEVEL / max(count, 1))
     return np.asarray(LEVEL * ranks / count / (np.sum(1 / ranks) if method == "fdr_by" else 1))
-
-
-def log_threshold(log_pvalues: Floats, adjust: str | None) -> float:
-    """Where the adjustment cuts these p-values, of which at least one is known."""
-    known = np.sort(log_pvalues[~np.isnan(log_pvalues)])
-    levels = np.log(discovery_levels(len(known), adjust))
-    return float(np.max(levels[known <= levels], initial=levels[0]))
 
 
 def adjusted(pvalues: PValues, adjust: str | None) -> Floats:

@@ -1,23 +1,19 @@
 """The test for any kind of difference."""
 
-import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from lpctest.arrays import Seed
+from lpctest.design.columns import DesignArguments
 from lpctest.design.study import read_sample
 from lpctest.geometry.routes import read_sampling
 from lpctest.geometry.views import Views, observe_views
 from lpctest.inference.cautions import point_out_doubts
-from lpctest.inference.independence import effort_for
-from lpctest.inference.multiplicity import LEVEL
-from lpctest.inference.null.batches.geometry import batch_of_one
-from lpctest.inference.null.batches.views import ViewsBatch
-from lpctest.inference.null.decide import decide
-from lpctest.inference.null.effort import read_request
-from lpctest.inference.null.pvalues import Method, PValues
+from lpctest.inference.independence import rule_for_route
+from lpctest.inference.null.constants import LEVEL
+from lpctest.inference.null.geometry_tests import geometry_test
+from lpctest.inference.null.rule import read_rule
+from lpctest.inference.null.views import find_omnibus_pvalues
 from lpctest.inference.summary import Summary, describe_method, describe_sample, format_pvalue
 from lpctest.sample.arguments import make_generator
 
@@ -182,20 +178,17 @@ def omnibus_test(
     >>> result.pvalue < 0.01, result.views.adjusted_pvalue.idxmin()
     (True, 'depth')
     """
-    request, generator = read_request("auto", n_resamples), make_generator(rng)
+    rule, generator = read_rule("auto", n_resamples), make_generator(rng)
     sampling = read_sampling(None, None, approximate)
-    sample = read_sample(
-        x, y, nan_policy, layer=layer, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
-    )
+    design = DesignArguments(strata, clusters, blocks, covariates)
+    sample = read_sample(x, y, nan_policy, layer=layer, design=design)
     hypothesis = sample.hypothesis
     views, route = observe_views(sample, sampling, generator)
-    alone = [batch_of_one(geometry, hypothesis, statistic, generator) for geometry, statistic in views]
-    batch = ViewsBatch(alone, request.n_resamples, generator)
-    progress = decide(batch, effort_for(request, sampling, route))
-    combined, own = (PValues._make(field[part] for field in progress.pvalues) for part in (np.s_[:1], np.s_[1:]))
-    point_out_doubts(sample, views[0][0], combined, request)
-    adjusted = batch.adjusted(own, int(progress.tally.draws.max()))
-    is_listed = combined.methods[0] == Method.EXACT
+    alone = [geometry_test(geometry, hypothesis, statistic, generator) for geometry, statistic in views]
+    combined, own, adjusted, n_permutations = find_omnibus_pvalues(
+        alone, rule_for_route(rule, sampling, route), generator
+    )
+    point_out_doubts(sample, views[0][0], combined, rule)
     return OmnibusResult(
         pvalue=combined.values.item(),
         log_pvalue=combined.logs.item(),
@@ -203,9 +196,7 @@ def omnibus_test(
         n_samples=len(sample.points),
         classes=sample.labels.classes,
         class_sizes=tuple(sample.labels.sizes.tolist()),
-        n_resamples=round(math.exp(hypothesis.exchange.log_relabellings))
-        if is_listed
-        else int(progress.tally.draws[0]),
+        n_resamples=n_permutations,
         adjusted_for=hypothesis.design.adjusted_for,
         route=route.name,
         route_size=route.size,

@@ -8,6 +8,7 @@ import numpy as np
 
 from lpctest import limits
 from lpctest.arrays import Seed
+from lpctest.design.columns import DesignArguments
 from lpctest.design.hypothesis import Hypothesis, NotComparable
 from lpctest.design.study import read_sample
 from lpctest.design.units import independent_units
@@ -20,8 +21,8 @@ from lpctest.inference.interval.cautions import point_out_few_units
 from lpctest.inference.interval.fitting import fit_interval_model
 from lpctest.inference.interval.tables import limit_columns, limits_of, read_level, unknown_limits
 from lpctest.inference.multiplicity import adjusted, check_adjustment
-from lpctest.inference.null.effort import read_request
 from lpctest.inference.null.pvalues import unknown_pvalues
+from lpctest.inference.null.rule import check_method, read_rule
 from lpctest.messages import Keyword, Message, text_of, warn
 from lpctest.sample.arguments import check_flag, make_generator
 from lpctest.sample.labels import class_column, find_class
@@ -106,15 +107,14 @@ def pairwise_test(
     """
     import pandas as pd
 
-    request, generator = read_request(method, n_resamples), make_generator(rng)
+    rule, generator = read_rule(method, n_resamples), make_generator(rng)
     check_flag("correction", correction)
     check_adjustment(adjust)
     level = read_level(confidence_level)
     sampling = read_sampling(n_projections, n_vertices, approximate)
-    sample = read_sample(
-        x, y, nan_policy, layer=layer, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
-    )
-    request.check(sample.hypothesis)
+    design = DesignArguments(strata, clusters, blocks, covariates)
+    sample = read_sample(x, y, nan_policy, layer=layer, design=design)
+    check_method(method, sample.hypothesis)
     codes, classes = sample.labels.codes, sample.labels.classes
     if reference is None:
         remedy = Message("Compare each with one class, by ", Keyword("reference"), ", or merge some classes.")
@@ -123,7 +123,7 @@ def pairwise_test(
     else:
         first = find_class(sample.labels, reference, "reference")
         pairs = [(first, other) for other in range(len(classes)) if other != first]
-    request = request.shared_by(len(pairs))
+    rule = rule.for_family(len(pairs))
     statistics, pvalues = np.full(len(pairs), np.nan), unknown_pvalues(len(pairs))
     pair_limits, unit_counts = unknown_limits(len(pairs), level), []
     incomparable, drowned = [], False
@@ -131,14 +131,14 @@ def pairwise_test(
     for number, (a, b) in enumerate(pairs):
         try:
             pair = sample.keep((codes == a) | (codes == b))
-            geometry, observation, _, verdict = run_test(pair, request, correction, sampling, generator)
+            geometry, observation, _, outcome = run_test(pair, rule, correction, sampling, generator)
         except NotComparable:
             incomparable.append(f"{classes[a]!r} with {classes[b]!r}")
             continue
         except ValueError as error:
             raise ValueError(Message(f"Comparing {classes[a]!r} with {classes[b]!r}: ", text_of(error))) from None
         statistics[number] = observation.statistic
-        pvalues.put([number], verdict.pvalue)
+        pvalues.put([number], outcome.pvalue)
         if level:
             units = independent_units(pair.hypothesis)
             pair_limits[number] = limits_of(fit_interval_model(geometry, observation, pair.hypothesis, units), level)
@@ -151,7 +151,7 @@ def pairwise_test(
     if drowned:
         point_out_drowning("in x")
     point_out_covariates(sample.points, sample.hypothesis)
-    point_out_unreachable(pvalues, finest, request, adjust, "pair")
+    point_out_unreachable(pvalues, finest, rule, adjust, "pair")
     point_out_few_units(unit_counts)
     names = class_column(sample.labels)
     return pd.DataFrame(

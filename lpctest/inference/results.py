@@ -11,7 +11,7 @@ from lpctest.inference.interval.cautions import point_out_few_units
 from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.interval.limits import IntervalModel
 from lpctest.inference.interval.tables import check_level
-from lpctest.inference.null.laws.smooth import NullLaw
+from lpctest.inference.null.asymptotic import NullLaw
 from lpctest.inference.summary import Summary, describe_classes, describe_method, describe_sample, format_pvalue
 from lpctest.sample.arguments import check_flag
 

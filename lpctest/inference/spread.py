@@ -1,23 +1,21 @@
 """The test for a difference in spread."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lpctest.arrays import Floats, Seed
 from lpctest.design.cells import FEWEST_UNITS, SpreadLayout, in_parts, read_cells
+from lpctest.design.columns import DesignArguments
 from lpctest.design.study import Sample, read_sample
 from lpctest.geometry import adjusted_geometry
 from lpctest.geometry.scores import Scores
 from lpctest.geometry.spread import spread_scores
 from lpctest.inference.cautions.reach import point_out_unreachable
-from lpctest.inference.multiplicity import LEVEL
-from lpctest.inference.null.batches.geometry import GeometryBatch, batch_of_one
-from lpctest.inference.null.batches.subjects import SubjectBatch
-from lpctest.inference.null.effort import Request, read_request, single_effort
-from lpctest.inference.null.pvalues import Method, from_logs
-from lpctest.inference.null.single import Verdict, find_verdict
+from lpctest.inference.null.constants import LEVEL
+from lpctest.inference.null.geometry_tests import find_outcome, geometry_test
+from lpctest.inference.null.rule import read_rule
 from lpctest.inference.summary import Summary, describe_classes, describe_method, describe_sample, format_pvalue
 from lpctest.messages import warn
 from lpctest.sample import Labels
@@ -150,17 +148,6 @@ def _rows_with_a_spread(sample: Sample) -> tuple[Sample, SpreadLayout]:
     return _rows_with_a_spread(sample.keep(kept))
 
 
-def _cautious_verdict(batch: GeometryBatch | SubjectBatch, request: Request) -> Verdict:
-    """The larger of the usual p-value and the smooth law's.
-
-    A class's scores share a small error. Where a few rows carry the spread, relabellings would take it for evidence.
-    """
-    verdict = find_verdict(batch, single_effort(request))
-    if verdict.pvalue.values[0] < 1 and (by_law := batch.log_limit_law(np.arange(1))) > verdict.pvalue.logs:
-        return Verdict(from_logs(by_law, Method.ASYMPTOTIC), 0, None)
-    return verdict
-
-
 def _quantiles(labels: Labels, by_cell: list[tuple[int, Floats]]) -> tuple[tuple[float, ...], ...]:
     by_class: list[list[Floats]] = [[] for _ in labels.classes]
     for row, distances in by_cell:
@@ -228,8 +215,10 @@ def spread_test(
     True
     """
     check_flag("approximate", approximate)
-    request, generator = read_request("auto", n_resamples), make_generator(rng)
-    sample = read_sample(x, y, nan_policy, layer=layer, ranked=False, blocks=blocks, clusters=clusters)
+    rule, generator = read_rule("auto", n_resamples), make_generator(rng)
+    sample = read_sample(
+        x, y, nan_policy, layer=layer, ranked=False, design=DesignArguments(clusters=clusters, blocks=blocks)
+    )
     sample, cells = _rows_with_a_spread(sample)
     _point_out_small_classes(sample.labels, cells)
     hypothesis = sample.hypothesis
@@ -237,18 +226,20 @@ def spread_test(
     is_sampled = approximate and cells.n_units.max() > part_size
     scores, by_cell = spread_scores(sample.points, in_parts(cells, part_size, generator) if is_sampled else cells)
     geometry, statistic = adjusted_geometry(Scores(hypothesis.projection.residuals(scores)), hypothesis)
-    verdict = _cautious_verdict(batch_of_one(geometry, hypothesis, statistic, generator), request)
+    # A class's scores share a small error. Where a few rows carry the spread, permutations would take it for evidence.
+    test = replace(geometry_test(geometry, hypothesis, statistic, generator), exchangeable=False)
+    outcome = find_outcome(test, rule)
     if hypothesis.design.names:
-        point_out_unreachable(verdict.pvalue, [hypothesis], request, None, "test")
+        point_out_unreachable(outcome.pvalue, [hypothesis], rule, None, "test")
     return SpreadResult(
         statistic=statistic,
-        pvalue=verdict.pvalue.values.item(),
-        log_pvalue=verdict.pvalue.logs.item(),
-        method=verdict.pvalue.method_names.item(),
+        pvalue=outcome.pvalue.values.item(),
+        log_pvalue=outcome.pvalue.logs.item(),
+        method=outcome.pvalue.method_names.item(),
         n_samples=len(sample.points),
         classes=sample.labels.classes,
         class_sizes=tuple(sample.labels.sizes.tolist()),
-        n_resamples=verdict.n_resamples,
+        n_resamples=outcome.n_resamples,
         adjusted_for=hypothesis.design.adjusted_for,
         part_size=part_size if is_sampled else 0,
         _design=hypothesis.design.names,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lpctest.inference.multiplicity import LEVEL
+from lpctest.inference.null.constants import LEVEL
 from lpctest.inference.omnibus import SIGNS_OF, OmnibusResult
 from lpctest.inference.spread import SpreadResult
 from lpctest.inference.summary import format_pvalue

@@ -1,8 +1,8 @@
 """Every guess at what work costs, in seconds on one core of a recent processor.
 
-They size chunks, and keep small jobs in one thread, so they need only be right to a factor of a few. Three can touch
-an answer: the passes' costs pick the route of `approximate=True`, `gram_labelling` picks between sums that round
-differently, and the cost of a relabelling decides how many a budget buys.
+They size chunks, and keep small jobs in one thread, so they need only be right to a factor of a few. None chooses a
+p-value's method. The passes' costs pick the route of `approximate=True`, and `gram_labelling` picks between two sums
+that differ only by rounding.
 """
 
 WORTH_THREADS = 1.5e-3
@@ -20,6 +20,7 @@ SHUFFLED_ROW = 2e-9
 CONTRAST_ROW = 1e-9
 SCORED_ROW = 6e-9
 SHARED_STEP = 2.5e-10  # of one column, under a relabelling that many share
+SUBJECT_PASSES = 10  # what the subjects' weights and variances cost, in passes over them
 PROJECTED_ROW = 3e-8  # to project and rank it, for one direction
 RANK_PRODUCT_ROW = 3e-8
 RANK_DISTANCE = 2e-10

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Flags, Floats
+from lpctest.sample import check_column
 from lpctest.sample.labels import Labels, encode_labels, split_label_columns
 from lpctest.sample.named import are_column_names
 from lpctest.sample.numbers import is_a, read_numbers
@@ -72,7 +73,7 @@ def _numbers(column: Any, title: str) -> Floats:
     return np.asarray(centred if remainders is None else centred + remainders * shrink)[:, 0]
 
 
-def read_covariate(column: Any, title: str) -> Floats | Labels:
+def _numbers_or_categories(column: Any, title: str) -> Floats | Labels:
     """Numbers stay numbers unless their type is categorical. Anything else is a category."""
     labels = encode_labels(column, title)
     if str(getattr(column, "dtype", getattr(column, "type", ""))).lower().startswith(_CATEGORICAL_TYPES):
@@ -88,6 +89,13 @@ def read_covariate(column: Any, title: str) -> Floats | Labels:
             "for a gap, or make every value text to have categories."
         )
     return labels
+
+
+def read_covariate(column: Any, title: str, n_rows: int, nan_policy: str) -> Floats | Labels:
+    """A value for each of `n_rows` rows. Gaps remain only under `nan_policy="omit"`."""
+    read = _numbers_or_categories(column, title)
+    check_column(title, read.gaps if isinstance(read, Labels) else np.isnan(read), "value", n_rows, nan_policy)
+    return read
 
 
 def may_be_codes(values: Floats) -> bool:

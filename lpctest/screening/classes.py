@@ -8,12 +8,13 @@ import numpy as np
 
 from lpctest import limits
 from lpctest.arrays import Floats, Seed
+from lpctest.design.columns import DesignArguments
 from lpctest.estimators.measures import LPC
 from lpctest.inference.cautions.reach import describe_unreachable
 from lpctest.inference.interval.cautions import point_out_few_units
 from lpctest.inference.interval.tables import limit_columns
 from lpctest.inference.multiplicity import check_adjustment
-from lpctest.inference.null.effort import Request
+from lpctest.inference.null.rule import Rule
 from lpctest.kernels.ranks.classes import THE_REST
 from lpctest.limits.memory import require_memory
 from lpctest.messages import Message, warn
@@ -27,7 +28,7 @@ from lpctest.screening.comparison import Comparison
 from lpctest.screening.designs import score_under_design
 from lpctest.screening.features import read_features, score_each_column
 from lpctest.screening.markers import SIDE_COLUMNS
-from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
+from lpctest.screening.plan import DEFAULT_RESAMPLES, Plan, make_plan
 from lpctest.screening.scanning import ClassSplits
 from lpctest.screening.scores import Scores, table_columns, uninformative_scores
 
@@ -57,7 +58,7 @@ def _check_comparable(sides: list[Comparison], classes: list[Any]) -> None:
 def _check_size(n_classes: int, shape: tuple[int, int], plan: Plan, has_design: bool) -> None:
     subject = f"{n_classes:,} classes by {shape[1]:,} columns"
     remedy = "Merge some classes, or screen fewer columns at a time."
-    if plan.request:
+    if plan.method:
         limits.CLASS_TESTS.check(n_classes * shape[1], f"{subject} make", remedy)
     needed = _BYTES_PER_TEST * shape[1] + _BYTES_PER_ROW_OF_A_DESIGN * shape[0] * has_design
     require_memory(n_classes * needed, f"A table of {subject}", remedy)
@@ -72,7 +73,7 @@ def _score_classes(
     table: Table, whole: Comparison, codes: list[int], against: int, plan: Plan
 ) -> tuple[list[Scores], Floats]:
     """Each class's scores, and the tests' markers. The AUCs come from the ranks, whatever the measure."""
-    labels, by_ranks = whole.labels, replace(plan, measure=LPC, request=None)
+    labels, by_ranks = whole.labels, replace(plan, measure=LPC, method=None)
     splits = ClassSplits(labels, against)
     if not whole.design.names and plan.measure.is_scanned:
         return score_plainly(table, splits, plan)
@@ -84,17 +85,17 @@ def _score_classes(
         scores, markers = score_under_design(table, sides, plan if plan.measure.is_ranked else by_ranks, splits)
         if plan.measure.is_ranked:
             return scores, markers
-    table, plan = settled(table), plan.shared_by(len(codes))
+    table = settled(table)
     untested = uninformative_scores(table.shape[1], 0, plan)
     return [score_each_column(table, side, plan) if side.hypothesis else untested for side in sides], markers
 
 
 def _point_out_unreachable(
-    scores: list[Scores], sides: Iterator[Comparison], classes: list[Any], request: Request, adjust: str | None
+    scores: list[Scores], sides: Iterator[Comparison], classes: list[Any], rule: Rule, adjust: str | None
 ) -> None:
     """One warning, for the first class that has cause."""
     for label, family, side in zip(classes, scores, sides, strict=True):
-        if message := describe_unreachable(family.pvalues, side.hypotheses(), request, adjust, "feature"):
+        if message := describe_unreachable(family.pvalues, side.hypotheses(), rule, adjust, "feature"):
             return warn(Message(f"For class {label!r}, and any like it: ", message))
 
 
@@ -106,7 +107,7 @@ def screen_classes(
     measure: str = "lpc",
     method: str | None = "auto",
     adjust: str | None = "fdr_bh",
-    n_resamples: int = MOST_RESAMPLES,
+    n_resamples: int = DEFAULT_RESAMPLES,
     sigma2: float = 1.0,
     nan_policy: str = "raise",
     rng: Seed = None,
@@ -167,20 +168,18 @@ def screen_classes(
     """
     import pandas as pd
 
-    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust, aligned, confidence_level)
+    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, aligned, confidence_level)
     check_adjustment(adjust)
-    table, whole = read_features(
-        x, y, layer, plan, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
-    )
+    table, whole = read_features(x, y, layer, plan, DesignArguments(strata, clusters, blocks, covariates))
     labels = whole.labels
     against = THE_REST if reference is None else find_class(labels, reference, "reference")
     codes = [code for code in range(len(labels.classes)) if code != against]
     _check_size(len(codes), table.shape, plan, bool(whole.design.names))
     scores, markers = _score_classes(table, whole, codes, against, plan)
-    if plan.request:
+    if plan.method:
         check_design(table, whole)
         classes = [labels.classes[code] for code in codes]
-        _point_out_unreachable(scores, _sides(whole, codes, against), classes, plan.request, adjust)
+        _point_out_unreachable(scores, _sides(whole, codes, against), classes, plan.rule(), adjust)
     if plan.confidence_level:
         point_out_few_units(count for side in _sides(whole, codes, against) for count in side.unit_counts())
     aucs, *of_sides = markers.reshape(table.shape[1], len(codes), -1).T.reshape(markers.shape[1], -1)

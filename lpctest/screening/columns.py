@@ -1,22 +1,22 @@
 """Score single columns with no design, by one scan of each sorted column."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from lpctest.arrays import Flags, Floats, Ints
-from lpctest.inference.null.batches.columns import SortedColumns
-from lpctest.inference.null.batches.untied import UntiedBatch
-from lpctest.inference.null.decide import decide, takes_limit_law
-from lpctest.inference.null.effort import own_effort, shared_effort
-from lpctest.inference.null.laws.smooth import permutation_mean, permutation_variance
-from lpctest.inference.null.tuning import LIGHT_TIES
+from lpctest.inference.null.asymptotic import permutation_mean, permutation_variance
+from lpctest.inference.null.constants import LIGHT_TIES, UNTIED_PERMUTATIONS
+from lpctest.inference.null.pvalues import NEVER
+from lpctest.inference.null.rule import Tests, find_pvalues, takes_asymptotic
+from lpctest.inference.null.sorted_columns import ColumnFormulas, ColumnStreams
+from lpctest.inference.null.untied import untied_ranks, untied_tests
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import split, split_by_cost
 from lpctest.sample.numbers import Table, is_sparse
-from lpctest.screening.driver import ColumnScorer, Scored, score_columns, still_open
+from lpctest.screening.driver import ColumnScorer, Scored, score_columns
 from lpctest.screening.intervals import plain_limits
 from lpctest.screening.plan import Plan
 from lpctest.screening.scanning import ClassSplits, scan
@@ -36,7 +36,7 @@ class _PlainScorer(ColumnScorer):
 
     def chunks(self, table: Table) -> tuple[list[range], float]:
         (n, p), n_classes, growth = table.shape, len(self.splits.labels.classes), self.splits.rows_per_row
-        seconds = costs.COLUMN_PVALUE * p * self.n_families * bool(self.plan.request)
+        seconds = costs.COLUMN_PVALUE * p * self.n_families * bool(self.plan.method)
         if is_sparse(table.cells):
             work = np.diff(table.cells.indptr) * growth + 32 + 8 * n_classes
             size = min(max(work.sum() / 4, _CELLS / 8), 2 * _CELLS)
@@ -53,19 +53,19 @@ class _PlainScorer(ColumnScorer):
 
         With several families, a column's own spectrum serves them all.
         """
-        if not self.plan.request or not self.plan.measure.is_ranked or self.n_families > 1:
+        if not self.plan.method or not self.plan.measure.is_ranked or self.n_families > 1:
             return None
-        untied = UntiedBatch(self.splits.sizes[0], np.zeros(1), 0)
-        if not takes_limit_law(untied, self.plan.request.method):
+        sizes = self.splits.sizes[0]
+        if not takes_asymptotic(untied_tests(sizes, np.zeros(1), 0).formulas, self.plan.method):
             return None
-        return float(np.sqrt(permutation_variance(untied.geometry.moments, self.splits.sizes[0])))
+        return float(np.sqrt(permutation_variance(untied_ranks(sizes.sum()).moments, sizes)))
 
-    def _as_untied(self, batch: SortedColumns, is_complete: Flags, method: str) -> Floats:
+    def _as_untied(self, formulas: ColumnFormulas, is_complete: Flags, method: str) -> Floats:
         """For columns whose few ties leave the law's shape alone, the untied statistic that is as far out; else NaN."""
-        statistics, facts = np.full(len(batch), np.nan), batch.laws.facts
+        statistics, facts = np.full(len(is_complete), np.nan), formulas.facts
         if deviation := self._untied_deviation:
-            is_light = is_complete & takes_limit_law(batch, method) & (facts.tie_cubes < LIGHT_TIES * facts.rows**3)
-            deviates = batch.laws.deviates(np.flatnonzero(is_light))
+            is_light = is_complete & takes_asymptotic(formulas, method) & (facts.tie_cubes < LIGHT_TIES * facts.rows**3)
+            deviates = formulas.deviates(np.flatnonzero(is_light))
             statistics[is_light] = permutation_mean(self.splits.sizes[0]) + deviation * deviates
         return statistics
 
@@ -74,43 +74,46 @@ class _PlainScorer(ColumnScorer):
         tests, aucs, faults = scan(table, self.splits, columns, plan.measure)
         if not tests.starts[-1] and not faults.gaps.any():  # untied, every one
             scores = new_scores(tests.statistics, full_sizes.sum(), full_sizes.shape[1])
-            return Scored(scores, aucs, faults, [], tests.statistics)
+            return Scored(scores, aucs, faults, tests.statistics)
         rows, n_levels = tests.sizes.sum(axis=1), np.diff(tests.starts)[tests.column]
         scores = new_scores(tests.statistics, rows, np.count_nonzero(tests.sizes, axis=1))
         informs = (n_levels != 1) & (scores.n_classes > 1)
         scores.mark_uninformative(~informs, plan)
         is_complete = plan.measure.is_ranked & (rows == np.tile(full_sizes.sum(axis=1), len(columns)))
         is_untied = informs & is_complete & ((n_levels == 0) | (n_levels == rows))
-        scored = Scored(scores, aucs, faults, [], np.where(is_untied, tests.statistics, np.nan))
+        scored = Scored(scores, aucs, faults, np.where(is_untied, tests.statistics, np.nan))
         tied = np.flatnonzero(informs & ~is_untied)
         is_refused = faults.infinities.any() or (plan.nan_policy == "raise" and faults.gaps.any())
-        if plan.request is None or is_refused or not len(tied):
+        if plan.method is None or is_refused or not len(tied):
             return scored
         numbers = (first_column + columns.start) * self.n_families + tied
         tests = tests._replace(column=tests.column[tied], sizes=tests.sizes[tied], statistics=tests.statistics[tied])
-        batch = SortedColumns(tests, plan.measure, plan.seed ^ numbers)
-        scored.untied[tied] = self._as_untied(batch, is_complete[tied], plan.request.method)
-        progress = decide(batch, shared_effort(plan.request), wanted=np.isnan(scored.untied[tied]))
-        scores.pvalues.put(tied, progress.pvalues)
-        return scored._replace(waiting=still_open(None, numbers, progress))
+        formulas = ColumnFormulas(tests, plan.measure)
+        scored.untied[tied] = self._as_untied(formulas, is_complete[tied], plan.method)
+        engine = ColumnStreams(formulas, plan.seed ^ numbers)
+        rule = plan.column_rule(len(self.splits.labels.codes))
+        pvalues, _ = find_pvalues(Tests(engine, formulas), rule, wanted=np.isnan(scored.untied[tied]))
+        scores.pvalues.put(tied, pvalues)
+        return scored
 
     def limits(self, table: Table, columns: range, scored: Scored, statistics: Floats, level: float) -> Floats:
         return plain_limits(table, columns, self.splits, statistics, level)
 
     def finish(self, scores: Scores, untied: Floats) -> None:
         """Untied columns have one null law in all the families whose classes have the same sizes."""
-        if (request := self.plan.request) is None:
+        if self.plan.method is None:
             return
+        rule = replace(self.plan.rule(UNTIED_PERMUTATIONS), enough=NEVER)
         alike: dict[tuple[int, ...], list[Ints]] = defaultdict(list)
         for family, sizes in enumerate(self.splits.sizes):
             if len(columns := np.flatnonzero(~np.isnan(untied[family :: self.n_families]))):
                 alike[tuple(sizes)].append(columns * self.n_families + family)
         for sizes, parts in alike.items():
             numbers = np.concatenate(parts)
-            batch = UntiedBatch(np.array(sizes), untied[numbers], self.plan.seed ^ _UNTIED_STREAM)
-            scores.pvalues.put(numbers, decide(batch, own_effort(request, len(alike))).pvalues)
+            tests = untied_tests(np.array(sizes), untied[numbers], self.plan.seed ^ _UNTIED_STREAM)
+            scores.pvalues.put(numbers, find_pvalues(tests, rule)[0])
 
 
 def score_plainly(table: Table, splits: ClassSplits, plan: Plan) -> tuple[list[Scores], Floats]:
     """As `score_columns`, with a family for each split, by a measure that `is_scanned`."""
-    return score_columns(table, _PlainScorer(plan.shared_by(table.shape[1] * len(splits.sizes)), splits))
+    return score_columns(table, _PlainScorer(plan.for_family(table.shape[1]), splits))

@@ -1,35 +1,28 @@
 """Score single columns by LPC under strata, clusters, blocks or covariates."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from lpctest.arrays import Flags, Floats, Ints
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.geometry.partial import observed_contrasts
-from lpctest.geometry.ranked_columns import RankedColumns, take_lists
+from lpctest.geometry.ranked_columns import RankedColumns
 from lpctest.geometry.subjects import N_COSINES, pool_columns
 from lpctest.geometry.weighted_subjects import weigh_subjects
-from lpctest.inference.null.batches.base import Batch
-from lpctest.inference.null.batches.columns_under_design import (
-    BlockAreas,
-    ColumnAreas,
-    ColumnsInBlocks,
-    ColumnsUnderDesign,
-)
-from lpctest.inference.null.batches.panels import PanelStore
-from lpctest.inference.null.batches.subjects import SubjectBatch
-from lpctest.inference.null.decide import decide
-from lpctest.inference.null.effort import shared_effort
-from lpctest.inference.null.laws.blocks import block_law
-from lpctest.inference.null.laws.far_tail import carrying_rows_of_scores
+from lpctest.inference.null.blocks import BlockFormulas
+from lpctest.inference.null.permutations import SharedPermutations
+from lpctest.inference.null.pvalues import PValues
+from lpctest.inference.null.rule import Formulas, Tests, find_pvalues
+from lpctest.inference.null.statistics import PanelStore, area_statistic, subject_statistic
+from lpctest.inference.null.tails import PilotFormulas, effective_size_of_scores
 from lpctest.kernels.ranks.columns import Faults
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import split_by_cost
 from lpctest.sample.numbers import Table, is_sparse
 from lpctest.screening.comparison import Comparison
-from lpctest.screening.driver import ColumnScorer, Scored, Waiting, score_columns, still_open
+from lpctest.screening.driver import ColumnScorer, Scored, score_columns
 from lpctest.screening.intervals import limits_under_design
 from lpctest.screening.plan import Plan
 from lpctest.screening.ranking_under_design import Ranked, by_gaps, is_fitted, rank_columns
@@ -37,7 +30,7 @@ from lpctest.screening.scanning import ClassSplits, count_infinities
 from lpctest.screening.scores import Scores, new_scores, uninformative_scores
 
 _CELLS, _MOST_CELLS = 2**18, 2**21  # of a chunk
-_COLUMNS_PER_DRAW = 64  # dense ones, whose work repays drawing a chunk's relabellings
+_COLUMNS_PER_DRAW = 512  # dense ones, whose work repays drawing a chunk's relabellings
 _ROUNDING = 1e-12  # of an area, as a share of its column's trace
 
 
@@ -77,28 +70,29 @@ class _DesignScorer(ColumnScorer):
         size = min(max(_CELLS, _COLUMNS_PER_DRAW * n), _MOST_CELLS, work.sum() / 4)
         return split_by_cost(work, size), costs.CELL_UNDER_DESIGN * work.sum() * len(hypotheses)
 
-    def _batch(
-        self, columns: RankedColumns, hypothesis: Hypothesis, areas: Floats, chosen: Ints, store: PanelStore | None
-    ) -> Batch:
-        """The tests of the chosen columns."""
-        seed = self.plan.seed
+    def _find_pvalues(
+        self, columns: RankedColumns, hypothesis: Hypothesis, areas: Floats, informs: Flags, store: PanelStore | None
+    ) -> PValues:
+        """Of the columns that can inform."""
+        exchange, plan, chosen = hypothesis.exchange, self.plan, np.flatnonzero(informs)
+        rule = plan.column_rule(len(exchange.labels))
         if subjects := hypothesis.subjects:
-            tests = weigh_subjects(pool_columns(columns, subjects, chosen), subjects, hypothesis.exchange.bounds)
-            return SubjectBatch(hypothesis, tests, False, seed, store)
-        lists = columns.lists if len(chosen) == len(areas) else take_lists(columns.lists, chosen)
-        thresholds = (areas - _ROUNDING * columns.traces)[chosen]
-        if hypothesis.has_blocks_alone and not self.plan.aligned:
-            law = block_law(columns, hypothesis, observed_contrasts(hypothesis), areas)
-            return ColumnsInBlocks(
-                hypothesis, lists, BlockAreas(thresholds, law.log_tails[chosen], law.fits[chosen]), seed, store
-            )
-        squares, _, fourths = columns.ranks.powers.sum(axis=2)[:, chosen]
-        rows = carrying_rows_of_scores(squares, fourths, hypothesis.exchange.mixed_share)
-        return ColumnsUnderDesign(hypothesis, lists, ColumnAreas(thresholds, rows), seed, store)
+            weighed = weigh_subjects(pool_columns(columns, subjects, chosen), subjects, exchange.bounds)
+            make_statistic = partial(subject_statistic, weighed, False, hypothesis, store)
+            engine = SharedPermutations(exchange, len(chosen), make_statistic, plan.seed)
+            return find_pvalues(Tests(engine, PilotFormulas(engine, False)), rule)[0]
+        make_statistic = partial(area_statistic, columns.lists, areas - _ROUNDING * columns.traces, hypothesis, store)
+        engine = SharedPermutations(exchange, len(areas), make_statistic, plan.seed)
+        formulas: Formulas
+        if hypothesis.has_blocks_alone and not plan.aligned:
+            formulas = BlockFormulas(columns, hypothesis, observed_contrasts(hypothesis), areas)
+        else:
+            squares, _, fourths = columns.ranks.powers.sum(axis=2)
+            effective_sizes = effective_size_of_scores(squares, fourths, exchange.mixed_share)
+            formulas = PilotFormulas(engine, hypothesis.has_blocks_alone, effective_sizes)
+        return find_pvalues(Tests(engine, formulas), rule, wanted=informs)[0].take(chosen)
 
-    def _test(
-        self, ranked: Ranked, hypothesis: Hypothesis, key: Hashable, numbers: Ints, store: PanelStore | None
-    ) -> tuple[Scores, list[Waiting]]:
+    def _test(self, ranked: Ranked, hypothesis: Hypothesis, store: PanelStore | None) -> Scores:
         """Columns on the rows of one hypothesis."""
         contrasts = observed_contrasts(hypothesis)
         areas = ranked.columns.areas(contrasts)
@@ -106,13 +100,9 @@ class _DesignScorer(ColumnScorer):
         statistics = np.clip(areas / np.where(informs, ranked.totals, 1), 0, 1)
         scores = new_scores(statistics, len(hypothesis.labels.codes), len(contrasts) + 1)
         scores.mark_uninformative(~informs, self.plan)
-        if self.plan.request is None or not len(chosen := np.flatnonzero(informs)):
-            return scores, []
-        progress = decide(
-            self._batch(ranked.columns, hypothesis, areas, chosen, store), shared_effort(self.plan.request)
-        )
-        scores.pvalues.put(chosen, progress.pvalues)
-        return scores, still_open(key, numbers[chosen], progress)
+        if self.plan.method and informs.any():
+            scores.pvalues.put(informs, self._find_pvalues(ranked.columns, hypothesis, areas, informs, store))
+        return scores
 
     def _aucs(self, ranked: Ranked, table: Table, columns: range, rows: Flags, hypothesis: Hypothesis) -> Floats:
         """They are always taken within the blocks."""
@@ -122,16 +112,13 @@ class _DesignScorer(ColumnScorer):
             ranked = rank_columns(table, columns, rows, hypothesis.projection, aligned=False)
         return _aucs(ranked.columns, hypothesis)
 
-    def _with_gaps(
-        self, part: Table, comparison: Comparison, key: Hashable, numbers: Ints
-    ) -> tuple[Scores, Floats, list[Waiting]]:
+    def _with_gaps(self, part: Table, comparison: Comparison) -> tuple[Scores, Floats]:
         """Columns that lack the same rows, which the comparison has left out."""
         columns, rows = range(part.shape[1]), comparison.rows
         if (hypothesis := comparison.hypothesis) is None:
-            return uninformative_scores(len(columns), int(rows.sum()), self.plan), np.full(len(columns), np.nan), []
+            return uninformative_scores(len(columns), int(rows.sum()), self.plan), np.full(len(columns), np.nan)
         ranked = rank_columns(part, columns, rows, hypothesis.projection, self.plan.aligned)
-        scores, waiting = self._test(ranked, hypothesis, key, numbers, None)
-        return scores, self._aucs(ranked, part, columns, rows, hypothesis), waiting
+        return self._test(ranked, hypothesis, None), self._aucs(ranked, part, columns, rows, hypothesis)
 
     def _count_faults(self, table: Table, columns: Ints) -> Faults:
         """The gaps, and any infinities that cannot be ranked."""
@@ -141,7 +128,7 @@ class _DesignScorer(ColumnScorer):
     def score(self, table: Table, columns: range, first_column: int) -> Scored:
         count, step = len(columns), self.n_families
         scores, aucs = new_scores(np.full(count * step, np.nan), 0, 0), np.full(count * step, np.nan)
-        found = Scored(scores, aucs, Faults(*np.zeros((2, count), np.int64)), [], np.empty(0))
+        found = Scored(scores, aucs, Faults(*np.zeros((2, count), np.int64)), np.empty(0))
         ranked, ranked_rows = None, np.empty(0, bool)
         for family, comparison in enumerate(self.comparisons):
             if (hypothesis := comparison.hypothesis) is None:
@@ -150,11 +137,8 @@ class _DesignScorer(ColumnScorer):
                 ranked = rank_columns(table, columns, comparison.rows, hypothesis.projection, self.plan.aligned)
                 ranked_rows = comparison.rows
             places = np.arange(count) * step + family
-            numbers = (first_column + columns.start) * step + places
-            own, waiting = self._test(ranked, hypothesis, family, numbers, self.store)
-            scores.put(places, own)
+            scores.put(places, self._test(ranked, hypothesis, self.store))
             aucs[places] = self._aucs(ranked, table, columns, comparison.rows, hypothesis)
-            found.waiting.extend(waiting)
             if not len(faulty := np.flatnonzero(ranked.columns.ranks.gaps)):
                 continue
             found.faults.gaps[faulty], found.faults.infinities[faulty] = self._count_faults(
@@ -163,12 +147,9 @@ class _DesignScorer(ColumnScorer):
             if self.plan.nan_policy == "raise" or found.faults.infinities.any():
                 continue
             for alike, part, rows in by_gaps(table, columns.start + faulty):
-                key, chosen = (family, np.packbits(rows).tobytes()), faulty[alike]
-                own, aucs[places[chosen]], waiting = self._with_gaps(
-                    part, comparison.within(rows), key, numbers[chosen]
-                )
-                scores.put(places[chosen], own)
-                found.waiting.extend(waiting)
+                own = places[faulty[alike]]
+                own_scores, aucs[own] = self._with_gaps(part, comparison.within(rows))
+                scores.put(own, own_scores)
         return found
 
     def limits(self, table: Table, columns: range, scored: Scored, statistics: Floats, level: float) -> Floats:
@@ -181,4 +162,4 @@ def score_under_design(
     table: Table, comparisons: list[Comparison], plan: Plan, splits: ClassSplits | None = None
 ) -> tuple[list[Scores], Floats]:
     """As `score_columns`, with a family for each comparison. Pass the splits if they are each class's."""
-    return score_columns(table, _DesignScorer(plan.shared_by(table.shape[1] * len(comparisons)), splits, comparisons))
+    return score_columns(table, _DesignScorer(plan.for_family(table.shape[1]), splits, comparisons))

@@ -1,23 +1,17 @@
 """The one driver of every screen of single columns, with or without a design.
 
-A scorer takes a chunk of columns through `decide`. The tests that stay open then share the screen's budget.
+A scorer takes a chunk of columns from their values to their p-values.
 Tests are numbered column by column, and within a column family by family; a family is adjusted together.
 """
 
 from abc import ABC, abstractmethod
-from collections import defaultdict
-from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Floats, Ints
-from lpctest.inference.multiplicity import log_threshold
-from lpctest.inference.null.budget import spend_budget
-from lpctest.inference.null.decide import Progress
-from lpctest.inference.null.effort import Request, shared_effort
+from lpctest.arrays import Floats
 from lpctest.kernels.ranks.columns import Faults
 from lpctest.runtime.jobs import Job
 from lpctest.sample import refuse_gaps, refuse_infinities
@@ -29,27 +23,12 @@ from lpctest.screening.scanning import ClassSplits
 from lpctest.screening.scores import Scores, join_scores
 
 
-class Waiting(NamedTuple):
-    """Open tests."""
-
-    key: Hashable  # equal for those of other chunks that they can be joined with
-    numbers: Ints  # among all the tests of the screen
-    progress: Progress
-
-
-def still_open(key: Hashable, numbers: Ints, progress: Progress) -> list[Waiting]:
-    """What the budget needs of these tests, if anything."""
-    tests = np.flatnonzero(progress.is_open)
-    return [Waiting(key, numbers[tests], progress.take(tests))] if len(tests) else []
-
-
 class Scored(NamedTuple):
     """What a chunk of columns gave."""
 
     scores: Scores
     markers: Floats  # for each class's tests, the AUC; the driver adds the `SIDE_COLUMNS`
     faults: Faults  # only those that are to be refused
-    waiting: list[Waiting]
     untied: Floats  # empty, or the statistic under the law of untied columns for each test that takes it; else NaN
 
 
@@ -57,7 +36,7 @@ class Scored(NamedTuple):
 class ColumnScorer(ABC):
     """What `score_columns` asks of a screen: how to cut its columns into chunks, and score one."""
 
-    plan: Plan  # already shared by all the tests
+    plan: Plan
     splits: ClassSplits | None
 
     @property
@@ -96,24 +75,6 @@ def _score_in_memory(scorer: ColumnScorer, table: Table, first_column: int, titl
     return Job(partial(_score_chunk, first_column), (table, scorer), *scorer.chunks(table), title).run()
 
 
-def _share_budget(
-    waiting: list[Waiting], scores: Scores, n_families: int, request: Request, adjust: str | None
-) -> None:
-    """The tests are joined and ordered in a way that does not depend on the chunks, and so neither do the answers."""
-    alike: dict[Hashable, list[Waiting]] = defaultdict(list)
-    for entry in waiting:
-        alike[entry.key].append(entry)
-    groups = sorted(alike.values(), key=lambda group: group[0].numbers[0])
-    numbers = [np.concatenate([entry.numbers for entry in group]) for group in groups]
-    parts = [Progress.joined([entry.progress for entry in group]) for group in groups]
-    thresholds = np.zeros(n_families)
-    for family in np.unique(np.concatenate(numbers) % n_families):
-        thresholds[family] = log_threshold(scores.log_pvalue[family::n_families], adjust)
-    spend_budget(parts, [thresholds[own % n_families] for own in numbers], shared_effort(request))
-    for own, part in zip(numbers, parts, strict=True):
-        scores.pvalues.put(own, part.pvalues)
-
-
 def score_columns(table: Table, scorer: ColumnScorer) -> tuple[list[Scores], Floats]:
     """The columns' scores in each family; and the `markers` of all the tests."""
     plan, count = scorer.plan, scorer.n_families
@@ -123,7 +84,5 @@ def score_columns(table: Table, scorer: ColumnScorer) -> tuple[list[Scores], Flo
     refuse_infinities(np.concatenate([chunk.faults.infinities for chunk in chunks]), table.name_of)
     scores = join_scores([chunk.scores for chunk in chunks])
     scorer.finish(scores, np.concatenate([chunk.untied for chunk in chunks]))
-    if plan.request and (waiting := [entry for chunk in chunks for entry in chunk.waiting]):
-        _share_budget(waiting, scores, count, plan.request, plan.adjust)
     families = [scores.view(slice(family, None, count)) for family in range(count)]
     return families, np.concatenate([chunk.markers for chunk in chunks])

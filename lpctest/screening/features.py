@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpctest.arrays import Floats, Seed
-from lpctest.design.columns import Design
+from lpctest.design.columns import NO_DESIGN, Design, DesignArguments
 from lpctest.design.exchange import rows_by
 from lpctest.design.study import read_study
 from lpctest.inference.cautions.reach import point_out_unreachable
 from lpctest.inference.interval.cautions import point_out_few_units
 from lpctest.inference.multiplicity import check_adjustment
+from lpctest.inference.null.rule import check_method
 from lpctest.sample import Labels
 from lpctest.sample.labels import check_classes, encode_groups
 from lpctest.sample.named import column_named, is_annotated
@@ -19,7 +20,7 @@ from lpctest.screening.cautions import check_design
 from lpctest.screening.columns import score_plainly
 from lpctest.screening.comparison import Comparison
 from lpctest.screening.designs import score_under_design
-from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
+from lpctest.screening.plan import DEFAULT_RESAMPLES, Plan, make_plan
 from lpctest.screening.scanning import ClassSplits
 from lpctest.screening.scores import Scores, score_table
 from lpctest.screening.vectors import score_groups
@@ -28,15 +29,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def read_features(x: Any, y: Any, layer: str | None, plan: Plan, **arguments: Any) -> tuple[Table, Comparison]:
-    """Check x, y and the arguments of a `Design`. A design that changes nothing is dropped."""
-    table, labels, design = read_study(x, y, layer, plan.nan_policy, **arguments)
+def read_features(
+    x: Any, y: Any, layer: str | None, plan: Plan, arguments: DesignArguments = NO_DESIGN, scores: Any = None
+) -> tuple[Table, Comparison]:
+    """Check x, y, the design and any scores. A design that changes nothing is dropped."""
+    table, labels, design = read_study(x, y, layer, plan.nan_policy, arguments, scores)
     check_classes(labels)
     comparison = Comparison(labels, design)
     if comparison.is_plain or (hypothesis := comparison.hypothesis or comparison.checked_hypothesis()).is_free:
         return table, Comparison(labels, Design())
-    if plan.request:
-        plan.request.check(hypothesis)
+    if plan.method:
+        check_method(plan.method, hypothesis)
     return table, comparison
 
 
@@ -69,7 +72,7 @@ def screen(
     groups: Any = None,
     method: str | None = "auto",
     adjust: str | None = "fdr_bh",
-    n_resamples: int = MOST_RESAMPLES,
+    n_resamples: int = DEFAULT_RESAMPLES,
     sigma2: float = 1.0,
     nan_policy: str = "raise",
     rng: Seed = None,
@@ -157,15 +160,14 @@ def screen(
     flat        0.000   1.000            1.000     2         10       0.000  exact
     rising      0.515   0.008            0.016     1         10      -4.836  exact
     """
-    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust, aligned, confidence_level)
+    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, aligned, confidence_level)
     check_adjustment(adjust)
-    table, comparison = read_features(
-        x, y, layer, plan, scores=scores, strata=strata, clusters=clusters, blocks=blocks, covariates=covariates
-    )
+    design = DesignArguments(strata, clusters, blocks, covariates)
+    table, comparison = read_features(x, y, layer, plan, design, scores)
     found, names, _ = score_features(x, table, comparison, groups, plan)
-    if plan.request:
+    if plan.method:
         check_design(table, comparison)
-        point_out_unreachable(found.pvalues, comparison.hypotheses(), plan.request, adjust, "feature")
+        point_out_unreachable(found.pvalues, comparison.hypotheses(), plan.rule(), adjust, "feature")
     if plan.confidence_level:
         point_out_few_units(comparison.unit_counts())
     return score_table(found, names, adjust, by_pvalues=comparison.design.restricts)
@@ -203,6 +205,6 @@ def lpc_classif(x: Any, y: Any) -> tuple[Floats, Floats]:
     >>> pvalues
     array([0.1, 1. ])
     """
-    plan = make_plan("lpc", 1.0, "auto", MOST_RESAMPLES, "raise", 0)
+    plan = make_plan("lpc", 1.0, "auto", DEFAULT_RESAMPLES, "raise", 0)
     scores = score_each_column(*read_features(x, y, None, plan), plan)
     return scores.statistic, scores.pvalue

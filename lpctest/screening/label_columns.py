@@ -17,7 +17,7 @@ from lpctest.sample import Labels, Points, complete_rows, read_labels, read_tabl
 from lpctest.sample.labels import check_classes, split_label_columns
 from lpctest.sample.named import are_column_names
 from lpctest.screening.comparison import Comparison
-from lpctest.screening.plan import MOST_RESAMPLES, Plan, make_plan
+from lpctest.screening.plan import DEFAULT_RESAMPLES, Plan, make_plan
 from lpctest.screening.scores import Scores, join_scores, score_table
 from lpctest.screening.vectors import needs_geometry, score_points
 
@@ -54,7 +54,7 @@ def screen_labels(
     measure: str = "lpc",
     method: str | None = "auto",
     adjust: str | None = "fdr_bh",
-    n_resamples: int = MOST_RESAMPLES,
+    n_resamples: int = DEFAULT_RESAMPLES,
     sigma2: float = 1.0,
     nan_policy: str = "raise",
     rng: Seed = None,
@@ -95,7 +95,7 @@ def screen_labels(
     site      0.515   0.008            0.016     1         10      -4.836  exact
     day       0.030   1.000            1.000     2         10       0.000  exact
     """
-    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, adjust)
+    plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng)
     check_adjustment(adjust)
     if are_column_names(x, labels):
         labels = {name: name for name in (labels if isinstance(labels, list | tuple) else [labels])}
@@ -120,14 +120,14 @@ def screen_labels(
         points,
         plan.measure.geometry(points, plan.sigma2) if shares else None,
         columns,
-        plan.shared_by(len(columns)),
+        plan.for_family(len(columns)),
     )
     seconds = costs.label_column(response.geometry.seconds_per_labelling(3) if response.geometry else 0)
     job = Job(
         _score_chunk, (response,), split(len(columns), costs.CHUNK / seconds), seconds * len(columns), "label columns"
     )
     scores = join_scores(job.run())
-    if plan.request:
+    if plan.method:
         hypotheses = (own for column in columns for own in Comparison(column, Design()).hypotheses())
-        point_out_unreachable(scores.pvalues, hypotheses, plan.request, adjust, "label")
+        point_out_unreachable(scores.pvalues, hypotheses, plan.rule(), adjust, "label")
     return score_table(scores, names, adjust)

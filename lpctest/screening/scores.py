@@ -43,7 +43,7 @@ class Scores(NamedTuple):
         has_rows = self.n_samples > 0
         self.statistic[where] = np.where(has_rows[where], 0.0, np.nan)
         self.n_classes[where] = 0
-        if plan.request:
+        if plan.method:
             self.pvalues.put(where & has_rows, from_logs(0.0, Method.EXACT))
 
 

@@ -10,9 +10,8 @@ from lpctest.design.hypothesis import Hypothesis
 from lpctest.geometry import adjusted_geometry
 from lpctest.geometry.base import Geometry
 from lpctest.geometry.residuals import robust_residuals
-from lpctest.inference.null.batches.geometry import batch_of_one
-from lpctest.inference.null.decide import decide
-from lpctest.inference.null.effort import own_effort
+from lpctest.inference.null.geometry_tests import geometry_test
+from lpctest.inference.null.rule import find_pvalues
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job, split
 from lpctest.runtime.lazy import is_lazy, settled, unwrapped, with_columns
@@ -32,16 +31,16 @@ _SMALL = 200  # rows up to which one pass over all pairs beats a pass for each c
 def needs_geometry(points: Points, plan: Plan, reused: bool) -> bool:
     """Whether, with no design, the geometry is the cheapest way to what the plan asks for."""
     if plan.measure.is_squared:
-        return bool(plan.request) and points.n_columns > 1
-    return bool(plan.request) or reused or (plan.measure.is_ranked and len(points) <= _SMALL)
+        return bool(plan.method) and points.n_columns > 1
+    return bool(plan.method) or reused or (plan.measure.is_ranked and len(points) <= _SMALL)
 
 
 def _score_geometry(geometry: Geometry, hypothesis: Hypothesis, plan: Plan, seed: int) -> Scores:
     geometry, statistic = adjusted_geometry(geometry, hypothesis)
     scores = new_scores(np.array([statistic]), len(hypothesis.labels.codes), hypothesis.df + 1)
-    if plan.request:
-        effort = own_effort(plan.request, plan.request.n_tests)
-        scores.pvalues.put(slice(None), decide(batch_of_one(geometry, hypothesis, statistic, seed), effort).pvalues)
+    if plan.method:
+        test = geometry_test(geometry, hypothesis, statistic, seed, keep=False)
+        scores.pvalues.put(slice(None), find_pvalues(test, plan.rule())[0])
     return scores
 
 
@@ -56,10 +55,10 @@ def score_points(
     labels, seed = hypothesis.labels, plan.seed ^ feature
     if geometry is not None or not hypothesis.is_free or needs_geometry(points, plan, reused=False):
         return _score_geometry(geometry or plan.measure.geometry(points, plan.sigma2), hypothesis, plan, seed)
-    if plan.request:  # the correlation ratio of one column
-        return score_plainly(Table(points.values, points.remainders), ClassSplits(labels), replace(plan, seed=seed))[0][
-            0
-        ]
+    if plan.method:  # the correlation ratio of one column
+        column = Table(points.values, points.remainders)
+        families, _ = score_plainly(column, ClassSplits(labels), replace(plan, seed=seed))
+        return families[0]
     return new_scores(np.array([plan.measure.statistic(points, labels, plan.sigma2)]), len(points), len(labels.sizes))
 
 
@@ -92,7 +91,7 @@ def _lazy_chunks(table: Table, chunks: list[list[tuple[int, Ints]]]) -> list[Any
 
 def score_groups(table: Table, comparison: Comparison, members: list[Ints], plan: Plan) -> Scores:
     """The scores of each list of columns. The groups run in parallel, since each is small."""
-    table, plan = settled(table), plan.shared_by(len(members))
+    table, plan = settled(table), plan.for_family(len(members))
     n, numbered = table.shape[0], list(enumerate(members))
     seconds = costs.group_of_columns(n, plan.measure.is_ranked)
     chunks = [

@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 
 import lpctest
 from lpctest import independence_test as run_test
+from lpctest.design.columns import DesignArguments
 from lpctest.design.study import read_sample
 from lpctest.geometry import observe_sample
 from lpctest.geometry.residuals import robust_residuals
 from lpctest.geometry.routes import Sampling
-from lpctest.inference.null.relabellings import plan_relabellings
+from lpctest.inference.null.permutations import Permutations
 from tests import naive
 from tests.support import FEW_RELABELLINGS
 
@@ -30,7 +31,7 @@ def study(rng, n=36, p=2, classes=3, tied=False):
 
 
 def residuals_of(x, y, **design):
-    sample = read_sample(x, y, **design)
+    sample = read_sample(x, y, design=DesignArguments(**design))
     return robust_residuals(sample.points, sample.hypothesis.terms).values
 
 
@@ -85,9 +86,9 @@ def test_unequal_clusters_in_blocks_are_projected_afresh(rng):
 @pytest.mark.parametrize("n_projections", [None, 8])
 def test_relabelled_residuals_are_projected_again(rng, n_projections):
     x, y, blocks, z = study(rng, 300)
-    sample = read_sample(x, y, blocks=blocks, covariates=z)
+    sample = read_sample(x, y, design=DesignArguments(blocks=blocks, covariates=z))
     geometry, design = observe_sample(sample, Sampling(n_projections), rng)[0], sample.hypothesis
-    labellings, terms = plan_relabellings(design.exchange, 40, 0).take(range(40)), np.hstack([np.eye(4)[blocks], z])
+    labellings, terms = Permutations(design.exchange, 40, 0).take(range(40)), np.hstack([np.eye(4)[blocks], z])
     outside, gram = (
         np.eye(300) - terms @ np.linalg.pinv(terms),
         geometry.whole.matrix[np.ix_(*[geometry.whole.groups] * 2)],

@@ -6,13 +6,14 @@ from scipy import sparse, stats
 
 import lpctest
 from lpctest import independence_test as run_test
+from lpctest.design.columns import DesignArguments
 from lpctest.design.study import read_sample
 from lpctest.estimators.measures import GINI, KERNEL_GINI
 from lpctest.geometry import exact_geometry, observe
 from lpctest.geometry import subjects as pooling
 from lpctest.geometry import vertices as sampling
 from lpctest.geometry.routes import Route
-from lpctest.inference.null.batches.geometry import batch_of_one
+from lpctest.inference.null.geometry_tests import geometry_test
 from tests.support import FEW_RELABELLINGS
 
 FEW_DRAWS = {"method": "permutation", "n_resamples": 99}
@@ -47,7 +48,7 @@ def test_the_statistic_is_that_of_the_manual(rng, n_classes, adjusted, p):
     (x, subjects), age = repeated(rng, sizes, p), rng.normal(size=30)
     x = np.maximum(x, 0)
     design = {"blocks": sites[subjects], "covariates": age[subjects]} if adjusted else {}
-    sample = read_sample(x, classes[subjects], clusters=subjects, **design)
+    sample = read_sample(x, classes[subjects], design=DesignArguments(clusters=subjects, **design))
     means = np.eye(30)[subjects] / sizes
     if p == 1:
         geometry, scores = exact_geometry(sample.points), (stats.rankdata(x[:, 0]) - 0.5) / len(x)
@@ -61,7 +62,7 @@ def test_the_statistic_is_that_of_the_manual(rng, n_classes, adjusted, p):
         products /= -products.mean()
         likeness = 1 - distances[same & ~np.eye(len(x), dtype=bool)].mean() / distances[~same].mean()
     terms = np.column_stack([np.eye(2)[sites], age]) if adjusted else np.ones((30, 1))
-    found = batch_of_one(geometry, sample.hypothesis, 0.0, 0).observed[0]
+    found = geometry_test(geometry, sample.hypothesis, 0.0, 0).engine.statistic.thresholds[0]
     assert found == pytest.approx(naive_t(products, likeness, sizes, classes, terms, p > 1), rel=1e-5)
 
 

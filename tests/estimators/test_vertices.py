@@ -158,7 +158,7 @@ def test_approximate_draws_only_what_it_needs(rng, design):
     assert null.pvalue == pytest.approx(full.pvalue, rel=0.5)
     y = np.arange(600) < (15 if design else 8)
     strong = run_test(x + 300 * y[:, None], y, approximate=True, rng=0, **design)
-    assert strong.method == "tail" and strong.n_resamples <= 1000 * bool(design) and strong.pvalue < 1e-4
+    assert strong.method == "tail" and strong.n_resamples == 256 and strong.pvalue < 1e-4
     assert (
         "0 permutations" not in str(strong).replace(f"{strong.n_resamples or 1:,} perm", "")
         and strong.null_density()[0].any()

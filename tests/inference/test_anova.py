@@ -13,7 +13,7 @@ from statsmodels.stats.anova import anova_lm
 import lpctest
 from lpctest.design.terms import Terms
 from lpctest.geometry import flips
-from lpctest.inference.null.batches.flips import flipped_statistics
+from lpctest.inference.null.statistics import flipped_statistics
 
 
 def factorial(rng, sizes=(14, 10, 8, 6, 10, 12), p=3):

@@ -9,8 +9,7 @@ import lpctest
 from lpctest import independence_test as run_test
 from lpctest.design.study import read_sample
 from lpctest.geometry import exact_geometry
-from lpctest.inference.null.batches.geometry import GeometryBatch
-from lpctest.inference.null.relabellings import plan_relabellings
+from lpctest.inference.null.permutations import Permutations
 from tests import naive
 from tests.support import FEW_UNITS, V0, X0, Y0, shifted
 
@@ -71,12 +70,10 @@ def test_single_precision_never_changes_a_hit(rng, classes, repeats):
     x, y = np.vstack([x, np.tile(x[:50], (repeats, 1))]), np.append(y, np.tile(y[:50], repeats))
     geometry = exact_geometry(read_sample(x, y).points)
     hypothesis = read_sample(x, y).hypothesis
-    relabellings = plan_relabellings(hypothesis.exchange, 75, 0)
+    relabellings = Permutations(hypothesis.exchange, 75, 0)
     exact = geometry.statistics(relabellings.take(range(75)), len(hypothesis.labels.sizes))
     for threshold in [*(exact[:5] - 1e-15), *(exact[:5] + 1e-15)]:
-        batch = GeometryBatch(geometry, hypothesis, np.zeros(1), 0)
-        batch.thresholds = np.array([threshold])
-        rough = batch.null_statistics(relabellings, np.arange(1))[0]
+        rough = geometry.statistics(relabellings.take(range(75)), len(hypothesis.labels.sizes), threshold)
         assert np.array_equal(rough >= threshold, exact >= threshold)
         assert 0 < np.abs(rough - exact).max() < 1e-7
 

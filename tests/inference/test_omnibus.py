@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import lpctest
 from lpctest.geometry import projections, vertices
-from lpctest.inference.null import tuning
+from lpctest.inference.null import constants
 from tests import naive
 from tests.support import shifted
 
@@ -110,8 +110,7 @@ def test_strong_evidence_in_one_view_passes_the_floor(rng, design):
 
 
 def test_a_view_at_the_floor_is_still_adjusted(rng, monkeypatch):
-    monkeypatch.setattr(tuning, "MARGIN", 1e300)  # so that no law takes over
-    monkeypatch.setattr(tuning, "DEEPER", 1)
+    monkeypatch.setattr(constants, "MARGIN", 1e300)  # so that no law takes over
     _, x, y = next(differences(rng))
     depth = lpctest.omnibus_test(x, y, n_resamples=199, rng=0).views.loc["depth"]
     assert depth.pvalue == 1 / 200 and 2 / 200 <= depth.adjusted_pvalue <= 4 / 200
@@ -179,10 +178,10 @@ def test_streaming_gives_what_the_held_matrices_do(rng, monkeypatch, design):
     assert held.views.statistic.tolist() == pytest.approx(exact.tolist(), rel=0.25, abs=1e-3)
 
 
-def test_where_relabelling_is_slow_the_laws_give_a_bound_near_its_pvalue(rng, monkeypatch):
+def test_for_very_many_rows_the_views_give_a_bound_near_its_pvalue(rng, monkeypatch):
     x, y = shifted(rng, 400, 5, shift=0.12)
-    drawn = lpctest.omnibus_test(x, y, rng=0)
-    monkeypatch.setattr(tuning, "SECONDS_FOR_VIEWS", 0)
+    drawn = lpctest.omnibus_test(x, y, n_resamples=99_999, rng=0)
+    monkeypatch.setattr(constants, "FEWEST_ROWS_FOR_OMNIBUS", 400)
     by_laws = lpctest.omnibus_test(x, y)
     assert (drawn.method, by_laws.method, by_laws.n_resamples) == ("permutation", "asymptotic", 0)
     assert by_laws.views.pvalue.tolist() == pytest.approx(drawn.views.pvalue.tolist(), abs=0.015)

@@ -11,7 +11,7 @@ import lpctest
 from lpctest.geometry.matrix import CentredGram
 from lpctest.geometry.scores import Scores
 from lpctest.inference import spread
-from lpctest.inference.null.laws.smooth import null_law
+from lpctest.inference.null.asymptotic import null_law
 from tests.support import shifted
 
 

@@ -31,11 +31,11 @@ def test_every_kind_of_access_is_checked_on_request():
 def test_the_table_of_factorials_reaches_as_far_as_many_classes_need():
     code = """
         import numpy as np
-        from lpctest.inference.null.batches.columns import SortedColumns
+        from lpctest.inference.null.sorted_columns import ColumnFormulas
         from lpctest.geometry.base import Ranks
 
         counts, sizes = np.array([19_990.0, 10.0]), np.repeat([1, 2], [10_000, 5000])
-        lines = SortedColumns.of_one_column(Ranks(np.array([0.0, 1.0]), counts, None), sizes, np.zeros(1))
-        print(lines.work.tables[0] > 0)
+        lines = ColumnFormulas.of_one_column(Ranks(np.array([0.0, 1.0]), counts, None), sizes, np.zeros(1))
+        print(lines.n_tables()[0] > 0)
     """
     assert run_python(code, NUMBA_BOUNDSCHECK="1") == "True"

@@ -3,12 +3,12 @@ from scipy import stats
 
 from lpctest.design.columns import Design
 from lpctest.design.hypothesis import read_hypothesis
-from lpctest.inference.null.relabellings import Relabellings, plan_relabellings
+from lpctest.inference.null.permutations import Permutations
 from lpctest.sample.labels import encode_labels
 
 
 def test_shuffles_are_uniform():
-    draws = Relabellings(read_hypothesis(encode_labels(list("abccd"))).exchange, 60_000, None, 1).take(range(60_000))
+    draws = Permutations(read_hypothesis(encode_labels(list("abccd"))).exchange, 60_000, 1).take(range(60_000))
     counts = np.unique(draws, axis=0, return_counts=True)[1]
     assert len(counts) == 60
     assert stats.chisquare(counts).pvalue > 1e-3
@@ -16,7 +16,7 @@ def test_shuffles_are_uniform():
 
 def test_enumeration_lists_each_relabelling_once_and_keeps_strata():
     labels, strata = encode_labels(list("abacbbca")), encode_labels([0, 1, 0, 1, 0, 1, 0, 1])
-    plan = plan_relabellings(read_hypothesis(labels, Design(strata=strata)).exchange, 9999, 0)
+    plan = Permutations.every(read_hypothesis(labels, Design(strata=strata)).exchange)
     listed = plan.take(range(plan.count))
     assert len(np.unique(listed, axis=0)) == plan.count == 12 * 12
     for stratum in (slice(0, None, 2), slice(1, None, 2)):

@@ -1,24 +1,23 @@
-"""Default screens of counts: calibration, the shared budget, and ranks that mean evidence."""
+"""Default screens of counts: calibration, p-values that are each column's own, and ranks that mean evidence."""
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 import lpctest
-from lpctest.inference.null.batches.columns import SortedColumns
+from lpctest.inference.null.sorted_columns import ColumnStreams
 from tests.support import counts
 
 
 @pytest.fixture
 def draws_made(monkeypatch):
-    made, draw = [], SortedColumns.draw
+    made, permute = [], ColumnStreams.permute
 
-    def counted(self, limits, enough, tally):
-        before = tally.draws.sum()
-        draw(self, limits, enough, tally)
-        made.append(tally.draws.sum() - before)
+    def counted(self, chosen, counts, enough, most):
+        permute(self, chosen, counts, enough, most)
+        made.append(counts.permutations.max())
 
-    monkeypatch.setattr(SortedColumns, "draw", counted)
+    monkeypatch.setattr(ColumnStreams, "permute", counted)
     return made
 
 
@@ -47,25 +46,50 @@ def test_strong_columns_are_not_permuted_for_long_or_left_at_a_floor(rng, draws_
     y = np.arange(400) < 16
     x = (rng.random((400, 30)) < np.where(y, 1, 0.03)[:, None]) * (1 + rng.random((400, 30)))
     table = lpctest.screen(x, y, measure=measure, rng=0)
-    assert table.pvalue.max() < 1e-9 and sum(draws_made) == 0
+    assert table.pvalue.max() < 1e-9 and max(draws_made, default=0) <= 256
 
 
-def test_pure_permutations_share_a_budget(draws_made):
+@pytest.mark.parametrize(
+    ("p", "options", "most"),
+    [(20, {}, 99_999), (300, {}, 9999), (600, {}, 12_000), (2, {"n_resamples": 99_999}, 99_999)],
+)
+def test_permutations_alone_reach_what_was_asked_or_what_the_adjustment_needs(p, options, most):
     y = np.arange(60) < 20
-    for p, floor in [(2, 1e-5), (20, 1 / (1 + 9999 + 399_996 // 20))]:
-        draws_made.clear()
-        table = lpctest.screen(np.tile(y[:, None], p), y, method="permutation", n_resamples=99_999, rng=0)
-        assert (
-            table.pvalue.tolist() == pytest.approx([floor] * p, rel=0.01) and sum(draws_made) <= 4 * 99_999 + 9999 * p
-        )
+    table = lpctest.screen(np.tile(y[:, None], p), y, method="permutation", rng=0, **options)
+    assert (table.pvalue == 1 / (1 + most)).all()
 
 
-def test_the_budget_goes_first_where_it_could_change_a_discovery(rng):
-    x, y = counts(rng, 40, 2000, [0.5, 0.5], effect=1.3, mean=200)
-    first, second = (lpctest.screen(np.round(x / x.std(axis=0) * 4), y, rng=seed) for seed in (0, 1))
-    permuted, near = first.pvalue != second.pvalue, first.adjusted_pvalue.between(0.03, 0.08)
-    assert permuted[near].mean() > 0.9 and not permuted[first.pvalue < 1e-4].any()
-    assert np.abs(first.log_pvalue - second.log_pvalue).max() < 0.6
+@pytest.mark.parametrize("function", [lpctest.screen, lpctest.screen_classes])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"measure": "gini"},
+        {"blocks": np.arange(48) // 12},
+        {"strata": np.arange(48) // 12},
+        {"covariates": np.sin(np.arange(48))},
+        {"clusters": np.arange(48) % 24},
+    ],
+    ids=lambda options: next(iter(options), "plain"),
+)
+@pytest.mark.filterwarnings("ignore:x still depends")
+def test_a_pvalue_does_not_depend_on_the_other_columns(rng, function, options):
+    y = np.arange(48) % 2
+    x = rng.poisson(rng.lognormal(size=3000) * rng.choice([1, 2, 5], 3000) ** y[:, None]) * 1.0
+    x[:, ::7] += rng.random(x[:, ::7].shape)  # untied
+    few, many = function(x[:, :60], y, rng=1, **options), function(x, y, adjust="holm", rng=1, **options).loc
+    assert few.method.tolist() == many[few.index].method.tolist() and few.method.nunique() > 1
+    assert few.log_pvalue.to_numpy() == pytest.approx(many[few.index].log_pvalue, rel=1e-9)
+
+
+def test_nor_does_that_of_a_group_or_a_label(rng):
+    y, labels = np.arange(40) % 2, rng.integers(2, size=(40, 300))
+    x = rng.normal(size=(40, 600)) + rng.random(600) * 2 * y[:, None]
+    few, many = (lpctest.screen(x[:, :p], y, groups=np.arange(p) // 2, rng=1).pvalue for p in (20, 600))
+    assert few.tolist() == many[:10].tolist()
+    labels[:, 0] = y
+    few, many = (lpctest.screen_labels(x[:, :2], labels[:, :p], rng=1).pvalue for p in (10, 300))
+    assert few.tolist() == many[:10].tolist()
 
 
 def test_untied_columns_continue_past_the_permutations(rng):

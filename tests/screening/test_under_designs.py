@@ -71,7 +71,7 @@ def test_the_law_for_blocks_follows_long_permutations(rng, shares):
     (x, y), blocks = counts(rng, 400, 60, shares, effect=1.4), rng.integers(6, size=400)
     x = np.hstack([x * (1 + blocks[:, None]), rng.normal(size=(400, 30)) + 0.25 * y[:, None]])
     law = lpctest.screen(x, y, blocks=blocks, method="asymptotic").pvalue
-    permuted = lpctest.screen(x, y, blocks=blocks, method="permutation", rng=0).pvalue
+    permuted = lpctest.screen(x, y, blocks=blocks, method="permutation", n_resamples=399_999, rng=0).pvalue
     ratios = (law / permuted)[permuted.between(1e-4, 0.3)]
     assert len(ratios) > 25 and ratios.min() > 0.6 and 0.9 < ratios.median() < 2.5
 
@@ -104,10 +104,13 @@ def test_each_column_loses_only_its_own_gaps(rng, options):
         lpctest.screen(x, y, blocks=blocks, **options)
 
 
-def test_columns_with_gaps_get_further_draws_of_their_own():
+def test_columns_with_gaps_get_permutations_of_their_own():
     x, y, pair, _ = signs(36, 8)
     x = np.column_stack([np.where(pair < lost, np.nan, x) for lost in (1, 2)])
-    ratios = lpctest.screen(x, y, strata=pair, nan_policy="omit", rng=0).pvalue / [signs(35, 7)[3], signs(34, 6)[3]]
+    ratios = lpctest.screen(x, y, strata=pair, nan_policy="omit", n_resamples=199_999, rng=0).pvalue / [
+        signs(35, 7)[3],
+        signs(34, 6)[3],
+    ]
     assert ratios.between(0.5, 2).all()
 
 
@@ -215,8 +218,8 @@ class TestAgainstTheSignTest:
         ours, truth = pvalues(12, 1)
         assert ours == pytest.approx(truth)
 
-    def test_a_small_pvalue_gets_more_draws(self, pvalues):
-        ours, truth = pvalues(30, 5)
+    def test_a_small_pvalue_is_right_given_enough_permutations(self, pvalues):
+        ours, truth = pvalues(30, 5, n_resamples=199_999)
         assert truth / 2 < ours < 2.5 * truth
 
     @pytest.mark.parametrize(("pairs", "against"), [(60, 8), (60, 0), (22, 0)])

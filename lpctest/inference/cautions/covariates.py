@@ -14,7 +14,7 @@ from lpctest.design.terms import Terms
 from lpctest.geometry.base import Moments
 from lpctest.geometry.partial import observed_contrasts
 from lpctest.geometry.residuals import column_residuals
-from lpctest.inference.null.laws.smooth import permutation_mean, permutation_variance
+from lpctest.inference.null.asymptotic import permutation_mean, permutation_variance
 from lpctest.kernels.laws.spectrum import u_centred_squares
 from lpctest.messages import Keyword, Message, warn
 from lpctest.sample import Labels, Points

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from lpctest.design.hypothesis import Hypothesis
-from lpctest.inference.multiplicity import LEVEL, adjusted, discovery_levels
-from lpctest.inference.null.effort import Request
+from lpctest.inference.multiplicity import adjusted, discovery_levels
+from lpctest.inference.null.constants import LEVEL, PERMUTATIONS_PER_TEST
 from lpctest.inference.null.pvalues import PValues
-from lpctest.inference.null.tuning import DRAWS_PER_TEST
+from lpctest.inference.null.rule import Rule
 from lpctest.messages import Message, Setting, warn
 
 # A false discovery rate lets many tests at the smallest p-value carry each other. So many are within a real hope:
@@ -46,36 +46,36 @@ def _held_by_design(
     return Message(f"{least}, so {outcome}. {_design_remedy(best)}")
 
 
-def _held_by_draws(pvalues: PValues, request: Request, adjust: str | None, noun: str, count: int) -> Message | None:
-    """Someone who asks for few permutations knows their floor, but may not see what an adjustment makes of it."""
-    if request.uses_laws or adjust is None or count == 1:
+def _held_by_permutations(pvalues: PValues, rule: Rule, adjust: str | None, noun: str, count: int) -> Message | None:
+    """The floor of a permutation p-value is plain to see, but what an adjustment makes of it is not."""
+    if rule.method != "permutation" or adjust is None or count == 1:
         return None
-    is_at_floor = pvalues.values == 1 / (1 + request.n_resamples)
+    is_at_floor = pvalues.values == 1 / (1 + rule.most)
     if not is_at_floor.any() or not (held := np.count_nonzero(is_at_floor & (adjusted(pvalues, adjust) > LEVEL))):
         return None
     return Message(
-        f"{held:,} of {count:,} {noun}s have the smallest p-value that {request.n_resamples:,} "
+        f"{held:,} of {count:,} {noun}s have the smallest p-value that {rule.most:,} "
         f"permutations can give, and it is above {LEVEL} once adjusted. Use ",
         Setting("method", "auto"),
         ", or ",
-        Setting("n_resamples", DRAWS_PER_TEST * count),
+        Setting("n_resamples", PERMUTATIONS_PER_TEST * count),
         ".",
     )
 
 
 def describe_unreachable(
-    pvalues: PValues, hypotheses: Iterable[Hypothesis], request: Request, adjust: str | None, noun: str
+    pvalues: PValues, hypotheses: Iterable[Hypothesis], rule: Rule, adjust: str | None, noun: str
 ) -> Message | None:
     """For a family of tests, each a `noun`, which have these hypotheses among them."""
     count = int(np.count_nonzero(~np.isnan(pvalues.values)))
     if not count or np.nanmin(pvalues.values) <= discovery_levels(count, adjust)[0]:
         return None
     by_design = _held_by_design(pvalues, hypotheses, adjust, noun, count)
-    return by_design or _held_by_draws(pvalues, request, adjust, noun, count)
+    return by_design or _held_by_permutations(pvalues, rule, adjust, noun, count)
 
 
 def point_out_unreachable(
-    pvalues: PValues, hypotheses: Iterable[Hypothesis], request: Request, adjust: str | None, noun: str
+    pvalues: PValues, hypotheses: Iterable[Hypothesis], rule: Rule, adjust: str | None, noun: str
 ) -> None:
-    if message := describe_unreachable(pvalues, hypotheses, request, adjust, noun):
+    if message := describe_unreachable(pvalues, hypotheses, rule, adjust, noun):
         warn(message)

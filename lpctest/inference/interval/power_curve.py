@@ -14,7 +14,7 @@ from lpctest.arrays import Ints
 from lpctest.geometry.base import Geometry
 from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.interval.limits import IntervalModel
-from lpctest.inference.null.laws.smooth import NullLaw, null_law, permutation_variance
+from lpctest.inference.null.asymptotic import NullLaw, null_law, permutation_variance
 
 PILOT_LEVEL = 0.95  # of the pilot's interval, which gives the range
 _MOST_ROWS = 10**12  # a study that needs more needs infinitely many

@@ -1,11 +1,13 @@
-"""P-values with their logarithms and methods, and how a count of hits becomes one."""
+"""P-values with their logarithms and methods, and the counts of permutations that they can come from."""
 
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Array, Floats
+from lpctest.arrays import Array, Floats, Ints
+
+NEVER = 2**62  # exceedances, for permutations that do not stop early
 
 
 class Method(IntEnum):
@@ -32,6 +34,9 @@ class PValues(NamedTuple):
     def put(self, where: Any, found: "PValues") -> None:
         self.values[where], self.logs[where], self.methods[where] = found
 
+    def take(self, where: Any) -> "PValues":
+        return PValues(self.values[where], self.logs[where], self.methods[where])
+
     @property
     def method_names(self) -> Array:
         """NaN stands for no p-value."""
@@ -53,18 +58,34 @@ def from_logs(logs: Any, method: Method) -> PValues:
     return PValues(np.exp(logs), logs, np.full(np.shape(logs), method, np.int8))
 
 
-def from_hits(hits: Any, draws: Any, enough: float = np.inf) -> PValues:
-    """Random relabellings have the observed one added, unless they stopped at `enough` hits (Besag and Clifford)."""
-    added = hits < enough
-    return from_values((hits + added) / (draws + added), Method.PERMUTATION)
+class Counts(NamedTuple):
+    """For each test: its permutations so far, and the exceedances, which are those as extreme as the data."""
 
+    permutations: Ints
+    exceedances: Ints
 
-def with_law(counted: PValues, hits: Any, draws: Any, law: PValues, trusted_below: int) -> PValues:
-    """The law takes over from fewer than `trusted_below` hits, within the two standard errors that those allow."""
-    least = np.maximum(hits - 2 * np.sqrt(hits), 0) / (draws + 1)
-    most = (hits + 2 * np.sqrt(hits) + 1) / (draws + 1)
-    with np.errstate(divide="ignore"):
-        logs = np.clip(law.logs, np.log(least), np.log(most))
-    takes_over = np.where(hits > 0, hits < trusted_below, (law.logs < counted.logs) | (draws == 0))
-    by_law = PValues(np.exp(logs), logs, law.methods)
-    return PValues._make(np.where(takes_over, *choices) for choices in zip(by_law, counted, strict=True))
+    @classmethod
+    def zeros(cls, n_tests: int) -> "Counts":
+        return cls(*np.zeros((2, n_tests), np.int64))
+
+    def add(self, chosen: Ints, null: Floats, thresholds: Floats, enough: int) -> None:
+        """Count each chosen test's row of permuted statistics, up to the one that gives it enough exceedances."""
+        is_exceedance, wanted = null >= thresholds[:, None], enough - self.exceedances[chosen]
+        found, used = np.count_nonzero(is_exceedance, axis=1), np.full(len(chosen), null.shape[1])
+        if (stops := found >= wanted).any():
+            # In the list of all the rows' exceedances, a row's own come after those of the rows before it.
+            last = np.flatnonzero(is_exceedance)[(np.cumsum(found) - found + wanted - 1)[stops]]
+            used[stops] = last % null.shape[1] + 1
+        self.permutations[chosen] += used
+        self.exceedances[chosen] += np.minimum(found, wanted)
+
+    def add_common(self, chosen: Ints, null: Floats, thresholds: Floats) -> None:
+        """The same for tests that have one row in common. They count all of it."""
+        self.permutations[chosen] += len(null)
+        self.exceedances[chosen] += len(null) - np.searchsorted(np.sort(null), thresholds)
+
+    def pvalues(self, chosen: Ints, enough: int) -> PValues:
+        """The observed labels count as one more permutation, unless the test stopped early (Besag and Clifford)."""
+        observed = self.exceedances[chosen] < enough
+        shares = (self.exceedances[chosen] + observed) / (self.permutations[chosen] + observed)
+        return from_values(shares, Method.PERMUTATION)

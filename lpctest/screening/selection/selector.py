@@ -12,7 +12,7 @@ from lpctest.sample.named import is_annotated
 from lpctest.sample.numbers import is_sparse
 from lpctest.sample.sparse import check_structure
 from lpctest.screening.features import read_features, score_features
-from lpctest.screening.plan import MOST_RESAMPLES, make_plan
+from lpctest.screening.plan import DEFAULT_RESAMPLES, make_plan
 from lpctest.screening.scores import ranking
 from lpctest.screening.selection.select import how_many, select_columns
 from lpctest.stored import Stored
@@ -97,7 +97,7 @@ class LPCSelector(Stored, SelectorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> "LPCSelector":
         """Score the columns of X against the labels y."""
-        plan = make_plan(self.measure, 1.0, self.method, MOST_RESAMPLES, self.nan_policy, self.random_state)
+        plan = make_plan(self.measure, 1.0, self.method, DEFAULT_RESAMPLES, self.nan_policy, self.random_state)
         check_flag("redundancy", self.redundancy)
         if self.redundancy and (self.groups is not None or self.measure != "lpc"):
             raise ValueError("redundancy=True compares single columns by their ranks. Leave out groups and measure.")

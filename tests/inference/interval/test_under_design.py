@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lpctest
+from lpctest.design.columns import DesignArguments
 from lpctest.design.study import read_sample
 from lpctest.design.units import independent_units
 from lpctest.geometry import adjusted_points, observe, projections, vertices
@@ -31,7 +32,7 @@ def distances(x):
 
 
 def fitted(x, y, **design):
-    sample = read_sample(x, y, **design)
+    sample = read_sample(x, y, design=DesignArguments(**design))
     points, hypothesis = adjusted_points(sample), sample.hypothesis
     response = response_of(observe(points, sample.labels, EXACT, None)[0])
     return points.values, response, Layout(hypothesis, independent_units(hypothesis))
@@ -202,7 +203,9 @@ def test_large_strata_leave_the_plain_interval(rng):
     ],
 )
 def test_the_units(design, name, total):
-    hypothesis = read_sample(ROWS, ROWS // 2 % 2 if "clusters" in design else ROWS % 2, **design).hypothesis
+    hypothesis = read_sample(
+        ROWS, ROWS // 2 % 2 if "clusters" in design else ROWS % 2, design=DesignArguments(**design)
+    ).hypothesis
     units = independent_units(hypothesis)
     assert (units.name, len(np.unique(units.codes))) == (name, total)
 

@@ -9,23 +9,28 @@ from scipy import stats
 import lpctest
 from lpctest.estimators.measures import LPC, MEASURES
 from lpctest.geometry.base import Ranks
-from lpctest.inference.null.batches.columns import SortedColumns
-from lpctest.inference.null.laws.tails import FINE, QUICK
-from lpctest.inference.null.laws.weighted_chi2 import log_upper_tail
-from lpctest.inference.null.tally import Tally
+from lpctest.inference.null.pvalues import Counts
+from lpctest.inference.null.sorted_columns import ColumnFormulas, ColumnStreams
+from lpctest.inference.null.weighted_chi2 import FINE, QUICK, log_upper_tail
 from lpctest.kernels.laws.components import describe_stored
 from tests import naive
 
 
-def batch(counts, sizes, statistics=(0.0,), positions=None, measure=LPC):
+def columns_of(counts, sizes, statistics=(0.0,), positions=None, measure=LPC):
     counts = np.array(counts, float)
     positions = 2 * np.cumsum(counts) - counts if positions is None else positions
-    ranked = SortedColumns.of_one_column(Ranks(positions, counts, None), np.array(sizes), np.array(statistics, float))
-    return SortedColumns(ranked.tests, measure, np.arange(len(statistics)))
+    ranked = ColumnFormulas.of_one_column(Ranks(positions, counts, None), np.array(sizes), np.array(statistics, float))
+    return ColumnFormulas(ranked.tests, measure)
+
+
+def permuted_shares(columns, enough, most):
+    tests, counts = np.arange(len(columns.rows)), Counts.zeros(len(columns.rows))
+    ColumnStreams(columns, tests).permute(tests, counts, enough, most)
+    return counts.exceedances / counts.permutations
 
 
 def true_tails(counts, sizes):
-    _, statistics, log_chances = batch(counts, sizes).tables_of(0)
+    statistics, log_chances = columns_of(counts, sizes).distribution_of_tables()
     order = np.argsort(-statistics)
     statistics, logs = statistics[order], np.logaddexp.accumulate(log_chances[order])
     return statistics, logs[np.searchsorted(-statistics, 1e-11 - statistics, "right") - 1]
@@ -39,29 +44,27 @@ def test_tables_are_the_relabellings(measure, y):
     x = np.array([-3.0, 0, 0, 0, 1, 1, 5])
     expected = np.array([float(naive.MEASURES[measure](x, list(labels))) for labels in set(permutations(y))])
     values, counts = np.unique(x, return_counts=True)
-    columns = batch(
+    columns = columns_of(
         counts,
         np.unique(list(y), return_counts=True)[1],
         expected,
         None if measure == "lpc" else values,
         MEASURES[measure],
     )
-    _, statistics, _ = columns.tables_of(0)
-    assert len(statistics) <= columns.work.tables[0]
+    statistics, _ = columns.distribution_of_tables()
+    assert len(statistics) <= columns.n_tables()[0]
     tails = np.mean(expected >= expected[:, None] - 1e-12, axis=1)
-    assert columns.listed(np.arange(len(expected)), 0).values.tolist() == tails.tolist()
-    hits, draws = np.zeros((2, len(expected)), np.int64)
-    columns.draw(draws + 4000, 10**6, Tally(hits, draws))
-    assert hits / draws == pytest.approx(tails, abs=0.04)
+    assert columns.enumerate_tables(np.arange(len(expected))).values.tolist() == tails.tolist()
+    assert permuted_shares(columns, 10**6, 4000) == pytest.approx(tails, abs=0.04)
 
 
 @given(st.lists(st.integers(1, 6), min_size=2, max_size=5), st.integers(2, 4), st.integers(0, 99))
 def test_tables_hold_all_the_chance_and_the_exact_mean(counts, n_classes, seed):
     n = sum(counts)
     sizes = np.bincount(np.append([0, 1], np.random.default_rng(seed).integers(n_classes, size=n - 2)))
-    columns = batch(counts, sizes)
-    _, statistics, log_chances = columns.tables_of(0)
-    assert len(statistics) <= columns.work.tables[0] and np.exp(log_chances).sum() == pytest.approx(1)
+    columns = columns_of(counts, sizes)
+    statistics, log_chances = columns.distribution_of_tables()
+    assert len(statistics) <= columns.n_tables()[0] and np.exp(log_chances).sum() == pytest.approx(1)
     assert np.exp(log_chances) @ statistics == pytest.approx((np.count_nonzero(sizes) - 1) / (n - 1))
 
 
@@ -73,7 +76,7 @@ def test_stored_rows_match_the_twin(counts):
     gram = (g - g[mode] - g[:, [mode]] + g[mode, mode])[np.ix_(rows, rows)]
     centred = gram - gram.mean(axis=0) - gram.mean(axis=1)[:, None] + gram.mean()
     along, diagonal = gram.mean(axis=0) - gram.mean(), np.diag(centred) - np.diag(centred).mean()
-    tests = batch(counts, [1, len(x) - 1]).tests
+    tests = columns_of(counts, [1, len(x) - 1]).tests
     stored, ranks = describe_stored(tests.positions, tests.counts), stats.rankdata(x)[rows]
     assert stored[:5] == pytest.approx(
         (len(x), len(rows), gram.mean(), np.trace(centred), np.sum(naive.u_centred(centred) ** 2))
@@ -100,7 +103,7 @@ def test_stored_rows_match_the_twin(counts):
 def test_the_sparse_law_is_close_and_never_far_too_small(counts, sizes, most):
     statistics, truths = true_tails(counts, sizes)
     chosen = np.unique(np.searchsorted(truths, -np.geomspace(2, -truths[0], 60)))
-    logs = batch(counts, sizes, statistics[chosen]).log_far_law(np.arange(len(chosen)))
+    logs = columns_of(counts, sizes, statistics[chosen]).log_tail(np.arange(len(chosen)))
     errors, truths = logs - truths[chosen], truths[chosen]
     assert errors.min() > np.log(0.7) and errors[truths > np.log(1e-4)].max() < np.log(most)
     assert np.all(logs[truths < -30] < 0.6 * truths[truths < -30])
@@ -109,29 +112,29 @@ def test_the_sparse_law_is_close_and_never_far_too_small(counts, sizes, most):
 @pytest.mark.parametrize("sizes", [[1000, 19_000], [200, 4000, 15_800], [1000] * 20])
 def test_the_sparse_law_falls_past_underflow(sizes):
     statistics = np.geomspace(1e-5, 0.3, 100)
-    logs = batch([18_000, 1500, 400, 100], sizes, statistics).log_far_law(np.arange(100))
+    logs = columns_of([18_000, 1500, 400, 100], sizes, statistics).log_tail(np.arange(100))
     assert np.all(np.diff(logs) < 1e-3) and logs[0] > -1 and -np.inf < logs[-1] < -745
 
 
 def test_the_sparse_law_meets_the_smooth_one_on_dense_columns():
     scaled = np.linspace(2, 12, 9)  # down to 1e-4, where a margin starts
-    columns, allowed = (batch([1] * 3000, [1000] * 3, (scaled - allowance) / 3000) for allowance in (0, 0.05))
-    assert columns.log_far_law(np.arange(9)) == pytest.approx(allowed.log_limit_law(np.arange(9)), abs=0.15)
+    columns, allowed = (columns_of([1] * 3000, [1000] * 3, (scaled - allowance) / 3000) for allowance in (0, 0.05))
+    assert columns.log_tail(np.arange(9)) == pytest.approx(allowed.log_asymptotic(np.arange(9)), abs=0.15)
 
 
 @pytest.mark.parametrize(("counts", "sizes"), [([19_908, 90, 2], [1, 5, 19_994]), ([33, 19_967], [1, 65, 19_934])])
 def test_the_sparse_law_counts_the_atom_that_was_observed(counts, sizes):
     statistics, truths = true_tails(counts, sizes)
     likely = truths > np.log(1e-6)
-    logs = batch(counts, sizes, statistics[likely]).log_far_law(np.arange(likely.sum()))
+    logs = columns_of(counts, sizes, statistics[likely]).log_tail(np.arange(likely.sum()))
     assert logs[-1] == 0 and np.all(logs > truths[likely] + np.log(0.4))
 
 
 def test_the_sparse_law_holds_for_hundreds_of_classes(rng):
-    columns = batch([5400, 420, 120, 60], rng.permutation(np.repeat([10, 20, 30], 100)), np.array([330, 360]) / 6000)
-    hits, draws = np.zeros((2, 2), np.int64)
-    columns.draw(draws + 10**5, 400, Tally(hits, draws))
-    assert np.exp(columns.log_far_law(np.arange(2))) == pytest.approx(hits / draws, rel=0.25)
+    columns = columns_of(
+        [5400, 420, 120, 60], rng.permutation(np.repeat([10, 20, 30], 100)), np.array([330, 360]) / 6000
+    )
+    assert np.exp(columns.log_tail(np.arange(2))) == pytest.approx(permuted_shares(columns, 400, 10**5), rel=0.25)
 
 
 @pytest.mark.parametrize("df", [1, 9])

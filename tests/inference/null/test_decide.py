@@ -12,7 +12,7 @@ from statsmodels.stats.multitest import multipletests
 import lpctest
 from lpctest import independence_test as run_test
 from lpctest.inference.multiplicity import adjusted
-from lpctest.inference.null.pvalues import Method, from_hits, from_logs, with_law
+from lpctest.inference.null.pvalues import Method, from_logs
 from tests.support import shifted, two_by_two
 
 
@@ -96,10 +96,26 @@ def test_designs_continue_too(rng, p):
     assert result.method == "tail" and 2 / math.comb(80, 40) <= result.pvalue < 1e-9
 
 
-def test_more_permutations_where_no_law_helps(rng):
+def test_n_resamples_says_how_many_permutations_are_enumerated(rng):
     y = np.arange(19) < 8
-    result = run_test(rng.normal(size=(19, 2)) + 20 * y[:, None], y, rng=0)
+    x = rng.normal(size=(19, 2)) + 20 * y[:, None]
+    result = run_test(x, y, n_resamples=math.comb(19, 8))
     assert (result.method, result.pvalue) == ("exact", 1 / math.comb(19, 8))
+    assert run_test(x, y, n_resamples=math.comb(19, 8) - 1, rng=0).method != "exact"
+
+
+def test_a_single_test_stops_only_once_it_cannot_be_significant(rng):
+    results = [run_test(*shifted(rng, 40, 2, shift=shift), rng=0) for shift in np.linspace(0, 1, 12)]
+    stopped = [result for result in results if result.n_resamples < 9999]
+    assert 3 < len(stopped) < 12 and all(own.pvalue == 501 / own.n_resamples > 0.05 for own in stopped)
+    assert run_test(*shifted(rng, 40, 2, shift=0), method="permutation", rng=0).n_resamples == 9999
+
+
+def test_stopping_early_keeps_the_level(rng):
+    x, y = rng.exponential(size=(30, 20_000)), np.arange(30) < 9
+    pvalues = lpctest.screen(x, y, measure="gini", rng=0).pvalue
+    for level in (0.01, 0.05, 0.5):
+        assert abs(np.mean(pvalues <= level) - level) < 3 * np.sqrt(level * (1 - level) / 20_000)
 
 
 def test_many_pairs_can_be_significant():
@@ -119,11 +135,3 @@ def test_adjustment_past_underflow(adjust):
     assert result[3:] == pytest.approx(multipletests(np.exp(logs), method=adjust)[1][3:])
     assert result[0] == 0 and np.all((np.exp(logs) <= result) & (result <= 12 * np.exp(logs)))
     assert result[2] > np.exp(logs[2])
-
-
-def test_hits_overrule_a_law():
-    hits, draws, laws = np.array([0, 0, 25, 25, 25, 100]), 9999, np.log([1e-9, 1e-2, 1e-9, 3e-3, 1, 1e-9])
-    counted, law = from_hits(hits, draws, 100), from_logs(laws, Method.TAIL)
-    close, bound = (with_law(counted, hits, draws, law, trusted_below).values for trusted_below in (100, 1))
-    assert close == pytest.approx([1e-9, 1e-4, 15e-4, 3e-3, 36e-4, 100 / 9999], rel=1e-12, abs=0)
-    assert bound == pytest.approx([1e-9, 1e-4, 26e-4, 26e-4, 26e-4, 100 / 9999], rel=1e-12, abs=0)

@@ -9,11 +9,11 @@ import lpctest
 from lpctest import independence_test as run_test
 from lpctest.design.study import read_sample
 from lpctest.geometry import exact_geometry
-from lpctest.inference.null.batches.untied import UntiedBatch
-from lpctest.inference.null.laws.far_tail import tempered_log_tail_of, tempered_log_tail_of_draws
-from lpctest.inference.null.laws.smooth import null_law
-from lpctest.inference.null.relabellings import plan_relabellings
-from lpctest.inference.null.tally import Tally
+from lpctest.inference.null.asymptotic import null_law
+from lpctest.inference.null.geometry_tests import geometry_test
+from lpctest.inference.null.permutations import Permutations, null_statistics
+from lpctest.inference.null.pvalues import Counts
+from lpctest.inference.null.tails import log_tail_of_geometry, log_tail_of_pilot
 from tests.support import shifted, two_by_two
 
 WAYS = {
@@ -56,17 +56,18 @@ def test_permutations_alone_list_no_tables():
     ]
 
 
-def test_draws_stop_at_the_very_hit_and_go_on_from_there():
-    sizes = np.array([15, 25])
-    alone = UntiedBatch(sizes, np.zeros(1), 1)
-    null = alone.null_statistics(plan_relabellings(alone.hypothesis.exchange, 3000, 1), np.arange(1))[0]
-    statistics = np.quantile(null, [0.1, 0.7, 0.96, 0.998], method="lower")
-    tally, batch = Tally(np.zeros(4, np.int64), np.zeros(4, np.int64)), UntiedBatch(sizes, statistics, 1)
-    for limits in ([20, 0, 700, 333], [3000] * 4):
-        batch.draw(np.array(limits), 40, tally)
-    for statistic, found in zip(statistics, zip(*tally, strict=True), strict=True):
-        hits = np.flatnonzero(null >= statistic - 1e-12)[:40]
-        assert found == (len(hits), hits[-1] + 1 if len(hits) == 40 else 3000)
+@pytest.mark.parametrize("shift", [0, 0.3, 0.6, 1.2])
+def test_permutations_stop_at_the_very_exceedance_and_go_on_from_there(rng, shift):
+    sample, counts, only = read_sample(*shifted(rng, 40, 1, shift=shift)), Counts.zeros(1), np.arange(1)
+    engine = geometry_test(exact_geometry(sample.points), sample.hypothesis, 0.0, 1).engine
+    for most in (20, 333, 3000):
+        engine.permute(only, counts, 40, most)
+    null = null_statistics(engine.statistic, Permutations(engine.exchange, 3000, 1), only)[0]
+    places = np.flatnonzero(null >= engine.statistic.thresholds[0])[:40]
+    assert (counts.exceedances[0], counts.permutations[0]) == (
+        len(places),
+        places[-1] + 1 if len(places) == 40 else 3000,
+    )
 
 
 def test_a_design_does_not_hide_a_rare_coincidence():
@@ -93,7 +94,7 @@ def test_the_tail_law_is_above_every_hypergeometric_tail(n, size, stored):
     tables = [two_by_two(n, size, stored, shared) for shared in range(min(size, stored) + 1)]
     (x, y, _), truths = tables[0], np.array([truth for *_, truth in tables])
     sample, statistics = read_sample(np.outer(x, [1, 2]), y), np.array([lpctest.lpc(x, y) for x, y, _ in tables])
-    logs = tempered_log_tail_of(exact_geometry(sample.points), sample.labels.sizes, statistics)
+    logs = log_tail_of_geometry(exact_geometry(sample.points), sample.labels.sizes, statistics)
     assert np.all(logs <= 0) and np.all((logs >= truths)[truths < math.log(1e-3)]) and logs[-1] < 0.25 * truths[-1]
 
 
@@ -101,13 +102,13 @@ def test_the_tail_law_is_near_twice_the_smooth_law_for_equal_classes(rng):
     sample = read_sample(*shifted(rng, 300, 2))
     geometry, sizes, statistics = exact_geometry(sample.points), sample.labels.sizes, np.array([0.02, 0.1])
     ratios = np.exp(
-        tempered_log_tail_of(geometry, sizes, statistics) - null_law(geometry, sizes, True).logsf(statistics)
+        log_tail_of_geometry(geometry, sizes, statistics) - null_law(geometry, sizes, True).logsf(statistics)
     )
     assert np.all((ratios > 2) & (ratios < 2.6))
 
 
 def test_draws_that_are_all_alike_give_no_tail():
-    assert tempered_log_tail_of_draws(np.full((1, 99), 0.1), np.ones(1), 0.5, np.array([0.9])) == 0
+    assert log_tail_of_pilot(np.full((1, 99), 0.1), np.ones(1), 0.5, np.array([0.9])) == 0
 
 
 def test_the_limit_law_when_asked_for_where_there_is_none():

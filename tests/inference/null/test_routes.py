@@ -9,7 +9,6 @@ from scipy import stats
 
 import lpctest
 from lpctest import independence_test as run_test
-from lpctest.inference.multiplicity import log_threshold
 
 ROWS = np.arange(600)
 DESIGNS = {
@@ -27,7 +26,7 @@ def test_a_test_a_group_and_a_screen_agree(rng, design, shift):
     x = rng.normal(size=600) + shift * y
     alone = run_test(x, y, rng=1, **design)
     for options in ({"groups": [0]}, {"aligned": True}):
-        row = lpctest.screen(x, y, rng=2, **options, **design).iloc[0]
+        row = lpctest.screen(x, y, n_resamples=9999, rng=2, **options, **design).iloc[0]
         assert row.statistic == pytest.approx(alone.statistic)
         assert row.log_pvalue == pytest.approx(alone.log_pvalue, abs=0.5 if alone.pvalue > 1e-3 else math.log(3))
 
@@ -63,18 +62,6 @@ def test_a_gap_leaves_no_placeholder(rng, n_resamples):
     x[3, 0], x[:, 1] = np.nan, np.nan
     table = lpctest.screen(x, y, strata=ROWS[:200] // 50, nan_policy="omit", n_resamples=n_resamples, rng=0)
     assert table.pvalue[0] < 1e-12 and table.loc[1, ["pvalue", "method"]].isna().all()
-
-
-def test_the_budget_aims_at_the_threshold_that_was_asked_for(rng):
-    logs = np.log(np.append(np.full(50, 1e-3), np.ones(50)))
-    found = [math.exp(log_threshold(logs, adjust)) for adjust in ("BH", "bonferroni", "holm", None)]
-    assert found == pytest.approx([0.025, 5e-4, 5e-4, 0.05])
-    y = ROWS[:400] % 2
-    x = rng.normal(size=(400, 400)) + 0.4 * y[:, None]
-    tables = [lpctest.screen(x, y, strata=ROWS[:400] // 200, adjust=adjust, rng=0) for adjust in ("bonferroni", "BH")]
-    is_near = tables[0].pvalue.between(0.05 / 400 / 3, 3 * 0.05 / 400)
-    by_draws = [np.sum(table.method[is_near] == "permutation") for table in tables]
-    assert by_draws[0] > by_draws[1]
 
 
 def test_tables_have_the_method_after_the_released_columns(rng):

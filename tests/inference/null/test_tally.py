@@ -2,18 +2,29 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lpctest.inference.null.tally import Tally
+from lpctest.inference.null.pvalues import NEVER, Counts
+
+CHOSEN = np.array([0, 2, 3, 5, 6, 7])
 
 
-@given(st.integers(0, 2**32), st.booleans(), st.sampled_from([1, 4, 2**62]))
-def test_the_counts_are_those_of_one_draw_at_a_time(seed, is_shared, enough):
-    rng, tests = np.random.default_rng(seed), np.array([0, 2, 3, 5, 6, 7])
-    null, thresholds = rng.integers(9, size=(1 if is_shared else 6, 20)) * 1.0, rng.integers(11, size=6) * 1.0
-    tally, limits = Tally(rng.integers(5, size=8), rng.integers(100, 125, size=8)), rng.integers(95, 130, size=6)
-    hits, draws = tally.hits.copy(), tally.draws.copy()
-    for place, test in enumerate(tests):
-        while hits[test] < enough and draws[test] < min(limits[place], 120):
-            hits[test] += null[place % len(null), draws[test] - 100] >= thresholds[place]
-            draws[test] += 1
-    tally.add(tests, null, 100, thresholds, limits, enough)
-    assert (tally.hits.tolist(), tally.draws.tolist()) == (hits.tolist(), draws.tolist())
+def one_at_a_time(counts, null, thresholds, enough):
+    permutations, exceedances = (own.tolist() for own in counts)
+    for test, row, threshold in zip(CHOSEN, null, thresholds, strict=True):
+        for statistic in row:
+            if exceedances[test] < enough:
+                exceedances[test] += statistic >= threshold
+                permutations[test] += 1
+    return [permutations, exceedances]
+
+
+@given(st.integers(0, 2**32), st.sampled_from([5, 9, NEVER]))
+def test_the_counts_are_those_of_one_permutation_at_a_time(seed, enough):
+    rng = np.random.default_rng(seed)
+    null, thresholds = rng.integers(9, size=(6, 20)) * 1.0, rng.integers(11, size=6) * 1.0
+    counts = Counts(np.full(8, 100), rng.integers(5, size=8))
+    expected = one_at_a_time(counts, null, thresholds, enough)
+    counts.add(CHOSEN, null, thresholds, enough)
+    assert [own.tolist() for own in counts] == expected
+    expected = one_at_a_time(counts, null[[0] * 6], thresholds, NEVER)
+    counts.add_common(CHOSEN, null[0], thresholds)
+    assert [own.tolist() for own in counts] == expected

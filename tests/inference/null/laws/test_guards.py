@@ -7,7 +7,7 @@ from scipy import stats
 
 import lpctest
 from lpctest.geometry.base import Moments
-from lpctest.inference.null.laws.smooth import label_skewness, law_fits
+from lpctest.inference.null.asymptotic import label_skewness, law_fits
 
 
 def fits(n=1000, smallest=500, kurtosis=1.2, two_valued=False, rows_seen=None, off_diagonal=0.4):

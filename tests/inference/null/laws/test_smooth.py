@@ -4,7 +4,7 @@ import pytest
 import lpctest
 from lpctest.design.study import read_sample
 from lpctest.geometry import exact_geometry
-from lpctest.inference.null.laws.smooth import permutation_mean, permutation_variance
+from lpctest.inference.null.asymptotic import permutation_mean, permutation_variance
 from tests import naive
 from tests.support import shifted
 

@@ -5,27 +5,20 @@ chi-square law as products of the labels' eigenvalues with the column's. Two fac
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Flags, Floats
+from lpctest.arrays import Flags, Floats, Ints
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.geometry.ranked_columns import RankedColumns
-from lpctest.inference.null import tuning
-from lpctest.inference.null.laws.smooth import NullLaw
-from lpctest.inference.null.laws.tails import QUICK
+from lpctest.inference.null import constants
+from lpctest.inference.null.asymptotic import NullLaw
+from lpctest.inference.null.rule import Formulas
+from lpctest.inference.null.weighted_chi2 import QUICK
 
 # Untied ranks have eigenvalues 1/(πj)². One power step gives 1/10 for the first, and one term stands for the others.
 _POWER_STEP_SHORTFALL = 10 / math.pi**2
 _OTHERS_DF = (math.pi**2 / 6 - 1) ** 2 / (math.pi**4 / 90 - 1)
-
-
-class BlockLaw(NamedTuple):
-    """Each column's tail by the law for blocks, and whether that law may serve alone."""
-
-    log_tails: Floats
-    fits: Flags
 
 
 def _gaussian_law(columns: RankedColumns, hypothesis: Hypothesis, contrasts: Floats, per_pair: Floats) -> NullLaw:
@@ -58,25 +51,40 @@ def _shape(columns: RankedColumns, hypothesis: Hypothesis, per_pair: Floats) -> 
     return variances.min(axis=1), np.sqrt(np.maximum(thirds**2 / variances**3, fourths / variances**2).max(axis=1))
 
 
-def block_law(columns: RankedColumns, hypothesis: Hypothesis, contrasts: Floats, areas: Floats) -> BlockLaw:
-    """For a design of blocks alone, whose observed `contrasts` gave these areas."""
-    sizes = hypothesis.projection.block_sizes
-    per_pair = (sizes > 1) / np.maximum(sizes - 1, 1)
-    law = _gaussian_law(columns, hypothesis, contrasts, per_pair)
-    variance, skewness = _shape(columns, hypothesis, per_pair)
-    logs, varies = np.zeros(len(areas)), law.mean > 0
-    step = columns.ranks.widest / np.sqrt(variance)
-    fits = (
-        (variance >= tuning.LEAST_BLOCK_VARIANCE)
-        & (skewness <= tuning.LARGEST_BLOCK_SKEWNESS)
-        & (step <= tuning.LARGEST_BLOCK_STEP)
-    )
-    law = NullLaw(law.mean[varies], law.weights[varies], law.df[varies])
-    z = np.sqrt(np.maximum(1 + (areas[varies] - law.mean) / law.weights.max(axis=1), 0))
-    # Bennett's exponent for a Poisson count of this skewness, in place of z²/2. The other tail is lighter by as much.
-    skewed = np.maximum(skewness[varies] * z, 1e-4)
-    gain = z**2 * (0.5 - ((1 + skewed) * np.log1p(skewed) - skewed) / skewed**2)
-    # A sum that moves in steps has a whole atom at the start of its tail.
-    atom = np.maximum(step[varies] * z, 1e-9)
-    logs[varies] = law.logsf(areas[varies], QUICK) + np.logaddexp(gain, -gain) + np.log(atom / -np.expm1(-atom) / 2)
-    return BlockLaw(np.minimum(logs + math.log(tuning.MARGIN) * ~fits, 0), fits)
+class BlockFormulas(Formulas):
+    """For a design of blocks alone. One formula is both the asymptotic distribution and the tail approximation."""
+
+    def __init__(self, columns: RankedColumns, hypothesis: Hypothesis, contrasts: Floats, areas: Floats) -> None:
+        """The observed `contrasts` gave these areas."""
+        sizes = hypothesis.projection.block_sizes
+        per_pair = (sizes > 1) / np.maximum(sizes - 1, 1)
+        self.areas, self.log_permutations = areas, hypothesis.exchange.log_relabellings
+        self.if_normal = _gaussian_law(columns, hypothesis, contrasts, per_pair)
+        self.variance, self.skewness = _shape(columns, hypothesis, per_pair)
+        self.step = columns.ranks.widest / np.sqrt(self.variance)
+
+    def has_asymptotic(self) -> bool:
+        return True
+
+    def asymptotic_fits(self) -> Flags:
+        return np.asarray(
+            (self.variance >= constants.LEAST_BLOCK_VARIANCE)
+            & (self.skewness <= constants.LARGEST_BLOCK_SKEWNESS)
+            & (self.step <= constants.LARGEST_BLOCK_STEP)
+        )
+
+    def log_asymptotic(self, chosen: Ints) -> Floats:
+        return np.maximum(self.log_tail(chosen), -self.log_permutations)
+
+    def log_tail(self, chosen: Ints) -> Floats:
+        logs, varies = np.zeros(len(chosen)), self.if_normal.mean[chosen] > 0
+        own, whole = chosen[varies], self.if_normal
+        areas, normal = self.areas[own], NullLaw(whole.mean[own], whole.weights[own], whole.df[own])
+        z = np.sqrt(np.maximum(1 + (areas - normal.mean) / normal.weights.max(axis=1), 0))
+        # Bennett's exponent for a Poisson count of this skewness, in place of z²/2. The other tail is as much lighter.
+        skewed = np.maximum(self.skewness[own] * z, 1e-4)
+        gain = z**2 * (0.5 - ((1 + skewed) * np.log1p(skewed) - skewed) / skewed**2)
+        # A sum that moves in steps has a whole atom at the start of its tail.
+        atom = np.maximum(self.step[own] * z, 1e-9)
+        logs[varies] = normal.logsf(areas, QUICK) + np.logaddexp(gain, -gain) + np.log(atom / -np.expm1(-atom) / 2)
+        return np.minimum(logs + math.log(constants.MARGIN) * ~self.asymptotic_fits()[chosen], 0)

@@ -1,4 +1,13 @@
-"""The smooth null law (Theorem 4(2), Eq. 24), and when it fits. Class sizes run along the last axis."""
+"""The asymptotic null distribution (Theorem 4(2), Eq. 24), and when it fits. Class sizes run along the last axis.
+
+Its weights are the eigenvalues of the kernel h₂ of Eq. 34. Under independence h₂ factors into a part for x and a part
+for the labels. On a sample, and over Δ, it is
+
+    h₂(i, j) = n·G(i, j) · (1[yᵢ = yⱼ]/pₖ − 1),
+
+where G is the centred matrix of mean angles that a `Geometry` stands for, and pₖ the share of row i's class. The
+labels' factor has the eigenvalue 1, K − 1 times over, whatever the shares. So h₂ is never formed.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,16 +17,13 @@ import numpy as np
 from lpctest.arrays import Floats, Ints
 from lpctest.geometry.base import Geometry, Moments
 from lpctest.geometry.spectrum import Spectrum
-from lpctest.inference.null import tuning
-from lpctest.inference.null.laws.h2 import h2_spectrum, label_rank
-from lpctest.inference.null.laws.tails import FINE, QUICK
-from lpctest.inference.null.laws.weighted_chi2 import log_upper_tail
+from lpctest.inference.null import constants
+from lpctest.inference.null.weighted_chi2 import FINE, log_upper_tail
 from lpctest.kernels.laws.descent import Precision
 from lpctest.kernels.laws.spectrum import u_centred_squares
 from lpctest.messages import Message, Setting
 
 ROUNDING = 1e-10  # statistics that vary less than this are all alike
-_CUBE_ROOT_SKEWNESS = 0.01, 4.0  # the range in which that approximation holds
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,16 @@ class NullLaw:
         """The log of the chance of so large a statistic."""
         shifted = statistics - self.mean + np.sum(self.weights * self.df, axis=-1)
         return log_upper_tail(self.weights, self.df, np.atleast_1d(shifted), precision)
+
+
+def label_rank(sizes: Ints) -> Any:
+    """K − 1, for class sizes along the last axis."""
+    return np.count_nonzero(sizes, axis=-1) - 1
+
+
+def h2_spectrum(spectrum: Spectrum, sizes: Ints) -> Spectrum:
+    """The λᵢ/Δ of Theorem 4(2), from the spectrum of G: each of its eigenvalues, K − 1 times."""
+    return Spectrum(spectrum.values, spectrum.counts * np.asarray(label_rank(sizes))[..., None])
 
 
 def permutation_mean(sizes: Ints) -> Any:
@@ -86,30 +102,10 @@ def null_law(geometry: Geometry, sizes: Ints, correction: bool) -> NullLaw | Non
     return theorem_4_law(geometry.spectrum(u_centred=False), sizes)
 
 
-def _three_moments(null: Floats) -> tuple[Floats, Floats, Floats]:
+def three_moments(null: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean, deviation and skewness of each row of draws. The deviation is at least `ROUNDING`."""
     mean, deviation = null.mean(axis=1), np.maximum(null.std(axis=1), ROUNDING)
     return mean, deviation, np.mean(((null - mean[:, None]) / deviation[:, None]) ** 3, axis=1)
-
-
-def quick_log_tails(null: Floats, statistics: Floats) -> Floats:
-    """Rough log p-values for a row of statistics beside each row of draws, by Wilson and Hilferty's cube root."""
-    from scipy.special import log_ndtr
-
-    mean, deviation, skewness = (moment[:, None] for moment in _three_moments(null))
-    skewness = np.clip(skewness, *_CUBE_ROOT_SKEWNESS)
-    roots = np.cbrt(1 + skewness / 2 * (statistics - mean) / deviation)
-    return np.asarray(log_ndtr((1 - roots) * 6 / skewness - skewness / 6))
-
-
-def law_of_draws(null: Floats, statistics: Floats) -> Floats:
-    """Log p-values by the one chi-square that has the mean, variance and skewness of each row of draws."""
-    mean, deviation, skewness = _three_moments(null)
-    varies = deviation > ROUNDING
-    # Three standard errors of the skewness keep the far tail from being too light.
-    df = 8 / (np.maximum(skewness, 0) + 3 * np.sqrt(6 / null.shape[1])) ** 2
-    law = NullLaw(mean, (deviation / np.sqrt(2 * df))[:, None], df[:, None])
-    return np.where(varies, law.logsf(statistics, QUICK), 0.0)
 
 
 def smallest_share(sizes: Ints) -> Any:
@@ -130,20 +126,22 @@ def label_skewness(sizes: Ints) -> Any:
     skews = (1 - 2 * shares) ** 2 * (sizes > 0) / np.maximum(shares * (1 - shares), 1e-300)
     of_largest = np.take_along_axis(skews, np.argmax(sizes, axis=-1)[..., None], axis=-1)[..., 0]
     mean = (np.sum(skews, axis=-1) - of_largest) / np.maximum(label_rank(sizes), 1)
-    return np.maximum(mean, (label_kurtosis(sizes) - 1) / tuning.MOST_DILUTION)
+    return np.maximum(mean, (label_kurtosis(sizes) - 1) / constants.MOST_DILUTION)
 
 
 def law_fits(moments: Moments, sizes: Ints) -> Any:
     """Whether a smooth law is near enough to the permutation law."""
     n, rarity = moments.n, label_kurtosis(sizes)
     # Sums of few informative rows are lumpy, a rare class makes them skewed, and two values put them on a lattice.
-    enough = n / (moments.kurtosis * (rarity + 3)) >= tuning.FEWEST_INFORMATIVE_ROWS_IN_A_CLASS
-    symmetric = (moments.kurtosis - 1) * label_skewness(sizes) / n <= tuning.LARGEST_SQUARED_SKEWNESS
+    enough = n / (moments.kurtosis * (rarity + 3)) >= constants.FEWEST_INFORMATIVE_ROWS_IN_A_CLASS
+    symmetric = (moments.kurtosis - 1) * label_skewness(sizes) / n <= constants.LARGEST_SQUARED_SKEWNESS
     fine = np.logical_not(moments.two_valued) | (
-        n / ((moments.kurtosis + 3) * (rarity + 3)) >= tuning.SMALLEST_COUNT_VARIANCE
+        n / ((moments.kurtosis + 3) * (rarity + 3)) >= constants.SMALLEST_COUNT_VARIANCE
     )
-    representative = (moments.rows_seen == n) | (moments.rows_seen >= tuning.ROWS_SEEN_PER_KURTOSIS * moments.kurtosis)
-    return (n >= tuning.FEWEST_ROWS) & (moments.off_diagonal > 0) & enough & symmetric & fine & representative
+    representative = (moments.rows_seen == n) | (
+        moments.rows_seen >= constants.ROWS_SEEN_PER_KURTOSIS * moments.kurtosis
+    )
+    return (n >= constants.FEWEST_ROWS) & (moments.off_diagonal > 0) & enough & symmetric & fine & representative
 
 
 def f_law_fits(moments: Moments, sizes: Ints) -> Any:
@@ -152,5 +150,5 @@ def f_law_fits(moments: Moments, sizes: Ints) -> Any:
     # Heavy tails and rare classes together fatten its tail. Normal data shows this much kurtosis by chance.
     excess = moments.kurtosis - 3 - 4 * np.sqrt(24 / n)
     return law_fits(moments, sizes) | (
-        (excess <= 0) & np.logical_not(moments.two_valued) & (n >= tuning.FEWEST_ROWS_FOR_THE_F_LAW)
+        (excess <= 0) & np.logical_not(moments.two_valued) & (n >= constants.FEWEST_ROWS_FOR_F)
     )

@@ -1,1 +1,0 @@
-"""The kinds of test that `decide.py` serves. Each is a `base.Batch`."""

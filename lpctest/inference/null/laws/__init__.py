@@ -1,1 +1,0 @@
-"""Formulas that stand in for relabellings. docs/mathematics.md derives each."""
