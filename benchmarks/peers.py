@@ -82,7 +82,7 @@ def mrmr(x: np.ndarray, y: np.ndarray, k: int) -> list[int]:
     return mrmr_classif(pd.DataFrame(x), pd.Series(y), k, show_progress=False, n_jobs=1)
 
 
-def _relabelled(y: np.ndarray, permutations: int, rng: np.random.Generator) -> np.ndarray:
+def _permuted(y: np.ndarray, permutations: int, rng: np.random.Generator) -> np.ndarray:
     """The 0/1 labels, and then their permutations, in rows."""
     return np.vstack([y, rng.permuted(np.tile(y, (permutations, 1)), axis=1)]).astype(float)
 
@@ -107,7 +107,7 @@ def distance_tests(x: np.ndarray, y: np.ndarray, permutations: int, rng: np.rand
     """Permutation p-values for 0/1 labels. The kernel is Gaussian, with the median of the distances for its width."""
     from scipy.spatial.distance import pdist, squareform
 
-    distances, labels = pdist(x), _relabelled(y, permutations, rng)
+    distances, labels = pdist(x), _permuted(y, permutations, rng)
     exponents = distances**2 / np.median(distances[distances > 0] ** 2)
     kernels = {"energy": -distances, "PERMANOVA": -(distances**2), "MMD": np.expm1(-exponents)}
     centred = labels - y.mean()

@@ -18,7 +18,7 @@ TESTS = {
 CASES = ("250x10", "1000x10", "1000x768", "3000x10", "3000x768", "10000x10", "10000x768", "1000x10000", "200x20000")
 HEAVY = ("1000x10-Cauchy", "1000x768-Cauchy", "3000x10-Cauchy", "3000x768-Cauchy")
 HEAVY_SHARES = (0.35, 0.25, 0.15, 0.15, 0.1)
-RARE = "1000x10-rare"  # one row in 200 is of the second class, so that no law fits
+RARE = "1000x10-rare"  # one row in 200 is of the second class, so that no distribution fits
 REAL = ("embeddings", "shuffled")
 
 

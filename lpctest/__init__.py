@@ -12,14 +12,14 @@ __version__ = "0.3.0"
 
 # Each name is imported at first use, so that `import lpctest` and `lpctest --help` load nothing heavy.
 _HOMES = {
-    "lpc": "estimators.projection",
-    "lpcov": "estimators.projection",
-    "rank_lpc": "estimators.projection",
-    "gaussian_lpc": "estimators.closed_forms",
-    "gini_correlation": "estimators.comparison",
-    "kernel_gini_correlation": "estimators.comparison",
-    "correlation_ratio": "estimators.comparison",
-    "embed": "estimators.embedding",
+    "lpc": "estimators.lpc",
+    "lpcov": "estimators.lpc",
+    "rank_lpc": "estimators.lpc",
+    "gaussian_lpc": "estimators.lpc",
+    "gini_correlation": "estimators.measures",
+    "kernel_gini_correlation": "estimators.measures",
+    "correlation_ratio": "estimators.measures",
+    "embed": "estimators.coordinates",
     "independence_test": "inference.independence",
     "omnibus_test": "inference.omnibus",
     "OmnibusResult": "inference.omnibus",
@@ -36,9 +36,9 @@ _HOMES = {
     "screen": "screening.features",
     "lpc_classif": "screening.features",
     "screen_classes": "screening.classes",
-    "screen_labels": "screening.label_columns",
-    "select": "screening.selection.select",
-    "LPCSelector": "screening.selection.selector",
+    "screen_labels": "screening.vectors",
+    "select": "screening.selection",
+    "LPCSelector": "screening.selector",
     "options": "runtime.options",
     "plot_null": "plots",
     "plot_omnibus": "plots",
@@ -52,10 +52,9 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from lpctest.estimators.closed_forms import gaussian_lpc
-    from lpctest.estimators.comparison import correlation_ratio, gini_correlation, kernel_gini_correlation
-    from lpctest.estimators.embedding import embed
-    from lpctest.estimators.projection import lpc, lpcov, rank_lpc
+    from lpctest.estimators.coordinates import embed
+    from lpctest.estimators.lpc import gaussian_lpc, lpc, lpcov, rank_lpc
+    from lpctest.estimators.measures import correlation_ratio, gini_correlation, kernel_gini_correlation
     from lpctest.inference.anova import lpc_anova
     from lpctest.inference.confidence import confidence_interval
     from lpctest.inference.independence import independence_test
@@ -79,9 +78,9 @@ if TYPE_CHECKING:
     from lpctest.runtime.options import options
     from lpctest.screening.classes import screen_classes
     from lpctest.screening.features import lpc_classif, screen
-    from lpctest.screening.label_columns import screen_labels
-    from lpctest.screening.selection.select import select
-    from lpctest.screening.selection.selector import LPCSelector as LPCSelector
+    from lpctest.screening.selection import select
+    from lpctest.screening.selector import LPCSelector as LPCSelector
+    from lpctest.screening.vectors import screen_labels
 else:
 
     def __getattr__(name: str) -> Any:

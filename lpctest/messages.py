@@ -1,10 +1,15 @@
-"""Messages that name arguments. The names stay data, so that the command line can show flags in their place."""
+"""What the user is told: messages that name arguments, safe text, and the extras that are missing."""
 
+import importlib
 import inspect
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
+
+# Messages that name arguments. The names stay data, so that the command line can show flags in their place.
+
+NAMES_SHOWN = 12  # of classes or columns, in a message or a summary
 
 
 @dataclass(frozen=True)
@@ -78,3 +83,31 @@ def render(part: str | Argument, show: Callable[[Argument], str]) -> str:
     if isinstance(part, Message):
         return "".join(render(inner, show) for inner in part.parts)
     return show(part) if isinstance(part, Argument) else part
+
+
+# Pieces of text for people to read.
+
+_ODD_PLURALS = {"stratum": "strata"}
+
+
+def printable(value: Any) -> str:
+    """Text with control characters written as escapes, so that it cannot steer a terminal or break a line."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(value))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun if count == 1 else _ODD_PLURALS.get(noun, noun + 's')}"
+
+
+# Optional dependencies.
+
+
+def require(module: str, extra: str, purpose: str) -> Any:
+    """Import a module, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}, which the '{extra}' extra installs. "
+            f"In a checkout of lpctest, run: pip install '.[{extra}]'"
+        ) from error

@@ -12,12 +12,11 @@ from typing import Any
 
 _MOVED = {
     "inference.limits": {
-        "Evidence": "inference.interval.limits.IntervalModel",
+        "Evidence": "inference.interval.confidence_limits.IntervalModel",
         "Component": "inference.interval.error_model.ErrorModel",
     },
-    "inference.null_law": {"NullLaw": "inference.null.asymptotic.NullLaw"},
+    "inference.null_law": {"NullLaw": "inference.null.asymptotic.NullDistribution"},
     "inference.weighted_chi2": {"WeightedChi2": "inference.null.weighted_chi2.WeightedChi2"},
-    "screening.selector": {"LPCSelector": "screening.selection.selector.LPCSelector"},
 }
 
 

@@ -95,7 +95,7 @@ class Population:
         """The appendix's f₁ to f₆, at each atom."""
         a, w = angles(self.x), self.w
         pairs, given = a @ w, (self.y[:, None] == self.y) * w
-        given = given / given.sum(axis=1, keepdims=True)  # row i: the law of X in atom i's class
+        given = given / given.sum(axis=1, keepdims=True)  # row i: the distribution of X in atom i's class
         return {
             1: np.sum(given @ pairs * given, axis=1),
             2: pairs @ w,

@@ -8,7 +8,9 @@ from paper_checks.findings import Findings, Setting
 
 def check(setting: Setting) -> Findings:
     found, y = Findings(), setting.rng.integers(3, size=200)
-    x = np.round(setting.rng.standard_cauchy(200) + y)  # the lemma holds for any law, so for this tied sample's
+    x = np.round(
+        setting.rng.standard_cauchy(200) + y
+    )  # the lemma holds for any distribution, so for this tied sample's
     q, at_least = (x[:, None] >= x).mean(axis=1), x[:, None] >= x
     found.equal("Eq. 17, first line", formulas.mean_difference(q), 2 * at_least.var(axis=0).mean())
     classes = [y == k for k in range(3)]

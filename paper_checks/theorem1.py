@@ -23,7 +23,7 @@ def _properties(found: Findings, rng: np.random.Generator) -> None:
     x, y = rng.standard_cauchy((60, 2)), np.arange(60) % 3
     found.equal("(2) Zero under exact independence", 0, lpctest.lpc(np.tile(x, (3, 1)), np.repeat([0, 1, 2], 60)))
     xor = lpctest.lpc([[0, 0], [1, 1], [0, 1], [1, 0]], [0, 0, 1, 1])
-    found.misses("(2) Not zero when only the joint law differs", 0, xor)
+    found.misses("(2) Not zero when only the joint distribution differs", 0, xor)
     found.equal("(3) One when each class is a point", 1, lpctest.lpc(x[y], y))
     found.misses("(3) Not one when they are only nearly points", 1, lpctest.lpc(x * 1e-9 + x[y], y))
     x = x + y[:, None]

@@ -11,13 +11,16 @@ from paper_checks.findings import Findings, Setting, Z
 _SHARE, _SHIFT = 0.3, 2.5
 
 
-def _truth(law: Any, p: int) -> float:
+def _truth(distribution: Any, p: int) -> float:
     """Eq. 3 by quadrature. In three dimensions a direction sees a uniform share of the shift."""
     levels, weights = np.polynomial.legendre.leggauss(400)
     levels, weights = (levels + 1) / 2, weights / 2
 
     def on_line(shift: float) -> float:
-        first, second = ((law.cdf(u) - law.cdf(u - shift)) ** 2 for u in (law.ppf(levels), law.ppf(levels) + shift))
+        first, second = (
+            (distribution.cdf(u) - distribution.cdf(u - shift)) ** 2
+            for u in (distribution.ppf(levels), distribution.ppf(levels) + shift)
+        )
         return 6 * _SHARE * (1 - _SHARE) * weights @ ((1 - _SHARE) * first + _SHARE * second)
 
     return on_line(_SHIFT) if p == 1 else weights @ [on_line(_SHIFT * level) for level in levels]
@@ -34,9 +37,9 @@ def _estimate(name: str, n: int, p: int, rng: np.random.Generator) -> float:
 def check(setting: Setting) -> Findings:
     found, repeats = Findings(), setting.size(60, 300)
     ax = found.figure("convergence", 1, 1, 6, 4)
-    for name, law in (("Gaussian", stats.norm), ("Cauchy", stats.cauchy)):
+    for name, distribution in (("Gaussian", stats.norm), ("Cauchy", stats.cauchy)):
         for p, sizes in ((1, [200, 800, 3200, 12_800]), (3, [100, 200, 400] + [800] * (not setting.quick))):
-            truth = _truth(law, p)
+            truth = _truth(distribution, p)
             errors = [
                 np.sqrt(np.mean([(_estimate(name, n, p, setting.rng) - truth) ** 2 for _ in range(repeats)]))
                 for n in sizes

@@ -19,9 +19,9 @@ def check(setting: Setting) -> Findings:
     # Here the labels are exactly independent of x, so the sample's h2 matrix is its population's.
     points = rng.standard_cauchy((50, 2))
     x, y = np.tile(points, (3, 1)), np.repeat([0, 1, 2], 50)
-    product, relabelled = Population.of_sample(x, y), rng.permutation(y)
+    product, permuted = Population.of_sample(x, y), rng.permutation(y)
     spectrum = product.h2_eigenvalues() / product.delta
-    result = lpctest.independence_test(x, relabelled, method="asymptotic", correction=False)
+    result = lpctest.independence_test(x, permuted, method="asymptotic", correction=False)
     found.equal(
         "The full h2 matrix gives the plain test's p-value",
         formulas.weighted_chi2_sf(150 * result.statistic, spectrum),
@@ -38,11 +38,13 @@ def check(setting: Setting) -> Findings:
         ),
     }
     grid = np.geomspace(0.1, 20, 300)
-    for ax, (name, (weights, draw)) in zip(found.figure("null_law", 1, 2, 8, 3.8), cases.items(), strict=True):
+    for ax, (name, (weights, draw)) in zip(found.figure("null_distribution", 1, 2, 8, 3.8), cases.items(), strict=True):
         cdf = 1 - formulas.weighted_chi2_sf(grid, weights)
-        found.equal_throughout(f"WeightedChi2 is that law, {name}", cdf, lpctest.WeightedChi2(weights).cdf(grid))
+        found.equal_throughout(
+            f"WeightedChi2 is that distribution, {name}", cdf, lpctest.WeightedChi2(weights).cdf(grid)
+        )
         statistics = np.array([2000 * lpctest.lpc(*draw()) for _ in range(repeats)])
-        found.follows(f"n·LPC follows the law, {name}", statistics, partial(np.interp, xp=grid, fp=cdf))
+        found.follows(f"n·LPC follows the distribution, {name}", statistics, partial(np.interp, xp=grid, fp=cdf))
         found.mean(f"Its mean is K − 1, {name}", 2, statistics)
         levels = np.linspace(0.005, 0.995, 100)
         ax.plot(np.interp(levels, cdf, grid), np.quantile(statistics, levels), ".")

@@ -113,7 +113,7 @@ def h2(x, y):
 
 def all_statistics(x, y):
     a = angles(x)
-    return np.array([lpc(x, relabelled, a=a) for relabelled in set(permutations(y))], float)
+    return np.array([lpc(x, permuted, a=a) for permuted in set(permutations(y))], float)
 
 
 def exact_pvalue(x, y):

@@ -73,7 +73,7 @@ def test_scripts(script, folder):
 
 @pytest.mark.parametrize("commands", examples("console"))
 def test_commands(commands, folder):
-    assert [main(shlex.split(line)[2:]) for line in commands.splitlines()] == [0] * commands.count("$ lpctest")
+    assert [main(shlex.split(line)[2:]) for line in commands.splitlines() if line] == [0] * commands.count("$ lpctest")
 
 
 def test_the_reference_lists_every_public_name():

@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 import lpctest
-from lpctest.messages import render, text_of
+from tests.internals import render, text_of
 
 
 def test_an_error_keeps_its_arguments_as_data_through_pickle():

@@ -6,10 +6,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import lpctest
-from lpctest.design.study import read_sample
-from lpctest.geometry import ordination
 from tests import naive
-from tests.support import FEW_RELABELLINGS, X0, Y0, shifted
+from tests.internals import coordinates, read_sample
+from tests.support import FEW_PERMUTATIONS, X0, Y0, shifted
 
 
 @pytest.fixture
@@ -115,9 +114,9 @@ def test_an_outlier_does_not_flatten_the_ordination(rng, ax):
 
 def test_landmarks_place_rows_where_the_exact_axes_do(rng, monkeypatch):
     points = read_sample(rng.standard_t(3, (700, 4)) * [4, 2, 1, 1], np.arange(700) % 2).points
-    exact = ordination.ordinate(points)
-    monkeypatch.setattr(ordination, "_LANDMARKS", 256)
-    sampled = ordination.ordinate(points)
+    exact = coordinates.ordinate(points)
+    monkeypatch.setattr(coordinates, "_LANDMARKS", 256)
+    sampled = coordinates.ordinate(points)
     assert sampled.shares == pytest.approx(exact.shares, rel=0.2)
     assert np.abs(np.diag(np.corrcoef(exact.coordinates.T, sampled.coordinates.T), 2)).min() > 0.97
 
@@ -135,7 +134,7 @@ def test_the_legend_is_clear_of_the_observed_line():
     assert ax.lines[0].get_window_extent().y1 < ax.get_legend().get_window_extent().y0
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_the_colour_bar_stays_beside_its_matrix():
     figure = Figure((6, 7), layout="constrained")
     above, below = figure.subplots(2)

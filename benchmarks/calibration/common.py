@@ -56,9 +56,9 @@ def fixed_labels(shares: Sequence[float], n: int) -> np.ndarray:
 
 def some_permutations(hypothesis: Hypothesis, count: int, rng: np.random.Generator) -> Permutations:
     """So many random ones, or all if they are fewer."""
-    exchange, seed = hypothesis.exchange, draw_seed(rng)
-    is_few = exchange.log_relabellings < np.log(count + 0.5)
-    return Permutations.every(exchange) if is_few else Permutations(exchange, count, seed)
+    exchangeability, seed = hypothesis.exchangeability, draw_seed(rng)
+    is_few = exchangeability.log_permutations < np.log(count + 0.5)
+    return Permutations.every(exchangeability) if is_few else Permutations(exchangeability, count, seed)
 
 
 def null_statistics(geometry: Geometry, hypothesis: Hypothesis, count: int, rng: np.random.Generator) -> np.ndarray:

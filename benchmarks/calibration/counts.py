@@ -34,7 +34,7 @@ def _load(data: str, folder: Path | None) -> tuple[Any, np.ndarray]:
 
 
 class _RankTests:
-    """Wilcoxon's and Kruskal and Wallis's limit laws, corrected for ties, from ranks that are taken once."""
+    """The asymptotic Wilcoxon and Kruskal-Wallis tests, corrected for ties, from ranks that are taken once."""
 
     def __init__(self, x: Any) -> None:
         self.ranks = ranks = sparse.csc_array(x, dtype=float, copy=True)

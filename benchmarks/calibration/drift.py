@@ -1,4 +1,4 @@
-"""The example of docs/drift.md: two sets of real embeddings, where the second has changed in several ways."""
+"""The example of docs/methods.md: two sets of real embeddings, where the second has changed in several ways."""
 
 from pathlib import Path
 
@@ -50,4 +50,4 @@ def report(results: dict[str, pd.DataFrame]) -> None:
         "LPC alone",
         "Estimated LPC, with its 95% interval",
     ]
-    fill("drift.md", "drift", markdown_table(header, rows))
+    fill("methods.md", "drift", markdown_table(header, rows))

@@ -71,4 +71,4 @@ def report(results: dict[str, pd.DataFrame]) -> None:
     table = results["selection"].pivot_table("accuracy", "data", "method", sort=False)[list(METHODS)]
     table.loc["**Mean**"] = table.mean()
     rows = [[name, *(f"{value:.3f}" for value in values)] for name, values in table.iterrows()]
-    fill("selecting.md", "selection", markdown_table(["Data", *METHODS], rows))
+    fill("screening.md", "selection", markdown_table(["Data", *METHODS], rows))

@@ -1,7 +1,8 @@
 """How often the default test rejects under independence.
 
-Where it uses the limit law, that law is judged against relabellings of the same x, tens of thousands for one cubic
-pass. Relabellings cannot judge a permutation test, so where it permutes, `direct_cell` calls it on new samples.
+Where it uses the asymptotic distribution, that is judged against permutations of the same x, tens of
+thousands for one cubic pass. Permutations cannot judge a permutation test, so where it permutes, `direct_cell` calls it
+on new samples.
 """
 
 import itertools
@@ -18,9 +19,8 @@ from benchmarks.calibration.common import NOISES, SHARES, arcene, fixed_labels, 
 from benchmarks.pages import fill, markdown_table, new_figure, save_figure
 from lpctest.design.hypothesis import read_hypothesis
 from lpctest.design.study import read_sample
-from lpctest.geometry import observe
-from lpctest.geometry.routes import EXACT, Sampling
-from lpctest.inference.null.asymptotic import NullLaw, law_fits, null_law
+from lpctest.geometry import EXACT, Sampling, observe
+from lpctest.inference.null.asymptotic import NullDistribution, chi2_fits, null_distribution
 from lpctest.sample.labels import encode_labels
 
 LEVELS = np.array([0.05, 0.001])
@@ -28,19 +28,23 @@ CALLS = 5000
 Rows = list[dict[str, Any]]
 
 
-def _law_sizes(law: NullLaw | None, null: np.ndarray, levels: np.ndarray = LEVELS) -> np.ndarray:
-    if law is None:
+def _distribution_sizes(
+    distribution: NullDistribution | None, null: np.ndarray, levels: np.ndarray = LEVELS
+) -> np.ndarray:
+    if distribution is None:
         return np.zeros(len(levels))
-    chi2 = lpctest.WeightedChi2(law.weights, law.df)
-    return np.mean(null[:, None] >= law.mean - chi2.mean() + chi2.isf(levels), axis=0)
+    chi2 = lpctest.WeightedChi2(distribution.weights, distribution.df)
+    return np.mean(null[:, None] >= distribution.mean - chi2.mean() + chi2.isf(levels), axis=0)
 
 
 def _sizes(geometry: Any, y: np.ndarray, draws: int, rng: np.random.Generator) -> list[float]:
-    """Whether the default is the law; then the sizes of the corrected law and of the plain one."""
+    """Whether the default is asymptotic; then the sizes of the corrected test and of the plain one."""
     labels = encode_labels(y)
     null = null_statistics(geometry, read_hypothesis(labels), draws, rng)
-    corrected, plain = (_law_sizes(null_law(geometry, labels.sizes, fix), null) for fix in (True, False))
-    return [bool(law_fits(geometry.moments, labels.sizes)), *corrected, *plain]
+    corrected, plain = (
+        _distribution_sizes(null_distribution(geometry, labels.sizes, fix), null) for fix in (True, False)
+    )
+    return [bool(chi2_fits(geometry.moments, labels.sizes)), *corrected, *plain]
 
 
 def _draw(rng: np.random.Generator, data: str, n: int, p: int, folder: Path | None) -> np.ndarray:
@@ -60,11 +64,17 @@ def size_cell(rng: np.random.Generator, data: str, n: int, p: int, directions: i
         results.append([_sizes(geometry, fixed_labels(SHARES[name], n), draws, rng) for name in designs])
     rows = []
     for name, samples in zip(designs, np.swapaxes(results, 0, 1), strict=True):
-        table = pd.DataFrame(samples, columns=["share_by_law", "law_5", "law_01", "plain_5", "plain_01"])
-        by_law = table[table.share_by_law == 1]
+        table = pd.DataFrame(
+            samples, columns=["share_asymptotic", "corrected_5", "corrected_01", "plain_5", "plain_01"]
+        )
+        asymptotic = table[table.share_asymptotic == 1]
         rows.append(
             {"data": data, "n": n, "p": p, "classes": name, "projections": directions, **table.mean()}
-            | {"default_5": by_law.law_5.mean(), "default_01": by_law.law_01.mean(), "draws": draws * len(by_law)}
+            | {
+                "default_5": asymptotic.corrected_5.mean(),
+                "default_01": asymptotic.corrected_01.mean(),
+                "draws": draws * len(asymptotic),
+            }
         )
     return rows
 
@@ -83,15 +93,15 @@ def direct_cell(rng: np.random.Generator, data: str, n: int, p: int, classes: st
             result = lpctest.independence_test(x, y, n_resamples=999, rng=rng, **options)
             results.append([*(result.pvalue <= LEVELS), result.method == "asymptotic"])
     cell = {"data": data, "n": n, "p": p, "classes": classes, "design": design}
-    return [cell | dict(zip(["size_5", "size_01", "share_by_law"], np.mean(results, axis=0), strict=True))]
+    return [cell | dict(zip(["size_5", "size_01", "share_asymptotic"], np.mean(results, axis=0), strict=True))]
 
 
 def tail_cell(rng: np.random.Generator, data: str, n: int, p: int, classes: str) -> Rows:
     sample, levels = read_sample(noise(data, n, p, rng), fixed_labels(SHARES[classes], n)), 10.0 ** -np.arange(2, 7)
     geometry, _ = observe(sample.points, sample.labels, EXACT, rng)
     null = null_statistics(geometry, sample.hypothesis, 10_000_000, rng)
-    ratios = _law_sizes(null_law(geometry, sample.labels.sizes, True), null, levels) / levels
-    default = "law" if law_fits(geometry.moments, sample.labels.sizes) else "permutes"
+    ratios = _distribution_sizes(null_distribution(geometry, sample.labels.sizes, True), null, levels) / levels
+    default = "asymptotic" if chi2_fits(geometry.moments, sample.labels.sizes) else "permutes"
     cell = {"data": data, "n": n, "p": p, "classes": classes, "default": default}
     return [cell | {f"{level:.0e}": f"{ratio:.2f}" for level, ratio in zip(levels, ratios, strict=True)}]
 
@@ -124,7 +134,7 @@ def run(folder: Path | None) -> dict[str, pd.DataFrame]:
     }
 
 
-def _report_law(cells: pd.DataFrame) -> None:
+def _report_asymptotic(cells: pd.DataFrame) -> None:
     judged = cells[cells.draws > 0]
     parts = dict(list(judged[judged.projections == 0].groupby("data", sort=False)))
     parts |= {"Any, with 16 or 256 projections": judged[judged.projections > 0], "**All**": judged}
@@ -137,14 +147,17 @@ def _report_law(cells: pd.DataFrame) -> None:
     note = f"A setting's standard error at 5% is typically {errors.median():.4f}, and at most {errors.max():.4f}."
     fill("calibration.md", "size", markdown_table(header, rows) + "\n\n" + note)
     exact = cells[cells.projections == 0]
-    parts = {"uses the law": exact[exact.share_by_law == 1], "permutes": exact[exact.share_by_law == 0]}
-    rule = [[name, len(part), span(part.law_5), f"{part.law_01.max():.4f}"] for name, part in parts.items()]
-    header = ["Where the default", "Settings", "The law's size at 5%", "Largest at 0.1%"]
+    parts = {
+        "is asymptotic": exact[exact.share_asymptotic == 1],
+        "permutes": exact[exact.share_asymptotic == 0],
+    }
+    rule = [[name, len(part), span(part.corrected_5), f"{part.corrected_01.max():.4f}"] for name, part in parts.items()]
+    header = ["Where the default", "Settings", "Asymptotic size at 5%", "Largest at 0.1%"]
     fill("calibration.md", "rule", markdown_table(header, rule))
 
 
 def _report_direct(cells: pd.DataFrame) -> None:
-    cells = cells[cells.share_by_law < 0.5]
+    cells = cells[cells.share_asymptotic < 0.5]
     parts = dict(list(cells[cells.design == "none"].groupby("data", sort=False)))
     parts |= {"Strata or clusters, with strong effects": cells[cells.design != "none"], "**All**": cells}
     rows = [
@@ -158,8 +171,11 @@ def _report_direct(cells: pd.DataFrame) -> None:
 def _draw_sizes(cells: pd.DataFrame) -> None:
     figure, axes = new_figure(1, 2, 9, 3.8, sharey=True)
     columns = cells.p * np.exp(np.random.default_rng(0).uniform(-0.3, 0.3, len(cells)))
-    kinds = {"the default uses the law": cells.share_by_law == 1, "the default permutes": cells.share_by_law == 0}
-    titles = {"law_5": "lpctest's corrected law", "plain_5": "The paper's uncorrected law"}
+    kinds = {
+        "the default is asymptotic": cells.share_asymptotic == 1,
+        "the default permutes": cells.share_asymptotic == 0,
+    }
+    titles = {"corrected_5": "lpctest's corrected distribution", "plain_5": "The paper's uncorrected distribution"}
     for ax, (column, title) in zip(axes, titles.items(), strict=True):
         ax.axhline(0.05, color="0.3", linewidth=1, label="the nominal 5%")
         for (name, chosen), colour, layer in zip(kinds.items(), ("C0", "C1"), (3, 2), strict=True):
@@ -171,7 +187,7 @@ def _draw_sizes(cells: pd.DataFrame) -> None:
 
 
 def report(results: dict[str, pd.DataFrame]) -> None:
-    _report_law(results["size"])
+    _report_asymptotic(results["size"])
     _report_direct(results["size_direct"])
     _draw_sizes(results["size"].query("projections == 0"))
     table = results["size_tails"].map(lambda value: f"{value:.4g}" if isinstance(value, float) else value)

@@ -1,4 +1,4 @@
-"""The laws that take over from permutations, against the true permutation tail."""
+"""The tail approximations, against the true permutation tail."""
 
 import itertools
 from pathlib import Path
@@ -12,7 +12,7 @@ from scipy import special, stats
 import lpctest
 from benchmarks.calibration.common import fixed_labels, noise, run_cells, some_permutations
 from benchmarks.pages import fill, markdown_table
-from lpctest.design.columns import DesignArguments
+from lpctest.design import DesignArguments
 from lpctest.design.study import read_sample
 from lpctest.geometry import exact_geometry
 from lpctest.geometry.base import Ranks
@@ -54,9 +54,9 @@ _VALUES = {
 _MOST_TABLES, _STEPS, _FEWEST_HITS = 3e6, 1e8, 100
 
 
-def _rows(cell: dict[str, Any], log_truths: np.ndarray, log_laws: np.ndarray) -> Rows:
-    """The least, middle and greatest log10 of law over truth, in each band of the true p-value."""
-    truths, errors = log_truths / np.log(10), (log_laws - log_truths) / np.log(10)
+def _rows(cell: dict[str, Any], log_truths: np.ndarray, log_approximations: np.ndarray) -> Rows:
+    """The least, middle and greatest log10 of approximation over truth, in each band of the true p-value."""
+    truths, errors = log_truths / np.log(10), (log_approximations - log_truths) / np.log(10)
     bands = np.array(list(_BANDS))[np.searchsorted(-np.array(list(_BANDS.values())), -truths)]
     return [
         cell | {"band": band} | dict(zip(("least", "middle", "most"), np.quantile(own, [0, 0.5, 1]), strict=True))
@@ -93,7 +93,14 @@ def _sparse_rows(rng: np.random.Generator, counts: np.ndarray, classes: np.ndarr
     depths = -np.geomspace(0.1, -max(log_tails[0], deepest), 80)
     chosen = np.unique(np.minimum(np.searchsorted(log_tails, depths), len(null) - 1))
     tests = ColumnFormulas.of_one_column(Ranks(positions, counts, None), classes, null[chosen])
-    cell = {"law": "sparse", "data": data, "n": n, "classes": len(classes), "smallest": classes.min(), "stored": stored}
+    cell = {
+        "approximation": "sparse",
+        "data": data,
+        "n": n,
+        "classes": len(classes),
+        "smallest": classes.min(),
+        "stored": stored,
+    }
     return _rows(cell, log_tails[chosen], tests.log_tail(np.arange(len(chosen))))
 
 
@@ -130,7 +137,7 @@ def _vectors(rng: np.random.Generator, data: str, n: int, p: int) -> np.ndarray:
 
 
 def _reported(x: np.ndarray, y: np.ndarray, rng: np.random.Generator, **design: Any) -> float:
-    """The default test's log p-value, with so few permutations that its law is reached where the truth is known."""
+    """The default test's log p-value, with so few permutations that the approximation meets known truths."""
     result = lpctest.independence_test(x, y, n_resamples=999, rng=rng, **design)
     return result.log_pvalue if result.method == "tail" else np.nan
 
@@ -143,7 +150,7 @@ def _log_tail(test: SharedTests, statistic: float) -> float:
 
 
 def vector_cell(rng: np.random.Generator, data: str, n: int, p: int, shares: tuple[float, ...], design: str) -> Rows:
-    """The law at the most extreme of many relabellings, whose true p-values are their ranks."""
+    """The approximation at the most extreme of many permutations, whose true p-values are their ranks."""
     x, y, options = _vectors(rng, data, n, p), fixed_labels(shares, n), {}
     if design == "strata":
         options["strata"] = rng.permutation(n) % 4
@@ -159,9 +166,15 @@ def vector_cell(rng: np.random.Generator, data: str, n: int, p: int, shares: tup
     null = null_statistics(test.engine.statistic, permutations, np.arange(1))[0]
     top = np.argsort(-null)[np.unique(np.geomspace(10, 2000, 16).astype(int))]
     truths = np.log([np.mean(null >= null[number] - 1e-11) for number in top])
-    laws = np.array([_log_tail(test, null[number]) for number in top])
-    cell = {"law": "tail, design" if options else "tail", "data": data, "n": n, "classes": len(shares), "p": p}
-    return _rows(cell | {"smallest": int(sample.labels.sizes.min())}, truths, laws)
+    approximations = np.array([_log_tail(test, null[number]) for number in top])
+    cell = {
+        "approximation": "tail, design" if options else "tail",
+        "data": data,
+        "n": n,
+        "classes": len(shares),
+        "p": p,
+    }
+    return _rows(cell | {"smallest": int(sample.labels.sizes.min())}, truths, approximations)
 
 
 def two_point_cell(rng: np.random.Generator, n: int, size: int, stored: int, n_strata: int) -> Rows:
@@ -173,15 +186,23 @@ def two_point_cell(rng: np.random.Generator, n: int, size: int, stored: int, n_s
         log_chances = np.array([special.logsumexp(pairs[sums == total]) for total in range(sums.max() + 1)])
     distances = np.abs(np.arange(len(log_chances)) - n_strata * size * stored / n)
     options = {"strata": np.repeat(np.arange(n_strata), n)} if n_strata > 1 else {}
-    truths, laws = [], []
+    truths, approximations = [], []
     for total in np.unique(np.linspace(distances.argmin() + 1, len(log_chances) - 1, 16).astype(int)):
         shared = (total + np.arange(n_strata)) // n_strata
         column = np.concatenate([(size - j <= np.arange(n)) & (np.arange(n) < size - j + stored) for j in shared])
         truths.append(special.logsumexp(log_chances[distances >= distances[total] - 1e-9]))
-        laws.append(_reported(np.outer(column, [1, 2, 3]), np.tile(np.arange(n) < size, n_strata), rng, **options))
-    cell = {"law": "tail, design" if options else "tail", "data": "two points", "n": n * n_strata, "classes": 2, "p": 3}
-    used = np.array(laws) < 0
-    return _rows(cell | {"smallest": size * n_strata}, np.array(truths)[used], np.array(laws)[used])
+        approximations.append(
+            _reported(np.outer(column, [1, 2, 3]), np.tile(np.arange(n) < size, n_strata), rng, **options)
+        )
+    cell = {
+        "approximation": "tail, design" if options else "tail",
+        "data": "two points",
+        "n": n * n_strata,
+        "classes": 2,
+        "p": 3,
+    }
+    used = np.array(approximations) < 0
+    return _rows(cell | {"smallest": size * n_strata}, np.array(truths)[used], np.array(approximations)[used])
 
 
 def run(folder: Path | None) -> dict[str, pd.DataFrame]:
@@ -210,13 +231,13 @@ def _ratio(decades: float) -> str:
 
 def report(results: dict[str, pd.DataFrame]) -> None:
     cells = results["tails"]
-    sparse = cells[cells.law == "sparse"]
+    sparse = cells[cells.approximation == "sparse"]
     parts = {
-        "Sparse, under 20 values stored": sparse[sparse.stored < 20],
+        "Sparse, under 20 non-zero values": sparse[sparse.stored < 20],
         "Sparse, 20 to 199": sparse[sparse.stored.between(20, 199)],
         "Sparse, 200 or more": sparse[sparse.stored >= 200],
-        "Tail": cells[cells.law == "tail"],
-        "Tail, with a design": cells[cells.law == "tail, design"],
+        "Tail": cells[cells.approximation == "tail"],
+        "Tail, with a design": cells[cells.approximation == "tail, design"],
     }
 
     def summary(part: pd.DataFrame) -> str:

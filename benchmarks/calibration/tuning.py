@@ -16,12 +16,10 @@ import pandas as pd
 from benchmarks.calibration.common import run_cells
 from benchmarks.pages import fill, markdown_table
 from lpctest.design.study import read_sample
-from lpctest.geometry import observe
-from lpctest.geometry.routes import EXACT
-from lpctest.inference.interval.errors import SampleErrors
+from lpctest.geometry import EXACT, observe
+from lpctest.inference.interval.confidence_limits import IntervalModel, SampleErrors
+from lpctest.inference.interval.error_model import TUNING, Tuning
 from lpctest.inference.interval.independent_rows import measure_errors
-from lpctest.inference.interval.limits import IntervalModel
-from lpctest.inference.interval.tuning import TUNING, Tuning
 
 CANDIDATES = {"least_noise": (0, 0.1, 0.25, 0.5), "unseen_rows": (0, 0.5, 2, 8), "rare_share": (0, 0.5, 0.8, 1)}
 _WORTH = 0.002  # the least fall in the loss that moves a constant
@@ -107,7 +105,7 @@ def run(folder: Path | None) -> dict[str, pd.DataFrame]:
             if best.loss > -_WORTH:
                 return {"tuning": profile}
             tuning = tuning._replace(**{best.constant: best.value})
-            print(f"Set {best.constant} to {best.value:g} in lpctest/inference/interval/tuning.py.")
+            print(f"Set {best.constant} to {best.value:g} in lpctest/inference/interval/error_model.py.")
 
 
 def report(results: dict[str, pd.DataFrame]) -> None:

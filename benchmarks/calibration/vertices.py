@@ -1,4 +1,4 @@
-"""What a few chosen vertices cost: the default's law and interval against every angle's, and the error of sampling."""
+"""What a few chosen vertices cost: the default's p-value and interval against every angle's, and sampling error."""
 
 import itertools
 from pathlib import Path
@@ -11,7 +11,8 @@ import pandas as pd
 import lpctest
 from benchmarks.calibration.common import NOISES, noise, run_cells
 from benchmarks.pages import fill, markdown_table
-from lpctest.geometry import exact, gram, vertices
+from lpctest.geometry import exact, vertices
+from lpctest.geometry import matrix as gram
 
 Rows = list[dict[str, Any]]
 COLUMNS = (2, 10, 200)
@@ -26,7 +27,7 @@ def _sample(rng: np.random.Generator, data: str, n: int, p: int, effect: str, sh
     return x + EFFECTS[effect] * p**-0.25 * rng.normal(size=(len(shares), p))[y], y
 
 
-def law_cell(rng: np.random.Generator, data: str, n: int, p: int, effect: str, n_classes: int) -> Rows:
+def distribution_cell(rng: np.random.Generator, data: str, n: int, p: int, effect: str, n_classes: int) -> Rows:
     shares = np.arange(2, n_classes + 2) / np.arange(2, n_classes + 2).sum()
     x, y = _sample(rng, data, n, p, effect, list(shares))
     ours = lpctest.independence_test(x, y, method="asymptotic")
@@ -35,7 +36,7 @@ def law_cell(rng: np.random.Generator, data: str, n: int, p: int, effect: str, n
     one, other = ours.confidence_interval(), whole.confidence_interval()
     return [
         {"data": data, "n": n, "p": p, "effect": effect, "classes": n_classes, "log_pvalue": whole.log_pvalue}
-        | {"law": abs(ours.log_pvalue - whole.log_pvalue) / max(-whole.log_pvalue, np.log(2))}
+        | {"distribution": abs(ours.log_pvalue - whole.log_pvalue) / max(-whole.log_pvalue, np.log(2))}
         | {"interval": max(abs(one.low - other.low), abs(one.high - other.high)) / (other.high - other.low)}
     ]
 
@@ -53,20 +54,24 @@ def error_cell(rng: np.random.Generator, data: str, p: int, effect: str) -> Rows
 
 
 def run(_: Path | None) -> dict[str, pd.DataFrame]:
-    laws = list(itertools.product(NOISES, (400, 800), COLUMNS, EFFECTS, (2, 5)))
+    distributions = list(itertools.product(NOISES, (400, 800), COLUMNS, EFFECTS, (2, 5)))
     errors = list(itertools.product(NOISES[:3], COLUMNS, list(EFFECTS)[1:]))
     return {
-        "vertices_law": run_cells(law_cell, laws, "laws"),
+        "vertices_distribution": run_cells(distribution_cell, distributions, "distributions"),
         "vertices_error": run_cells(error_cell, errors, "errors"),
     }
 
 
 def report(results: dict[str, pd.DataFrame]) -> None:
     rows = [
-        [p, *(f"{part[name].median():.1%}, {part[name].max():.1%}" for name in ("law", "interval"))]
-        for p, part in results["vertices_law"].groupby("p")
+        [p, *(f"{part[name].median():.1%}, {part[name].max():.1%}" for name in ("distribution", "interval"))]
+        for p, part in results["vertices_distribution"].groupby("p")
     ]
-    fill("calibration.md", "vertices_law", markdown_table(["Columns", "Log p-value", "The interval's limits"], rows))
+    fill(
+        "calibration.md",
+        "vertices_distribution",
+        markdown_table(["Columns", "Log p-value", "The interval's limits"], rows),
+    )
     rows = [
         [p, *(f"{ratio.median():.2f} ({ratio.min():.2f}–{ratio.max():.2f})" for ratio in ratios)]
         for p, part in results["vertices_error"].groupby("p")

@@ -12,17 +12,16 @@ import pandas as pd
 
 import lpctest
 from lpctest.cli.dataset import Dataset
-from lpctest.cli.figures import prepare_plot, save_plot
+from lpctest.cli.features import point_out_swamping, rescaled
 from lpctest.cli.labels import read_scores, spelling_of
 from lpctest.cli.loading import load_dataset
 from lpctest.cli.messages import note, with_flags
-from lpctest.cli.render import render_result, render_table, render_test
-from lpctest.cli.scaling import point_out_swamping, rescaled
+from lpctest.cli.render import prepare_plot, render_result, render_table, render_test, save_plot
 from lpctest.design.study import read_sample
-from lpctest.extras import require
-from lpctest.geometry.ordination import ordinate
-from lpctest.inference.interval.tables import check_level
+from lpctest.estimators.coordinates import ordinate
+from lpctest.inference.interval.confidence_limits import check_level
 from lpctest.inference.results import ConfidenceInterval
+from lpctest.messages import require
 from lpctest.plots.rows import draw_ordination
 from lpctest.sample.arguments import check_count
 

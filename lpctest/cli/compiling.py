@@ -11,13 +11,13 @@ from tqdm.auto import tqdm
 
 import lpctest
 from lpctest.design.study import read_sample
-from lpctest.geometry.angles import read_source
-from lpctest.geometry.tiles import ROUGH, Weighted
+from lpctest.geometry.angles import ROUGH, Weighted
+from lpctest.geometry.sums import read_source
 from lpctest.kernels import jit
 
-_ROWS = 400  # enough for single precision, and for a law from a few vertices
+_ROWS = 400  # enough for single precision, and for a null distribution from a few vertices
 _MANY_ROWS = 5100  # too many for sampled vertices or projections to hold their matrix
-_DRAWS: dict[str, Any] = {"method": "permutation", "n_resamples": 40}
+_PERMUTED: dict[str, Any] = {"method": "permutation", "n_resamples": 40}
 Calls = list[Callable[[], Any]]
 
 
@@ -52,7 +52,7 @@ def _designed_tests(rng: np.random.Generator) -> Calls:
     routes: list[tuple[Any, dict[str, Any]]] = [(x, {}), (x[:100], {}), (x[:, 0], {})]
     routes += [(many, {"n_vertices": 2}), (many, {"n_projections": 2})]
     return [
-        partial(lpctest.independence_test, own, _labels(len(own), 2), **_DRAWS, **route, **design)
+        partial(lpctest.independence_test, own, _labels(len(own), 2), **_PERMUTED, **route, **design)
         for own, route in routes
         for design in _designs(len(own))
     ]
@@ -66,7 +66,7 @@ def _screens(rng: np.random.Generator) -> Calls:
     calls: Calls = [partial(lpctest.screen, own, labels) for own in tables for labels in (y, rare)]
     calls += [partial(lpctest.screen, rng.normal(size=(_MANY_ROWS, 2)), _labels(_MANY_ROWS, 2))]
     calls += [partial(lpctest.screen, own[:20], y[:20]) for own in (x, counts)]
-    calls += [partial(lpctest.screen, counts, y, **_DRAWS), partial(lpctest.screen_classes, counts, rare)]
+    calls += [partial(lpctest.screen, counts, y, **_PERMUTED), partial(lpctest.screen_classes, counts, rare)]
     calls += [partial(lpctest.screen, counts, y, **design) for design in _designs(_ROWS)]
     calls += [partial(lpctest.screen, counts, y, measure=measure) for measure in ("gini", "correlation_ratio")]
     calls += [partial(lpctest.screen, counts, y, confidence_level=0.95, **design) for design in _designs(_ROWS)]

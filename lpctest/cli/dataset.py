@@ -12,8 +12,8 @@ from lpctest.arrays import Flags
 from lpctest.cli.messages import listing, note, quoted
 from lpctest.cli.parser import SCREENS, SINGLE_TESTS
 from lpctest.cli.readers.table import FileTable
+from lpctest.messages import counted
 from lpctest.sample.covariates import may_be_codes
-from lpctest.text import counted
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _point_out_lone_rows(columns: pd.DataFrame, noun: str) -> None:
         note(f"Only one row has {which} {quoted(alone)} of {names}. Is it a real {noun}?")
 
 
-def _point_out_doubtful_design(design: dict[str, pd.DataFrame], is_used: Flags) -> None:
+def _point_out_odd_design(design: dict[str, pd.DataFrame], is_used: Flags) -> None:
     for role, noun in (("blocks", "block"), ("strata", "stratum")):
         if role in design:
             _point_out_lone_rows(design[role][is_used], noun)
@@ -123,4 +123,4 @@ def report_use(dataset: Dataset, is_used: Flags, options: Namespace) -> None:
             note(f"Adjusted for {quoted(terms)}.")
     if dataset.y is not None:
         _point_out_lone_rows(dataset.y[is_used].to_frame(), "class")
-    _point_out_doubtful_design(dataset.design, is_used)
+    _point_out_odd_design(dataset.design, is_used)

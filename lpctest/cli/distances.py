@@ -9,12 +9,10 @@ import pandas as pd
 from lpctest.arrays import Flags, Ints
 from lpctest.cli.features import read_numbers_of
 from lpctest.cli.messages import quoted
-from lpctest.cli.readers.grid import Matrix, Role
-from lpctest.cli.readers.identifiers import loosely
 from lpctest.cli.readers.layout import with_header
 from lpctest.cli.readers.numerals import is_zero, looks_numeric
-from lpctest.cli.readers.table import FileTable, as_text
-from lpctest.estimators.embedding import check_room, embed_rounded
+from lpctest.cli.readers.table import FileTable, Matrix, Role, as_text, loosely
+from lpctest.estimators.coordinates import check_room, embed_rounded
 
 _EPSILON = float(np.finfo(np.float32).eps)  # text does not say in which type its numbers were made
 

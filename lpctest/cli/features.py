@@ -1,4 +1,4 @@
-"""Choose a table's numeric columns, and say what was left out."""
+"""Choose a table's numeric columns, and put them on one scale."""
 
 import re
 from argparse import Namespace
@@ -10,16 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lpctest.arrays import Array
+from lpctest.arrays import Array, Floats
 from lpctest.cli.messages import note, quoted, split_names
 from lpctest.cli.parser import SCREENS
-from lpctest.cli.readers.grid import Matrix, Role
-from lpctest.cli.readers.identifiers import is_id_name
 from lpctest.cli.readers.numerals import choose_decimal_mark, is_decorated_number, parse_column, parse_columns
-from lpctest.cli.readers.table import FileTable
-from lpctest.extras import require
-from lpctest.limits.memory import require_memory
-from lpctest.text import counted
+from lpctest.cli.readers.table import FileTable, Matrix, Role, is_id_name
+from lpctest.limits import require_memory
+from lpctest.messages import counted, require
 
 _MAY_NUMBER_ROWS = re.compile(r"(.*[ _.])?(id|index|number|no\.?|row)", re.I)
 
@@ -165,3 +162,33 @@ def _point_out_identifiers(names: list[str], features: list[Array]) -> None:
     ]
     if suspects:
         note(f"Used {quoted(suspects)}, which may only number the rows. If so, pass --exclude.")
+
+
+# Columns on unlike scales: notice them, and weigh them alike on request.
+
+_SWAMPING_SHARE = 0.9  # of the squared spread
+
+
+def _spreads(x: pd.DataFrame) -> Floats:
+    """Each column's median absolute deviation or, where most values are equal, its mean one."""
+    values = x.astype(np.float64).replace([np.inf, -np.inf], np.nan)
+    deviations = (values - values.median()).abs()
+    medians = deviations.median().to_numpy()
+    return np.nan_to_num(np.where(medians > 0, medians, deviations.mean().to_numpy()))
+
+
+def rescaled(x: pd.DataFrame) -> pd.DataFrame:
+    if any(dtype.kind != "f" for dtype in x.dtypes):  # long integers must lose their offset before they become floats
+        x = x - np.array([column.dropna().min() for _, column in x.items()], object)
+    x = x.astype(np.float64)
+    spreads = _spreads(x)
+    return (x - np.nan_to_num(x.median().to_numpy(), posinf=0, neginf=0)) / np.where(spreads > 0, spreads, 1.0)
+
+
+def point_out_swamping(x: pd.DataFrame) -> None:
+    spreads = _spreads(x)
+    if np.count_nonzero(spreads) > 1 and 1 / np.sum((spreads / spreads.max()) ** 2) > _SWAMPING_SHARE:
+        note(
+            f"The spread of {x.columns[spreads.argmax()]!r} is {spreads.max() / np.sort(spreads)[-2]:.3g} times the "
+            "next largest, so it swamps the other columns. Pass --scale to weigh them alike."
+        )

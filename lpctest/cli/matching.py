@@ -4,10 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from lpctest.cli.readers.grid import Role
-from lpctest.cli.readers.identifiers import is_counter, is_id_name, loosely, names_samples
 from lpctest.cli.readers.numerals import is_gap_text, looks_numeric
-from lpctest.cli.readers.table import FileTable, as_text
+from lpctest.cli.readers.table import FileTable, Role, as_text, is_counter, is_id_name, loosely, names_samples
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from lpctest.messages import Argument, Setting, render, text_of
-from lpctest.text import printable
+from lpctest.messages import Argument, Setting, printable, render, text_of
 
 
 def _as_flag(argument: Argument) -> str:

@@ -184,7 +184,7 @@ def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
             "--correction",
             action=argparse.BooleanOptionalAction,
             default=True,
-            help="correct the paper's plain limit laws",
+            help="correct the paper's plain asymptotic distributions",
         )
         add("--n-vertices", type=int, metavar="M", help="use M of the rows as vertices, for many columns")
         add("--n-projections", type=int, metavar="R", help="use R random directions, for very many rows")

@@ -7,13 +7,79 @@ from functools import cached_property
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.design.columns import Design
-from lpctest.design.contrasts import Contrasts
-from lpctest.design.exchange import Exchange, count_cells, cross_codes
-from lpctest.design.neighbours import neighbourhoods
-from lpctest.design.subjects import Subjects, between_subjects, blocks_of_subjects, classes_and_strata
-from lpctest.design.terms import Terms, read_terms
+from lpctest.design import Design
+from lpctest.design.exchangeability import Exchangeability, count_cells, cross_codes, neighbourhoods, one_for_each_group
+from lpctest.design.terms import Contrasts, Terms, read_terms
 from lpctest.sample.labels import Labels
+
+# The subjects of a design with clusters, and the terms that differ between them.
+
+_MOSTLY_BETWEEN = 0.5  # of a term's variance; one that varies more within subjects is only removed from x
+_MOST_GROUPS = 256  # written out as terms; the means of more are only removed from x
+
+
+@dataclass(frozen=True, eq=False)
+class Subjects:
+    """They are numbered in the order of their `Exchangeability`."""
+
+    of_row: Codes
+    scores: Contrasts  # of their labels, before any weights or terms
+    directions: Floats  # by [term, subject]: what is adjusted for, beside the strata
+
+    @property
+    def sizes(self) -> Floats:
+        return np.bincount(self.of_row).astype(np.float64)
+
+
+def _one_for_each(column: Labels, clusters: Labels, what: str, remedy: str) -> Codes:
+    codes, clashes = one_for_each_group(column.codes, clusters.codes)
+    if len(clashes):
+        cluster = clusters.codes[clashes[0]]
+        both = f"{column.classes[column.codes[clashes[0]]]!r} and {column.classes[codes[cluster]]!r}"
+        raise ValueError(f"Cluster {clusters.classes[cluster]!r} has more than one {what}: {both}. {remedy}")
+    return codes
+
+
+def classes_and_strata(labels: Labels, strata: Labels | None, clusters: Labels) -> tuple[Codes, Codes]:
+    """Those of each subject."""
+    codes = np.zeros(len(clusters.classes), np.int32)
+    if strata is not None:  # first, since numbers reused in each stratum would also seem to change their label
+        remedy = (
+            "Each cluster must lie in one stratum. If subjects are numbered afresh in each, make the numbers "
+            "unique by joining the two columns: list(zip(strata, clusters)) in Python, or one column such as "
+            "site_subject in a file."
+        )
+        codes = _one_for_each(strata, clusters, "stratum", remedy)
+    remedy = (
+        "Clusters are permuted whole. If labels vary within a subject, pass the subjects as blocks instead. If "
+        "subjects are numbered afresh in each class or site, make the numbers unique by joining the two columns."
+    )
+    return _one_for_each(labels, clusters, "label", remedy), codes
+
+
+def blocks_of_subjects(terms: Terms, clusters: Labels) -> Codes:
+    """Subjects that are seen in several blocks, such as visits, cannot be held within one. All then share a block."""
+    blocks, clashes = one_for_each_group(terms.blocks, clusters.codes)
+    return np.zeros_like(blocks) if len(clashes) else blocks
+
+
+def between_subjects(terms: Terms, clusters: Labels, strata: Codes) -> Terms:
+    """Terms with an entry for each subject: the strata, and what else is mostly constant within subjects."""
+    subjects, roots = clusters.codes, np.sqrt(clusters.sizes)
+    sums = [np.bincount(subjects, vector) for vector in terms.basis]
+    if len(terms.group_sizes) <= _MOST_GROUPS:
+        sums += [np.bincount(subjects, terms.unit_vector(group)) for group in range(len(terms.group_sizes))]
+    pooled = np.reshape(sums, (-1, len(roots))) / roots
+    shares, mixtures = np.linalg.eigh(np.einsum("vs,ws->vw", pooled, pooled))
+    between = Terms.of_blocks(strata)
+    for mixture in mixtures.T[shares > _MOSTLY_BETWEEN]:
+        direction = np.einsum("v,vs->s", mixture, pooled) / roots
+        if np.ptp(direction) > 1e-9 * np.abs(direction).max():  # else it is the mean, with rounding
+            between = between.with_vector(direction)
+    return between
+
+
+# The hypothesis, and how a design gives one.
 
 
 class NotComparable(ValueError):
@@ -26,7 +92,7 @@ class Hypothesis:
 
     design: Design
     labels: Labels
-    exchange: Exchange
+    exchangeability: Exchangeability
     terms: Terms | None = None  # None if there is nothing to adjust for
     residual_contrasts: Contrasts | None = None  # where rows exchange the residuals of their labels
     subjects: Subjects | None = None  # where they are the units
@@ -47,12 +113,12 @@ class Hypothesis:
         return self.is_partial and not self.projection.has_covariates and not self.design.restricts
 
     @property
-    def sizes_for_laws(self) -> Ints:
+    def equivalent_sizes(self) -> Ints:
         """Those of the classes or, for a trend, of two classes that are as lopsided."""
         if self.labels.scores is None:
             return self.labels.sizes
         n = len(self.labels.codes)
-        return np.array([smaller := max(round(n * self.exchange.smallest_share), 1), n - smaller])
+        return np.array([smaller := max(round(n * self.exchangeability.smallest_share), 1), n - smaller])
 
     @cached_property
     def projection(self) -> Terms:
@@ -77,18 +143,18 @@ class Hypothesis:
     @property
     def observed(self) -> Codes:
         """Each row's label, as `contrasts` takes it."""
-        return self.labels.codes if self.residual_contrasts is None else self.exchange.observed
+        return self.labels.codes if self.residual_contrasts is None else self.exchangeability.observed
 
     @cached_property
     def least_pvalue(self) -> float:
         """The smallest that any x could give."""
-        exchange = self.exchange
+        exchangeability = self.exchangeability
         has_directions = self.subjects and len(self.subjects.directions)
         if self.residual_contrasts or has_directions or self.labels.scores is not None:
-            return math.exp(-exchange.log_relabellings)
-        if self.subjects and np.count_nonzero(np.bincount(exchange.labels) > 1) < 2:
+            return math.exp(-exchangeability.log_permutations)
+        if self.subjects and np.count_nonzero(np.bincount(exchangeability.labels) > 1) < 2:
             return 1.0  # a class of one subject has no pair that could be alike
-        return math.exp(min(exchange.log_renamings - exchange.log_relabellings, 0))
+        return math.exp(min(exchangeability.log_renamings - exchangeability.log_permutations, 0))
 
 
 def _check_estimable(labels: Labels, terms: Terms, design: Design) -> None:
@@ -127,7 +193,7 @@ def _smallest_share(classes: Labels, terms: Terms, counts: Ints, totals: Ints) -
     return min(1 / (1 + len(classes.codes) * float(np.max(leverages))), 0.5)
 
 
-def _exchange(classes: Labels, strata: Codes, terms: Terms) -> tuple[Exchange, Contrasts | None]:
+def _exchangeability(classes: Labels, strata: Codes, terms: Terms) -> tuple[Exchangeability, Contrasts | None]:
     """For units with these classes, strata and terms. Under covariates, also the contrasts of their residuals."""
     counts, totals = count_cells(classes.codes, strata)
     if np.array_equal(counts, totals):
@@ -140,7 +206,7 @@ def _exchange(classes: Labels, strata: Codes, terms: Terms) -> tuple[Exchange, C
         labels, contrasts, fitted = _residual_labels(classes, terms, scores)
         strata = neighbourhoods(strata, fitted)
     order = np.argsort(strata, kind="stable")
-    exchange = Exchange(
+    exchangeability = Exchangeability(
         labels[order],
         bounds=np.concatenate([[0], np.cumsum(np.bincount(strata))]),
         places=np.argsort(order),
@@ -148,14 +214,14 @@ def _exchange(classes: Labels, strata: Codes, terms: Terms) -> tuple[Exchange, C
         smallest_share=_smallest_share(classes, terms, counts, totals),
         mixed_share=float(counts[counts < totals].sum() / len(labels)),
     )
-    return exchange, contrasts
+    return exchangeability, contrasts
 
 
 def _of_rows(plain: Hypothesis) -> Hypothesis:
     terms, strata = plain.projection, plain.design.strata
     within = terms.blocks if strata is None else cross_codes(strata.codes, terms.blocks)
-    exchange, contrasts = _exchange(plain.labels, within, terms)
-    return replace(plain, exchange=exchange, residual_contrasts=contrasts)
+    exchangeability, contrasts = _exchangeability(plain.labels, within, terms)
+    return replace(plain, exchangeability=exchangeability, residual_contrasts=contrasts)
 
 
 def _of_subjects(plain: Hypothesis, clusters: Labels) -> Hypothesis:
@@ -165,19 +231,19 @@ def _of_subjects(plain: Hypothesis, clusters: Labels) -> Hypothesis:
         cross_codes(strata, blocks_of_subjects(plain.projection, clusters)),
     )
     terms = between_subjects(plain.projection, clusters, strata)
-    exchange, contrasts = _exchange(classes, strata, terms)
-    assert exchange.places is not None
+    exchangeability, contrasts = _exchangeability(classes, strata, terms)
+    assert exchangeability.places is not None
     by_label = contrasts.by_label if contrasts else Terms.of_blocks(strata).class_scores(classes)
     scores = Contrasts(by_label, np.zeros((len(by_label), len(codes))))
-    directions = terms.basis[:, np.argsort(exchange.places)]
-    subjects = Subjects(exchange.places[clusters.codes].astype(np.int32), scores, directions)
-    return replace(plain, exchange=replace(exchange, places=None), subjects=subjects)
+    directions = terms.basis[:, np.argsort(exchangeability.places)]
+    subjects = Subjects(exchangeability.places[clusters.codes].astype(np.int32), scores, directions)
+    return replace(plain, exchangeability=replace(exchangeability, places=None), subjects=subjects)
 
 
 def adjusted_hypothesis(labels: Labels, design: Design) -> Hypothesis:
     """With the design's terms, but not yet its limits on what is exchanged. Refuses terms that leave no contrast."""
     n, design = len(labels.codes), design.in_order_of_appearance()
-    freely = Exchange(labels.codes, np.array([0, n]), None, len(labels.classes), float(labels.sizes.min() / n))
+    freely = Exchangeability(labels.codes, np.array([0, n]), None, len(labels.classes), float(labels.sizes.min() / n))
     terms = read_terms(design.blocks, design.covariates, n) if design.adjusts else None
     hypothesis = Hypothesis(design, labels, freely, terms if terms and terms.rank > 1 else None)
     if hypothesis.is_partial:
@@ -185,7 +251,7 @@ def adjusted_hypothesis(labels: Labels, design: Design) -> Hypothesis:
     return hypothesis
 
 
-def with_exchange(adjusted: Hypothesis) -> Hypothesis:
+def with_exchangeability(adjusted: Hypothesis) -> Hypothesis:
     """Add what the design lets be exchanged. Refuses one that contradicts the labels, or leaves nothing to permute."""
     if adjusted.is_free:
         return adjusted
@@ -195,4 +261,4 @@ def with_exchange(adjusted: Hypothesis) -> Hypothesis:
 
 def read_hypothesis(labels: Labels, design: Design | None = None) -> Hypothesis:
     """With the design's terms and its exchanges."""
-    return with_exchange(adjusted_hypothesis(labels, design or Design()))
+    return with_exchangeability(adjusted_hypothesis(labels, design or Design()))

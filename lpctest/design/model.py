@@ -1,21 +1,28 @@
-"""Read x, a formula's columns and the design together."""
+"""A model with several terms: reading its columns, and the hypothesis of each term."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Array
-from lpctest.design.columns import Design, DesignArguments
+from lpctest.arrays import Array, Codes
+from lpctest.design import Design, DesignArguments
+from lpctest.design.exchangeability import cross_codes, is_constant_within
 from lpctest.design.formula import Formula, Term, evaluate_terms, parse_formula
+from lpctest.design.hypothesis import Hypothesis, adjusted_hypothesis, with_exchangeability
 from lpctest.design.study import read_design
+from lpctest.design.terms import Terms
+from lpctest.design.units import MANY_BLOCKS
 from lpctest.messages import warn
-from lpctest.sample import Labels, Points, complete_rows
 from lpctest.sample.arguments import unknown_name
-from lpctest.sample.covariates import may_be_codes, read_covariate
-from lpctest.sample.labels import split_label_columns
-from lpctest.sample.named import is_annotated, is_frame, look_up, row_annotations
+from lpctest.sample.columns import is_annotated, is_frame, look_up, row_annotations
+from lpctest.sample.covariates import Covariates, may_be_codes, read_covariate
+from lpctest.sample.labels import Labels, split_label_columns
 from lpctest.sample.numbers import read_numbers
+from lpctest.sample.points import Points, complete_rows
+
+# Read x, a formula's columns and the design together.
 
 _FEWEST_ROWS = 3
 
@@ -105,3 +112,73 @@ def read_model(x: Any, text: str, data: Any, layer: str | None, nan_policy: str,
     columns = {name: values[rows] for name, (values, _) in zip(formula.variables, read, strict=True)}
     _point_out_codes(formula, columns)
     return Model(points, evaluate_terms(formula, columns), design.keep(rows))
+
+
+# What is asked of each term of a model: what it is adjusted for, and whether it is permuted or flipped.
+#
+# docs/mathematics.md has the reasons, under "Terms of a formula".
+
+_KEPT_WITHIN_CELLS = 0.7  # of a term's contrasts, for permutations within the cells to keep most of the power
+
+
+class Question(NamedTuple):
+    """One term's test. It is permuted, as its hypothesis says, unless it has units to flip."""
+
+    hypothesis: Hypothesis
+    flipped: Codes | None = None  # each row's unit
+
+
+def adjusting_terms(terms: list[Term], number: int, sequential: bool) -> list[Term]:
+    """Those before this one, or else all that do not contain it."""
+    return terms[:number] if sequential else [other for other in terms if not other.contains(terms[number])]
+
+
+def varies_within_subjects(term: Term, design: Design) -> bool:
+    return design.clusters is not None and not is_constant_within(term.labels.codes, design.clusters.codes)
+
+
+def design_of(term: Term, others: list[Term], design: Design) -> Design:
+    """With the other terms for covariates. A term that varies within subjects has them for its blocks."""
+    named = [(other.name, column) for other in others for column in other.columns]
+    if varies_within_subjects(term, design):
+        named += [(design.blocks.name, design.blocks)] if design.blocks else []
+        design = Design(blocks=design.clusters)
+    return replace(design, covariates=Covariates(*zip(*named, strict=True)) if named else None)
+
+
+def _cells(hypothesis: Hypothesis) -> Labels | None:
+    """All the categories that are adjusted for, crossed; None if the term hardly varies within those cells."""
+    design = hypothesis.design
+    categories = [own.codes for own in design.adjusting_columns if isinstance(own, Labels)]
+    if design.clusters is not None:
+        categories = [codes for codes in categories if is_constant_within(codes, design.clusters.codes)]
+    codes = reduce(cross_codes, categories, np.zeros_like(hypothesis.labels.codes))
+    contrasts = hypothesis.contrasts.by_label[:, hypothesis.labels.codes] + hypothesis.contrasts.by_row
+    within = Terms.of_blocks(codes)
+    kept = [np.sum(within.residuals(contrast) ** 2) for contrast in contrasts]
+    return Labels(codes, tuple(range(codes.max() + 1))) if np.mean(kept) >= _KEPT_WITHIN_CELLS else None
+
+
+def _units(design: Design, n_rows: int) -> Codes:
+    if design.clusters is not None:
+        return design.clusters.codes
+    has_many_blocks = design.blocks is not None and len(design.blocks.classes) >= MANY_BLOCKS
+    return design.blocks.codes if design.blocks and has_many_blocks else np.arange(n_rows, dtype=np.int32)
+
+
+def question_of(term: Term, others: list[Term], design: Design) -> Question:
+    """Raises `NotComparable` if the design and the other terms leave nothing to test."""
+    adjusted = adjusted_hypothesis(term.labels, design_of(term, others, design))
+    flipped = Question(adjusted, _units(design, len(term.labels.codes)))
+    if varies_within_subjects(term, design):
+        return flipped
+    if not adjusted.projection.has_covariates:
+        return Question(with_exchangeability(adjusted))
+    cells = _cells(adjusted)
+    # Permuting a term that is made from the adjusted ones would not leave those as they are, unless within their cells.
+    ingredients = [other for other in others if other.variables & term.variables]
+    if ingredients and (cells is None or any(other.numbers is not None for other in ingredients)):
+        return flipped
+    if cells is not None and len(cells.classes) > len(adjusted.projection.block_sizes):  # they cross several factors
+        adjusted = replace(adjusted, design=replace(adjusted.design, strata=cells.in_order_of_appearance()))
+    return Question(with_exchangeability(adjusted))

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from lpctest.arrays import Flags
-from lpctest.design.columns import NO_DESIGN, Design, DesignArguments
+from lpctest.design import NO_DESIGN, Design, DesignArguments
 from lpctest.design.hypothesis import Hypothesis, read_hypothesis
-from lpctest.sample import Labels, Points, complete_rows, read_labels, read_table
+from lpctest.sample.columns import read_table
 from lpctest.sample.covariates import Covariates, crossed, parts_of, read_covariate
-from lpctest.sample.labels import check_classes
+from lpctest.sample.labels import Labels, check_classes, read_labels, with_scores
 from lpctest.sample.numbers import Table
-from lpctest.sample.scores import with_scores
+from lpctest.sample.points import Points, complete_rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,4 @@
-"""The terms to adjust for, as a projection P: the means of one grouping, and an orthonormal basis of all the rest.
-
-Its products go through `einsum`. Equal rows then keep equal residuals, which BLAS does not promise.
-"""
+"""The terms that a design adjusts for, and the contrasts of the label that they leave."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,9 +7,14 @@ import numpy as np
 
 from lpctest import limits
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.limits.memory import require_memory
+from lpctest.kernels.permutations.panels import fill_scores, refitted
+from lpctest.limits import require_memory
 from lpctest.sample.covariates import Covariates
 from lpctest.sample.labels import Labels
+
+# The terms to adjust for, as a projection P: the means of one grouping, and an orthonormal basis of all the rest.
+#
+# Its products go through `einsum`. Equal rows then keep equal residuals, which BLAS does not promise.
 
 _REDUNDANT = 1e-6  # of a covariate's length; a copy in other units and single precision leaves 1e-7
 _DETERMINED = 1e-10  # of a contrast's squared length
@@ -144,3 +146,37 @@ def read_terms(blocks: Labels | None, covariates: Covariates | None, n_rows: int
         if not isinstance(numbers, Labels):
             terms = terms.with_vector(numbers)
     return terms
+
+
+# The labels' side of LPC: an orthonormal basis Q of what the design leaves of the class indicators.
+#
+# Contrasts are by [contrast, row, permutation].
+
+
+def class_contrasts(n_classes: int, labellings: Codes) -> Floats:
+    """Q with no design: each class against all the later ones, as in Helmert's contrasts."""
+    labels, contrasts = np.ascontiguousarray(labellings.T), np.empty((n_classes - 1, *labellings.shape[::-1]))
+    remaining = np.full(len(labellings), len(labels))
+    for label, contrast in enumerate(contrasts):
+        is_member = labels == label
+        sizes = is_member.sum(axis=0, dtype=np.int32)
+        shares = sizes / np.maximum(remaining, 1)
+        np.subtract(is_member, shares * (labels >= label) if label else shares, out=contrast)
+        squares, remaining = sizes * (1 - shares), remaining - sizes
+        contrast *= 1 / np.sqrt(np.where(squares > 0, squares, np.inf))
+    return contrasts
+
+
+@dataclass(frozen=True, eq=False)
+class Contrasts:
+    """How to get Q from a permutation, which gives each row a label. Its scores start as `by_label` plus `by_row`."""
+
+    by_label: Floats  # by [contrast, label]
+    by_row: Floats  # by [contrast, row]
+    to_refit: Terms | None = None  # to remove after each permutation; None if those scores are always Q
+
+    def of(self, labellings: Codes) -> Floats:
+        """For labels by [permutation, row]."""
+        scores, terms = np.empty((*self.by_row.shape, len(labellings))), self.to_refit
+        fill_scores(self.by_label, self.by_row, labellings, scores)
+        return refitted(scores, terms.groups, terms.group_sizes, terms.basis) if terms else scores

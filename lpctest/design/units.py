@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes
-from lpctest.design.exchange import is_constant_within, one_for_each_group
+from lpctest.design.exchangeability import is_constant_within, one_for_each_group
 from lpctest.design.hypothesis import Hypothesis
 
 MANY_BLOCKS = 30  # which are a sample in their own right, and are enough to show their own spread

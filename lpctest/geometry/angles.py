@@ -1,177 +1,239 @@
-"""Several columns, exactly: the statistic, from only the angles that it needs.
+"""The angles of Eq. 11, summed over the vertices for any block of pairs of rows."""
 
-A triangle's angles sum to π. So those inside a class are known, and a pair of classmates needs only the vertices
-outside their class: n³/8 angles for two equal classes, and fewer for any others.
-"""
-
-import math
-from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+import threading
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats, Ints
-from lpctest.geometry.statistic import AngleSums
-from lpctest.geometry.symmetric import upper_pairs
-from lpctest.geometry.tiles import AngleSource, Weighted, single_precision, source_of
-from lpctest.kernels.angles.tile import TILE
-from lpctest.kernels.angles.tiles import LONGEST_RUN, Limits
-from lpctest.kernels.angles.triangle import Triangle
-from lpctest.limits.memory import require_memory
-from lpctest.messages import Argument, Message, Setting, warn
+from lpctest.arrays import IN_FAST_CACHE, Array, Floats, Ints, frozen, spans
+from lpctest.geometry.distances import CentredRows
+from lpctest.kernels.angles.block import Block
+from lpctest.kernels.angles.coordinates import LARGEST, SMALLEST
+from lpctest.kernels.angles.tile import STRIP, TILE
+from lpctest.kernels.angles.tiles import LONGEST_RUN, Limits, Triangle
 from lpctest.runtime import costs
-from lpctest.runtime.jobs import Job, spans
+from lpctest.runtime.jobs import Job
 from lpctest.runtime.options import current
-from lpctest.runtime.threads import thread_count
-from lpctest.sample import Labels, Points
-from lpctest.sample.points import inverse_of
+from lpctest.runtime.threads import serial_blas, stop_if_cancelled, thread_count
+from lpctest.sample.points import Points, inverse_of
 
-_WAYS_OUT = Message("Pass ", Setting("approximate", True), " for an estimate in linear memory, or use fewer rows")
-_LONGEST_SIDE = 512  # of a block of pairs: enough to repay gathering its sides
-_FEWEST_CHUNKS = 4  # of the largest size. More would repeat the gathering too often.
+# Every angle of a few rows (Eq. 11), in NumPy, so that a small study does not wait for the cubic kernel to compile.
+#
+# A vertex that coincides with one point of a pair counts π/2, which makes every triangle sum to π.
 
-
-def require_room(source: AngleSource, n_bytes: float) -> None:
-    """For the squared distances, and so much more."""
-    needed = Triangle.bytes_for(len(source)) + source.table.nbytes + n_bytes
-    require_memory(needed, f"The exact statistic of {len(source):,} distinct rows", Message(_WAYS_OUT, "."))
+_MOST_CONDITION = 1024  # by which the law of cosines may magnify rounding: an angle then errs by at most 3e-12
 
 
-def announce(seconds: float) -> None:
-    """Warn of a long wait."""
-    if (seconds := seconds / thread_count()) > costs.WORTH_A_WARNING and current().client is None:
-        warn(Message(f"The exact statistic will take about {seconds / 60:,.0f} min here. ", _WAYS_OUT, "."))
+def _from_distances(squares: Floats, one: Ints, other: Ints) -> Floats:
+    """By [pair, vertex], from the law of cosines. NaN marks a triangle that is too flat or too thin for it."""
+    sides = np.where((squares > SMALLEST) & (squares < LARGEST), squares, np.nan)
+    inverses, angles = 1 / np.sqrt(2 * sides), np.empty((len(one), len(squares)))
+    for part in spans(len(one), IN_FAST_CACHE / len(squares)):
+        i, j = one[part], other[part]
+        both, factors = sides[i] + sides[j], inverses[i] * inverses[j]
+        cosines = (both - sides[i, j, None]) * factors
+        # The condition number is both·factors over the sine.
+        cosines[(both * factors / _MOST_CONDITION) ** 2 + cosines**2 >= 1] = np.nan
+        np.arccos(cosines, out=angles[part])
+    return angles
 
 
-def read_source(points: Points) -> tuple[AngleSource, Ints]:
-    """The distinct rows, if there are not too many, and each row's place among them."""
-    limit = current().max_exact_rows
-    groups, firsts = points.distinct()
-    if len(firsts) > limit:
-        n = len(points)
-        minutes = costs.exact_pass(n, points.n_columns) / thread_count() / 60
-        raise ValueError(
-            Message(
-                f"x has {n:,} rows of {points.n_columns} columns, and more than ",
-                Argument("max_exact_rows"),
-                f"={limit:,} are distinct. "
-                f"An exact test costs O(n³): about {minutes:,.1f} minutes and {Triangle.bytes_for(n) / 1e9:,.1f} GB of "
-                "memory here. ",
-                _WAYS_OUT,
-                ", or raise the limit with ",
-                Setting("max_exact_rows", n, of_options=True),
-                ".",
-            )
-        )
-    source, places = source_of(points, groups, firsts)
-    require_room(source, 0)
-    return source, places
+def _directions(table: Floats, vertex: int) -> Floats:
+    """The unit vectors from a vertex to the other rows."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        rays = (table - table[:, vertex, None]).sum(axis=0)
+        if (overflows := np.isinf(rays).any(axis=1)).any():
+            rays[overflows] = (table[:, overflows] / 2 - table[:, vertex, None] / 2).sum(axis=0)
+        rays /= np.abs(rays).max(axis=1, keepdims=True)
+    return np.asarray(rays / np.linalg.norm(rays, axis=1, keepdims=True))
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """The distinct pairs of a class and a place, sorted by class, then by how often they occur."""
+def _between(one: Floats, other: Floats) -> Floats:
+    """The angles between unit vectors, by a formula that is well conditioned at any angle."""
+    return np.asarray(2 * np.arctan2(np.linalg.norm(one - other, axis=1), np.linalg.norm(one + other, axis=1)))
+
+
+@serial_blas()
+def every_angle(table: Floats, rows: Ints) -> Floats:
+    """By [row, row, vertex], for distinct rows of a table by [part, row, column]."""
+    n, (one, other) = len(rows), np.triu_indices(len(rows), 1)
+    angles = _from_distances(CentredRows(table, rows).squares(), one, other)
+    angles[np.arange(len(one)), [one, other]] = np.pi / 2
+    is_missing = np.isnan(angles)
+    for vertex in np.flatnonzero(is_missing.any(axis=0)).tolist():
+        stop_if_cancelled()
+        directions, missing = _directions(table[:, rows], vertex), np.flatnonzero(is_missing[:, vertex])
+        for part in spans(len(missing), IN_FAST_CACHE / table.shape[2]):
+            pairs = missing[part]
+            angles[pairs, vertex] = _between(directions[one[pairs]], directions[other[pairs]])
+    cube = np.zeros((n, n, n))
+    cube[one, other] = cube[other, one] = angles
+    return cube
+
+
+# Sums of angles for a block of pairs: in single precision where that is exact enough, and else more finely.
+
+# Up to here NumPy finds every angle in a few milliseconds, and ties between permutations stay sharp.
+FULL_PRECISION_ROWS = 100
+FEW_ROWS = 160  # up to which neither single precision nor sampled pairs would save a millisecond
+
+# docs/mathematics.md derives these limits on the condition number κ, under "The cubic pass".
+# In double precision an angle errs by at most 2.5e-15·κ.
+_DOUBLES = Limits(side=2.0**120, linear=1 / 8e5, quadratic=0.0, quadratic_if_alike=0.0)
+_SINGLE_SIDES = 2.0**14  # whose square root can be taken to the power of a strip
+_ROUNDING = 5e-8  # times κ: the deviation of an angle in single precision
+_DEVIATION = 2e-9  # that the statistic may have if each strip's triangles all round alike: a fifth of its promise
+_MOST_SQUARED_CONDITION = 4096  # past which nearly flat triangles would bias it
+_LEAST_LIKENESS = 1 / 128  # of a strip's distances. Each of its 256 is used 16 times.
+_LEAST_SQUARED_CONDITION = 32  # which ordinary data reach, so that a lower limit is not worth trying
+ROUGH = Limits(_SINGLE_SIDES, 0.0, 1e-5, 0.0)  # for sums that need only five digits
+_FEW_COLUMNS = 3
+_FLAT_COLUMNS = 2  # in a plane, most strips hold a nearly flat triangle
+
+_REMOTE = 64  # times the median squared norm. Such vertices get runs of their own, which may need more precision.
+_REMOTER = 16  # times that again, for the next run
+_MOST_REMOTE_RUNS = 4
+
+
+class Weighted(NamedTuple):
+    """Distinct rows, by their places, and how often each counts."""
 
     places: Ints
-    counts: Ints
-    starts: Ints  # of each class's cells; then the end
-    totals: Ints  # of the rows at each place
+    counts: Array  # whole numbers, for vertices
 
     @classmethod
-    def of(cls, places: Ints, codes: Codes) -> tuple["Cells", Ints]:
-        """Also each row's cell."""
-        totals = np.bincount(places)
-        keys, of_row, counts = np.unique(
-            codes.astype(np.int64) * len(totals) + places, return_inverse=True, return_counts=True
-        )
-        labels = keys // len(totals)
-        order = np.lexsort((counts, labels))
-        starts = np.searchsorted(labels, np.arange(labels[-1] + 2))
-        return cls(keys[order] % len(totals), counts[order], starts, totals), inverse_of(order)[of_row]
+    def of(cls, places: Ints, counts: Ints) -> "Weighted":
+        """With equal counts together, as the kernel's runs need them."""
+        order = np.argsort(counts, kind="stable")
+        return cls(places[order], counts[order])
 
-    def members(self, label: int) -> Weighted:
-        return Weighted(self.places, self.counts).part(slice(self.starts[label], self.starts[label + 1]))
-
-    def outsiders(self, label: int) -> Weighted:
-        """The rows of the other classes."""
-        members, counts = self.members(label), self.totals.copy()
-        counts[members.places] -= members.counts
-        return Weighted.of(places := np.flatnonzero(counts), counts[places])
-
-
-class _Chunk(NamedTuple):
-    """A block of one class's pairs, at some of its outsiders."""
-
-    label: int
-    one: slice
-    other: slice
-    vertices: slice
-    singles: Limits | None
+    def part(self, numbers: slice) -> "Weighted":
+        return Weighted(self.places[numbers], self.counts[numbers])
 
     @property
-    def n_angles(self) -> float:
-        sizes = [part.stop - part.start for part in (self.one, self.other, self.vertices)]
-        return math.prod(sizes) / (2 if self.one == self.other else 1)
+    def effective_size(self) -> float:
+        """The number of equal weights that would average errors out as well."""
+        return float(self.counts.sum() ** 2.0 / np.sum(self.counts**2.0))
 
 
-def _sum_chunk(source: AngleSource, cells: Cells, chunk: _Chunk, in_parallel: bool = False) -> tuple[Floats, Floats]:
-    """The sums for each member of `one`, and any more for each of `other`."""
-    members, vertices = cells.members(chunk.label), cells.outsiders(chunk.label).part(chunk.vertices)
-    one, other = members.part(chunk.one), members.part(chunk.other)
-    sums = source.sums(one.places, other.places, vertices, chunk.singles, in_parallel)
-    return sums @ other.counts, one.counts @ sums * (chunk.one != chunk.other)
+def single_precision(pairs: Weighted, vertices: Weighted, share: float = 1.0) -> Limits | None:
+    """Its limits for a sum with this share of the statistic; None if it is not worth trying.
+
+    Each strip of each tile rounds independently, so the more of them there are, the more their errors cancel.
+    """
+    strips = (pairs.effective_size / TILE) ** 2 / 2 * vertices.effective_size / STRIP
+    if_alike = (_ROUNDING / _DEVIATION) ** 2 * share / strips
+    quadratic = max(if_alike * _LEAST_LIKENESS, 1 / _MOST_SQUARED_CONDITION)
+    return Limits(_SINGLE_SIDES, 0.0, quadratic, if_alike) if 1 / quadratic >= _LEAST_SQUARED_CONDITION else None
 
 
-def _plan(cells: Cells) -> tuple[list[_Chunk], float]:
-    """The chunks, and their seconds."""
-    n_members, n_places, n = np.diff(cells.starts), len(cells.totals), cells.totals.sum()
-    seconds = costs.ANGLE * float(np.sum(n_members**2.0 / 2 * np.minimum(n_places, len(cells.places) - n_members)))
-    each = min(max(seconds / _FEWEST_CHUNKS, costs.WORTH_THREADS / 2), costs.LONG_CHUNK)
-    chunks = []
-    for label in np.flatnonzero(n_members > 1).tolist():
-        members, outsiders = cells.members(label), cells.outsiders(label)
-        limit = single_precision(members, outsiders, float(members.counts.sum() / n))
-        longest = np.clip(math.sqrt(each / (LONGEST_RUN * costs.ANGLE)), _LONGEST_SIDE / 4, _LONGEST_SIDE)
-        side = TILE * math.ceil(len(members.places) / math.ceil(len(members.places) / longest) / TILE)
-        runs = max(1, round(each / (side**2 * LONGEST_RUN * costs.ANGLE)))
-        for one, other in upper_pairs(len(members.places), side, side):
-            parts = spans(len(outsiders.places), LONGEST_RUN * runs)
-            chunks += [_Chunk(label, one, other, vertices, limit) for vertices in parts]
-    chunks.sort(key=lambda chunk: -chunk.n_angles)  # so that threads finish together
-    return chunks, seconds
+class AngleSource:
+    """The distinct rows, in places that run outwards from their centre. A worker makes its own distances, once."""
+
+    def __init__(self, table: Floats, rows: Ints, norms: Floats) -> None:
+        """`rows` has the row of the table at each place, and `norms` its squared distance from the centre."""
+        self.table, self.rows, self.norms = frozen(table), rows, norms
+        self._lock = threading.Lock()
+        self._squares: tuple[Triangle, float] | None = None
+        usual = float(norms[len(norms) // 2]) or 1.0
+        self._remoteness = np.searchsorted([usual * _REMOTE * _REMOTER**run for run in range(_MOST_REMOTE_RUNS)], norms)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return AngleSource, (self.table, self.rows, self.norms)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def uses_kernel(self) -> bool:
+        return len(self) > FULL_PRECISION_ROWS
+
+    @property
+    def has_few_columns(self) -> bool:
+        """Then one angle says least about the others, so any sample of them has to be larger."""
+        return self.table.shape[2] <= _FEW_COLUMNS
+
+    @property
+    def squares(self) -> tuple[Triangle, float]:
+        """The triangle of squared distances, and a typical one."""
+        with self._lock:
+            if self._squares is None:
+                rows = CentredRows(self.table, self.rows)
+                usual = np.sort(rows.norms)[len(self) // 2]
+                self._squares = rows.all_squares(), float(usual) if 1e-100 < usual < 1e100 else 1.0
+            return self._squares
+
+    def get_ready(self) -> None:
+        """Make the distances on all the threads, which would otherwise wait for one. Workers make their own."""
+        if self.uses_kernel and current().client is None:
+            _ = self.squares
+
+    def release(self) -> None:
+        """Forget the distances, which are made again if they are needed."""
+        self._squares = None
+
+    def _run_starts(self, vertices: Weighted) -> Ints:
+        """Of stretches with one multiplicity and one remoteness, cut to the length that the kernel takes."""
+        kinds = vertices.counts * (_MOST_REMOTE_RUNS + 1) + self._remoteness[vertices.places]
+        changes = np.nonzero(kinds[1:] != kinds[:-1])[0] + 1
+        edges = pairwise([0, *changes.tolist(), len(vertices.places)])
+        starts = [at for start, end in edges for at in range(start, end, LONGEST_RUN)]
+        return np.array([*starts, len(vertices.places)])
+
+    def _from_distances(self, block: Block, limits: Limits, precision: type, in_parallel: bool) -> None:
+        block.add_from_distances(*self.squares, limits, precision, thread_count() if in_parallel else 1)
+
+    def _from_coordinates(self, block: Block, pieces: list[tuple[int, int, slice]]) -> None:
+        for piece in pieces:
+            stop_if_cancelled()
+            block.add_from_coordinates(self.table, self.rows, piece)
+
+    def _finish(self, block: Block, singles: Limits | None, in_parallel: bool = False) -> Floats:
+        """Each way takes what the last left pending, and is not even compiled if that is nothing."""
+        if singles and len(self) > FEW_ROWS and self.table.shape[2] > _FLAT_COLUMNS:
+            self._from_distances(block, singles, np.float32, in_parallel)
+        if block.most_pending:
+            self._from_distances(block, _DOUBLES, np.float64, in_parallel)
+        if count := block.most_pending:
+            each = costs.angle_from_coordinates(self.table.shape[2])
+            Job(
+                self._from_coordinates,
+                (block,),
+                block.pieces_left(costs.WORST_CHUNK / each),
+                count * each * in_parallel,
+            ).run()
+        return block.sums
+
+    @cached_property
+    def _every_angle(self) -> Floats:
+        return every_angle(self.table, self.rows)
+
+    def sums(
+        self, rows: Ints, others: Ints, vertices: Weighted, singles: Limits | None, in_parallel: bool = False
+    ) -> Floats:
+        """By [row, other], their angles at the vertices. Single precision is tried first, if it has limits."""
+        if not self.uses_kernel:
+            return np.asarray(self._every_angle[rows[:, None], others] @ np.bincount(*vertices, len(self)))
+        block = Block(rows, others, *vertices, self._run_starts(vertices))
+        if np.array_equal(rows, others):
+            block.take_each_pair_once()
+        return self._finish(block, singles, in_parallel)
+
+    def sums_in_groups(self, rows: Ints, starts: Ints, others: Ints, singles: Limits | None) -> Floats:
+        """The same, where each row's vertices are the rows of its own group. `starts` has the groups', then the end."""
+        block = Block(rows, others, rows, np.ones_like(rows), starts)
+        block.keep_rows_to_their_runs()
+        return self._finish(block, singles)
 
 
-def outside_sums(source: AngleSource, cells: Cells) -> Floats:
-    """For a row of each cell, its angles with its classmates at the vertices outside its class."""
-    (chunks, seconds), sums = _plan(cells), np.zeros(len(cells.places))
-    announce(seconds)
-    source.get_ready()
-    job = Job(_sum_chunk, (source, cells), chunks, seconds, "angles", partial(_sum_chunk, in_parallel=True))
-    for chunk, (of_one, of_other) in zip(chunks, job.results() if chunks else [], strict=True):
-        own = sums[cells.starts[chunk.label] :]
-        own[chunk.one] += of_one
-        own[chunk.other] += of_other
-    return sums
-
-
-def _unequal_triples(counts: Ints) -> int:
-    """The ordered triples of rows that are not all equal."""
-    return int(counts.sum()) ** 3 - sum(count**3 for count in counts[counts > 1].tolist()) - int(np.sum(counts == 1))
-
-
-def sums_of_cells(cells: Cells, outside: Floats) -> AngleSums:
-    """Eqs. 12–14, from `outside_sums`."""
-    by_class = np.split(cells.counts, cells.starts[1:-1])
-    sizes, n = np.add.reduceat(cells.counts, cells.starts[:-1]), int(cells.totals.sum())
-    inside = math.fsum(_unequal_triples(counts) / size for counts, size in zip(by_class, sizes.tolist(), strict=True))
-    angles = math.fsum((outside * cells.counts / np.repeat(sizes, np.diff(cells.starts))).tolist())
-    total = _unequal_triples(cells.totals) / n
-    return AngleSums(total - inside - angles * 3 / np.pi, total, np.pi / 3 * total / n**2)
-
-
-def angle_sums(points: Points, labels: Labels) -> AngleSums:
-    """Eqs. 12–14."""
-    source, places = read_source(points)
-    cells, _ = Cells.of(places, labels.codes)
-    return sums_of_cells(cells, outside_sums(source, cells))
+def source_of(points: Points, groups: Ints, firsts: Ints) -> tuple[AngleSource, Ints]:
+    """From `points.distinct()`. Also each row's place, which does not depend on the order of the rows."""
+    if len(firsts) < len(points):
+        points, firsts = points.keep(firsts), np.arange(len(firsts))
+    table, norms = points.stacked(), np.zeros(len(firsts))
+    if len(firsts) > FULL_PRECISION_ROWS:
+        norms = np.nan_to_num(CentredRows(table, firsts).norms, nan=np.inf)
+    order = np.argsort(norms, kind="stable")
+    return AngleSource(table, firsts[order], norms[order]), inverse_of(order)[groups]

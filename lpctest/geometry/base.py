@@ -57,7 +57,7 @@ class Ranks(NamedTuple):
 
 
 class Shape(Protocol):
-    """What a null law needs to know of G."""
+    """What a null distribution needs to know of G."""
 
     @property
     def moments(self) -> Moments: ...
@@ -88,7 +88,7 @@ class Geometry(Shape, Protocol):
         return cast(Products, self)
 
     @property
-    def seconds_per_batch(self) -> float:
+    def seconds_per_call(self) -> float:
         """What each call of `statistics` costs, however few its labellings are."""
         return 0.0
 
@@ -97,7 +97,7 @@ class Geometry(Shape, Protocol):
 
     @property
     def ranks(self) -> Ranks | None:
-        """If x is one ranked column that is not constant. Such a column has laws and shortcuts of its own."""
+        """If x is one ranked column that is not constant. Such a column has formulas and shortcuts of its own."""
         return None
 
     @property

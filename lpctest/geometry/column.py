@@ -12,26 +12,25 @@ from lpctest.geometry.base import Geometry, Moments, Observation, Ranks, RowSums
 from lpctest.geometry.products import Products, Within, products_of_columns
 from lpctest.geometry.spectrum import Spectrum, column_spectra
 from lpctest.geometry.statistic import AngleSums, equation_15
-from lpctest.kernels.laws.leading import Levels
-from lpctest.kernels.laws.spectrum import (
+from lpctest.kernels.distributions.column_spectrum import (
+    Levels,
     column_diagonal,
     column_power_sums,
     diagonal_shifts,
     u_centred_squares,
 )
-from lpctest.kernels.permutations.areas import StepLists
-from lpctest.kernels.permutations.panels import Panels
+from lpctest.kernels.permutations.panels import Panels, StepLists
 from lpctest.kernels.ranks.one_column import (
     add_row_sums,
     add_within_distances,
     exact_pair_distances,
     to_midranks,
 )
-from lpctest.kernels.ranks.pooling import add_distances_to_groups
 from lpctest.kernels.ranks.sorting import sort_segments
+from lpctest.kernels.ranks.under_design import add_distances_to_groups
 from lpctest.runtime import costs
-from lpctest.sample import Labels, Points
-from lpctest.sample.points import dense_ranks
+from lpctest.sample.labels import Labels
+from lpctest.sample.points import Points, dense_ranks
 
 _ALL_EIGENVALUES, _N_LEADING = 256, 64  # levels up to which every one is found; and how many are, for more
 _BINS = 4096  # merging levels this finely moves the leading eigenvalues by under 1e-6

@@ -1,17 +1,75 @@
-"""Products of G with vectors, from which come the statistics of relabellings and the intervals under a design."""
+"""Products of G with vectors, from which come permuted statistics and the intervals under a design."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats, Ints
-from lpctest.geometry.symmetric import Block
-from lpctest.kernels.intervals.products import column_products
-from lpctest.runtime.jobs import spans
+from lpctest.arrays import Array, Codes, Floats, Ints, spans
+from lpctest.kernels.angles.tiles import STRIP_WIDTH, Triangle
+from lpctest.kernels.intervals import column_products
 from lpctest.runtime.threads import serial_blas, stop_if_cancelled
 
-FEWEST_AT_ONCE = 16  # relabellings, for the loops over them to run in vectors
+# Work on a symmetric matrix, a block at a time, from its diagonal up.
+
+_HEIGHT = 1024  # rows of a block: enough to hide Python's overhead, and few enough for the cache
+
+Pairs = tuple[slice, slice]  # rows and columns; if they are the same, it is a whole square on the diagonal
+
+
+class Block(NamedTuple):
+    rows: slice
+    columns: slice
+    entries: Array
+
+    @property
+    def is_diagonal(self) -> bool:
+        return self.rows == self.columns
+
+    def add_product(self, vectors: Floats, out: Floats) -> None:
+        """Add what this block and its mirror image give to the matrix's products with vectors, along the last axis."""
+        out[..., self.columns] += vectors[..., self.rows] @ self.entries
+        if not self.is_diagonal:
+            out[..., self.rows] += vectors[..., self.columns] @ self.entries.T
+
+
+def upper_pairs(size: int, height: int = _HEIGHT, width: int = STRIP_WIDTH) -> list[Pairs]:
+    """The blocks that cover a matrix from its diagonal up."""
+    return [(rows, columns) for columns in spans(size, width) for rows in [*spans(columns.start, height), columns]]
+
+
+def blocks_of(matrix: Floats | Triangle, height: int = _HEIGHT) -> list[Block]:
+    """Views, not copies."""
+    return [Block(*pairs, matrix[pairs]) for pairs in upper_pairs(len(matrix), height)]
+
+
+def product(blocks: Iterable[Block], vectors: Floats) -> Floats:
+    """With a vector, or with each of several."""
+    found = np.zeros(vectors.shape)
+    for block in blocks:
+        block.add_product(vectors, found)
+    return found
+
+
+def forms(blocks: Iterable[Block], vectors: Array) -> Floats:
+    """zᵀMz, for vectors by [row, vector]."""
+    found = np.zeros(vectors.shape[1])
+    for block in blocks:
+        images = block.entries.T @ vectors[block.rows]
+        found += np.einsum("iv,iv->v", images, vectors[block.columns]) * (1 if block.is_diagonal else 2)
+    return found
+
+
+def put(matrix: Floats, block: Block) -> None:
+    """Write a block and its mirror image."""
+    matrix[block.rows, block.columns] = block.entries
+    if not block.is_diagonal:
+        matrix[block.columns, block.rows] = block.entries.T
+
+
+# What every geometry provides, and the statistics that follow from it.
+
+FEWEST_AT_ONCE = 16  # permutations, for the loops over them to run in vectors
 _FEW_GROUPS = 32  # up to which a product with their indicators is the quicker way to their sums
 
 
@@ -25,7 +83,7 @@ class Within(NamedTuple):
 class Products(Protocol):
     """G is minus the doubly centred matrix of some dissimilarities d, and a vector of contrasts sums to zero."""
 
-    bytes_per_batch: int = 2**19  # of contrasts at a time. They stay in the cache, unless a product has a fixed cost.
+    bytes_per_call: int = 2**19  # of contrasts at a time. They stay in the cache, unless a product has a fixed cost.
 
     @property
     def rounding_in_singles(self) -> float:
@@ -33,7 +91,7 @@ class Products(Protocol):
         return 0.0
 
     def quadratic_forms(self, contrasts: Floats, precision: type = np.float64) -> Floats:
-        """Σ zᵀGz over the contrasts of each relabelling, which are by [contrast, row, relabelling]."""
+        """Σ zᵀGz over the contrasts of each permutation, which are by [contrast, row, permutation]."""
 
     def summed_distances(self, groups: Codes, others: Codes) -> Floats:
         """Sums of the dissimilarities between two groupings of the rows, in any unit. `others` may omit rows, by −1."""
@@ -44,11 +102,11 @@ class Products(Protocol):
 
 
 @serial_blas()
-def relabelled_forms(
+def permuted_forms(
     products: Products, contrasts_of: Callable[[Codes], Floats], n_contrasts: int, labellings: Codes, near: float | None
 ) -> Floats:
-    """The quadratic forms of each relabelling's contrasts. Given `near`, they are exact only where they are near it."""
-    batches = products.bytes_per_batch // (8 * FEWEST_AT_ONCE * max(n_contrasts, 1) * labellings.shape[1])
+    """The quadratic forms of each permutation's contrasts. Given `near`, they are exact only where they are near it."""
+    batches = products.bytes_per_call // (8 * FEWEST_AT_ONCE * max(n_contrasts, 1) * labellings.shape[1])
 
     def forms(chosen: Codes, precision: type) -> Floats:
         found = np.empty(len(chosen))

@@ -8,26 +8,53 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats, Ints
+from lpctest.arrays import Codes, Floats, Ints, split
 from lpctest.geometry.base import Moments, Observation, RowSums, ShapedAs
 from lpctest.geometry.column import SortedColumn, rank_column, rank_each
-from lpctest.geometry.directions import draw_frames
-from lpctest.geometry.few_vertices import evenly
+from lpctest.geometry.exact import evenly
 from lpctest.geometry.matrix import MOST_HELD, CentredGram
-from lpctest.geometry.products import Products, Within, add_products
+from lpctest.geometry.products import Pairs, Products, Within, add_products, upper_pairs
 from lpctest.geometry.statistic import AngleSums, equation_15
-from lpctest.geometry.symmetric import Pairs, upper_pairs
 from lpctest.kernels.permutations.panels import Panels
 from lpctest.kernels.ranks.one_column import add_row_sums, add_within_distances
-from lpctest.limits.memory import require_memory
+from lpctest.limits import require_memory
 from lpctest.messages import Argument, Message
 from lpctest.runtime import costs
-from lpctest.runtime.jobs import Job, split
+from lpctest.runtime.jobs import Job
 from lpctest.runtime.threads import serial_blas, stop_if_cancelled
-from lpctest.sample import Labels, Points
-from lpctest.sample.points import unit_scale
+from lpctest.sample.labels import Labels
+from lpctest.sample.points import Points, unit_scale
 
-SPECTRUM_ROWS = 2048  # the null law comes from the matrix of this many rows
+# Directions for random projections: each uniform on the sphere, and together better spread than chance.
+
+_FEWEST_FRAMES = 8  # independent frames give the projection error its degrees of freedom
+
+
+def _orthonormal(rows: Floats) -> Floats:
+    """As by Gram and Schmidt's method."""
+    basis, triangle = np.linalg.qr(rows.T)
+    return np.asarray((basis * np.sign(np.diagonal(triangle))).T)
+
+
+def _fan(count: int, rng: np.random.Generator) -> Floats:
+    angles = np.pi * (np.arange(count) + rng.random()) / count
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def draw_frames(n_directions: int, n_columns: int, rng: np.random.Generator) -> list[Floats]:
+    """Independent frames of directions: evenly spread in the plane, orthogonal in more dimensions."""
+    n_frames = min(n_directions, _FEWEST_FRAMES)
+    if n_columns > 2:
+        n_frames = max(n_frames, -(-n_directions // n_columns))
+    sizes = [(n_directions + number) // n_frames for number in range(n_frames)]
+    return [
+        _fan(size, rng) if n_columns == 2 else _orthonormal(rng.standard_normal((size, n_columns))) for size in sizes
+    ]
+
+
+# The ranks along those directions.
+
+SPECTRUM_ROWS = 2048  # the null distribution comes from the matrix of this many rows
 _DIRECTIONS_PER_PASS = 4
 _ROWS_PER_BLOCK = 128  # whose ranks along all the directions stay in the cache
 _FEWER = Message("Lower ", Argument("n_projections"), ".")
@@ -146,12 +173,12 @@ def _projection_error(found: _Pass, statistic: float, frames: Ints) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Projections(Products, ShapedAs):
-    """The geometry of more rows than a matrix should hold. Its null law is that of a random subsample, rescaled."""
+    """The geometry of more rows than a matrix should hold. Its spectrum is a random subsample's, rescaled."""
 
     projector: Projector | _Axes
     subsample: CentredGram
     tolerance = 1e-12
-    bytes_per_batch = 2**26
+    bytes_per_call = 2**26
 
     @property
     def _sizes(self) -> tuple[int, int]:

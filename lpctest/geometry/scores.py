@@ -4,13 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lpctest.arrays import Codes, Floats
+from lpctest.arrays import Codes, Floats, spans
 from lpctest.geometry.base import Geometry, Moments, is_two_valued
 from lpctest.geometry.products import Products
 from lpctest.geometry.spectrum import Spectrum, column_spectrum
-from lpctest.kernels.laws.spectrum import diagonal_shifts, u_centred_squares
+from lpctest.kernels.distributions.column_spectrum import diagonal_shifts, u_centred_squares
 from lpctest.runtime import costs
-from lpctest.runtime.jobs import spans
 
 _ROUNDING = 1e-12  # of the largest score; scores that are all this close are equal
 _LABELS_AT_ONCE = 2**16  # which stay in the cache
@@ -22,7 +21,7 @@ def _power_sums(scores: Floats, groups: Codes) -> list[Floats]:
 
 
 class Scores(Products, Geometry):
-    """For scores without far outliers, such as ranks: its law allows for one leading direction, and no more."""
+    """For scores without far outliers, such as ranks: its spectrum has one leading direction, and no more."""
 
     tolerance = _ROUNDING
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Array, Floats
-from lpctest.kernels.laws.leading import EXHAUSTED, Levels, reduce_columns
+from lpctest.kernels.distributions.column_spectrum import EXHAUSTED, Levels, reduce_columns
 from lpctest.kernels.permutations.random import fixed_fractions
 from lpctest.runtime.threads import serial_blas, stop_if_cancelled
 

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
+from lpctest.geometry.angles import AngleSource
 from lpctest.geometry.base import Moments, Observation, RowSums, ShapedAs, inside_angles, is_two_valued, multiplicities
-from lpctest.geometry.few_vertices import (
+from lpctest.geometry.exact import (
     FEWEST_SEEN,
     MOST_SEEN,
     SEEN_PER_KURTOSIS,
@@ -20,13 +21,19 @@ from lpctest.geometry.few_vertices import (
     spread_vertices,
 )
 from lpctest.geometry.matrix import MOST_HELD, CentredGram
-from lpctest.geometry.streamed import StreamedAngles
-from lpctest.geometry.tiles import AngleSource
-from lpctest.geometry.vertex_source import VertexSource, angle_matrix_of, new_source, row_offsets, sum_pairs
+from lpctest.geometry.vertex_matrix import (
+    StreamedAngles,
+    VertexSource,
+    angle_matrix_of,
+    new_source,
+    row_offsets,
+    sum_pairs,
+)
 from lpctest.kernels.angles.vertices import PairSums
-from lpctest.limits.memory import require_memory
+from lpctest.limits import require_memory
 from lpctest.runtime import costs
-from lpctest.sample import Labels, Points
+from lpctest.sample.labels import Labels
+from lpctest.sample.points import Points
 
 _POOL_PER_VERTEX = 12  # random rows that the vertices are chosen among. More gained nothing.
 _LARGEST_POOL = 2048
@@ -103,7 +110,7 @@ class SampledVertices(ShapedAs):
         return self.products.statistics(labellings, n_classes, near)
 
     @property
-    def seconds_per_batch(self) -> float:
+    def seconds_per_call(self) -> float:
         return 0.0 if self._is_held else self.source.seconds
 
     def seconds_per_labelling(self, n_classes: int) -> float:
@@ -140,7 +147,7 @@ def sample_vertices(points: Points, labels: Labels, count: int, rng: np.random.G
 
 
 def _vertex_error(sums: PairSums, statistic: float, n: int) -> float:
-    """A cautious standard error of a ratio of sums over the vertices. One vertex says nothing about it."""
+    """A conservative standard error of a ratio of sums over the vertices. One vertex says nothing about it."""
     (totals, within), count = sums.by_vertex, sums.by_vertex.shape[1]
     deviations = (n * within - (1 - statistic) * totals) / totals.sum()
     if count == 1:

@@ -5,24 +5,27 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from lpctest.adjustment import adjusted_points, observe_adjusted
+from lpctest.adjustment.flips import observe_flips
 from lpctest.arrays import Seed
-from lpctest.design.columns import Design, DesignArguments
+from lpctest.design import Design, DesignArguments
 from lpctest.design.formula import Term
 from lpctest.design.hypothesis import Hypothesis, NotComparable
-from lpctest.design.model import Model, read_model
-from lpctest.design.questions import adjusting_terms, design_of, question_of, varies_within_subjects
+from lpctest.design.model import Model, adjusting_terms, design_of, question_of, read_model, varies_within_subjects
 from lpctest.design.study import Sample
 from lpctest.design.terms import read_terms
 from lpctest.design.units import UnitCount, Units, independent_units
-from lpctest.geometry import adjusted_points, observe_adjusted
-from lpctest.geometry.flips import observe_flips
-from lpctest.geometry.routes import Sampling, read_sampling
-from lpctest.inference.cautions.covariates import leftover_covariates
+from lpctest.geometry import Sampling, read_sampling
+from lpctest.inference.diagnostics import leftover_covariates
 from lpctest.inference.independence import rule_for_route
-from lpctest.inference.interval.cautions import point_out_few_units
-from lpctest.inference.interval.fitting import fit_interval_model
-from lpctest.inference.interval.limits import IntervalModel
-from lpctest.inference.interval.tables import limit_columns, limits_of, read_level, unknown_limits
+from lpctest.inference.interval import fit_interval_model, point_out_few_units
+from lpctest.inference.interval.confidence_limits import (
+    IntervalModel,
+    limit_columns,
+    limits_of,
+    read_level,
+    unknown_limits,
+)
 from lpctest.inference.null.constants import LEVEL
 from lpctest.inference.null.geometry_tests import flip_test, geometry_test
 from lpctest.inference.null.rule import Rule, find_pvalues, read_rule

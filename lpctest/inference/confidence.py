@@ -2,14 +2,14 @@
 
 from typing import Any
 
+from lpctest.adjustment import observe_sample
 from lpctest.arrays import Seed
-from lpctest.design.columns import DesignArguments
+from lpctest.design import DesignArguments
 from lpctest.design.study import read_sample
 from lpctest.design.units import independent_units
-from lpctest.geometry import observe_sample
-from lpctest.geometry.routes import read_sampling
-from lpctest.inference.interval.fitting import fit_interval_model
-from lpctest.inference.interval.tables import check_level
+from lpctest.geometry import read_sampling
+from lpctest.inference.interval import fit_interval_model
+from lpctest.inference.interval.confidence_limits import check_level
 from lpctest.inference.results import ConfidenceInterval, interval_from
 from lpctest.sample.arguments import check_flag, make_generator
 

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from lpctest.adjustment import observe_sample
 from lpctest.arrays import Seed
-from lpctest.design.columns import DesignArguments
+from lpctest.design import DesignArguments
 from lpctest.design.study import Sample, read_sample
 from lpctest.design.units import independent_units
-from lpctest.geometry import observe_sample
+from lpctest.geometry import EXACT, Route, Sampling, read_sampling
 from lpctest.geometry.base import Geometry, Observation
-from lpctest.geometry.routes import EXACT, Route, Sampling, read_sampling
-from lpctest.inference.cautions import point_out_doubts
-from lpctest.inference.interval.fitting import fit_interval_model, is_cheap
-from lpctest.inference.null.asymptotic import check_law_exists
+from lpctest.inference.diagnostics import run_diagnostics
+from lpctest.inference.interval import fit_interval_model, is_cheap
+from lpctest.inference.null.asymptotic import check_asymptotic_exists
 from lpctest.inference.null.geometry_tests import Outcome, find_outcome, geometry_test
 from lpctest.inference.null.rule import Rule, check_method, quick_rule, read_rule
 from lpctest.inference.results import IndependenceResult
@@ -33,7 +33,7 @@ def run_test(
     check_method(rule.method, sample.hypothesis)
     geometry, observation, route = observe_sample(sample, sampling, rng)
     if rule.method == "asymptotic" and sample.hypothesis.is_free:
-        check_law_exists(geometry.moments, sample.labels.sizes)
+        check_asymptotic_exists(geometry.moments, sample.labels.sizes)
     test = geometry_test(geometry, sample.hypothesis, observation.statistic, rng, correction=correction)
     return geometry, observation, route, find_outcome(test, rule_for_route(rule, sampling, route))
 
@@ -68,17 +68,17 @@ def independence_test(
     y
         n labels of any kind. Like the four arguments of the design, it may name a column of x or of its `.obs`.
     method
-        "asymptotic" uses a weighted chi-square law, with no design or with blocks alone.
-        "permutation" relabels the rows, and lists every
-        relabelling if there are at most `n_resamples`; a statistic that ties with the observed one counts against
-        it. "auto" permutes wherever the law would not fit: few rows, tiny classes or nearly constant x. If no
-        relabelling is as extreme as the data, it continues with a cautious law for the far tail.
+        "asymptotic" uses a weighted chi-square distribution, with no design or with blocks alone.
+        "permutation" permutes the labels, and enumerates every permutation if there are at most `n_resamples`. A
+        statistic that ties with the observed one counts against it.
+        "auto" is asymptotic where that fits, and permutes for few rows, tiny classes or nearly constant x. If no
+        permutation is as extreme as the data, it continues with a tail approximation.
     correction
-        Give the law the exact permutation mean and variance. False is Theorem 4(2) as printed, which almost
-        never rejects on wide data.
+        Give the asymptotic distribution the exact permutation mean and variance. False is Theorem 4(2) as printed,
+        which almost never rejects on wide data.
     n_resamples
-        The number of random relabellings. With method="permutation" the smallest p-value is 1/(1 + n_resamples).
-        "auto" may draw more, where none is as extreme as the data and its law cannot say much more.
+        The most random permutations. "auto" stops early where the p-value is sure to be above 0.05.
+        method="permutation" makes them all, and its smallest p-value is 1/(1 + n_resamples).
     strata
         Each row's stratum. Labels are permuted within strata, but the statistic is that of the pooled rows.
     clusters
@@ -130,7 +130,7 @@ def independence_test(
     >>> lpctest.independence_test([1, 2, 3, 4, 5, 6], list("aaabbb"))
     Label projection correlation: test of independence
       LPC      0.5429
-      p-value  0.1 (exact, all 20 relabellings)
+      p-value  0.1 (exact, all 20 permutations)
       rows     6
       classes  a (3), b (3)
     """
@@ -141,7 +141,7 @@ def independence_test(
     sample = read_sample(x, y, nan_policy, layer=layer, design=design, scores=scores)
     geometry, observation, route, outcome = run_test(sample, rule, correction, sampling, generator)
     hypothesis = sample.hypothesis
-    point_out_doubts(sample, geometry, outcome.pvalue, rule)
+    run_diagnostics(sample, geometry, outcome.pvalue, rule)
     units = independent_units(hypothesis)
     return IndependenceResult(
         statistic=observation.statistic,

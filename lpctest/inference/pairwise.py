@@ -8,18 +8,15 @@ import numpy as np
 
 from lpctest import limits
 from lpctest.arrays import Seed
-from lpctest.design.columns import DesignArguments
+from lpctest.design import DesignArguments
 from lpctest.design.hypothesis import Hypothesis, NotComparable
 from lpctest.design.study import read_sample
 from lpctest.design.units import independent_units
-from lpctest.geometry.routes import read_sampling
-from lpctest.inference.cautions.covariates import point_out_covariates
-from lpctest.inference.cautions.reach import point_out_unreachable
-from lpctest.inference.cautions.strata import is_drowned, point_out_drowning
+from lpctest.geometry import read_sampling
+from lpctest.inference.diagnostics import is_drowned, point_out_covariates, point_out_drowning, point_out_floor
 from lpctest.inference.independence import run_test
-from lpctest.inference.interval.cautions import point_out_few_units
-from lpctest.inference.interval.fitting import fit_interval_model
-from lpctest.inference.interval.tables import limit_columns, limits_of, read_level, unknown_limits
+from lpctest.inference.interval import fit_interval_model, point_out_few_units
+from lpctest.inference.interval.confidence_limits import limit_columns, limits_of, read_level, unknown_limits
 from lpctest.inference.multiplicity import adjusted, check_adjustment
 from lpctest.inference.null.pvalues import unknown_pvalues
 from lpctest.inference.null.rule import check_method, read_rule
@@ -151,7 +148,7 @@ def pairwise_test(
     if drowned:
         point_out_drowning("in x")
     point_out_covariates(sample.points, sample.hypothesis)
-    point_out_unreachable(pvalues, finest, rule, adjust, "pair")
+    point_out_floor(pvalues, finest, rule, adjust, "pair")
     point_out_few_units(unit_counts)
     names = class_column(sample.labels)
     return pd.DataFrame(

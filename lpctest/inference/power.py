@@ -2,20 +2,127 @@
 
 import math
 from dataclasses import asdict, dataclass, field, replace
+from statistics import NormalDist
 from typing import Any
 
-from lpctest.arrays import Seed
+import numpy as np
+
+from lpctest.adjustment import observe_sample
+from lpctest.arrays import Ints, Seed
 from lpctest.design.study import read_sample
 from lpctest.design.units import independent_units
-from lpctest.geometry import observe_sample
-from lpctest.geometry.routes import read_sampling
+from lpctest.geometry import read_sampling
+from lpctest.geometry.base import Geometry
+from lpctest.inference.interval import fit_interval_model
+from lpctest.inference.interval.confidence_limits import IntervalModel
 from lpctest.inference.interval.error_model import ErrorModel
-from lpctest.inference.interval.fitting import fit_interval_model
-from lpctest.inference.interval.power_curve import PILOT_LEVEL, PowerCurve
-from lpctest.inference.results import interval_from
-from lpctest.inference.summary import Summary, describe_classes
+from lpctest.inference.null.asymptotic import NullDistribution, null_distribution, permutation_variance
+from lpctest.inference.results import Summary, describe_classes, interval_from
 from lpctest.messages import Argument, Keyword, Message
 from lpctest.sample.arguments import check_between, check_count, make_generator
+
+# The test's power at any number of rows and any true LPC, from the error model of a pilot study.
+#
+# The variance of the estimate's linear term falls as 1/n, and that of its quadratic term as 1/n².
+# docs/mathematics.md has the rest, under "Power".
+
+PILOT_LEVEL = 0.95  # of the pilot's interval, which gives the range
+_MOST_ROWS = 10**12  # a study that needs more needs infinitely many
+_WIDEST_RATIO = 10  # of effects that the pilot's difference in spread is taken to go with, however wide its interval
+_FARTHEST_Z = 8.0  # a power beyond this normal quantile is 0 or 1, to fifteen digits
+
+
+def _critical_deviate(distribution: NullDistribution, alpha: float) -> float:
+    """By how many of its deviations the statistic must pass its null mean, for a p-value of alpha."""
+    from scipy.optimize import brentq
+
+    def excess(deviate: float) -> float:
+        return float(distribution.logsf(distribution.mean + deviate * distribution.deviation)[0]) - math.log(alpha)
+
+    farthest = _FARTHEST_Z - 2 * math.log(alpha)  # past the tail of one chi-square, which is the heaviest
+    return float(brentq(excess, -farthest, farthest, xtol=1e-6))
+
+
+@dataclass(frozen=True)
+class PowerCurve:
+    """For studies whose classes have the pilot's shares."""
+
+    model: ErrorModel
+    class_sizes: tuple[int, ...]  # of the pilot
+    alpha: float
+    deviate: float  # the critical one
+    # Where unequal classes have unequal spreads, G's diagonal moves the test's statistic, though not the estimate.
+    diagonal_shift: float
+    diagonal_variance: float
+    effects_seen: tuple[float, float]  # that shift goes with these, and with the root of any other
+
+    @classmethod
+    def of(cls, pilot: IntervalModel, geometry: Geometry, sizes: Ints, alpha: float) -> "PowerCurve":
+        """Refuses a pilot that has no error model or no null distribution."""
+        if (
+            pilot.rows is None
+            or not geometry.moments.off_diagonal
+            or (distribution := null_distribution(geometry, sizes, True)) is None
+        ):
+            raise ValueError(
+                "The pilot shows nothing of how x varies: it has too few rows, or they are nearly all equal. "
+                "Use a larger one."
+            )
+        of_pairs = float(permutation_variance(replace(geometry.moments, diagonal=0.0), sizes))
+        variance = max(float(distribution.deviation) ** 2 - of_pairs, 0.0)
+        # With equal classes the two differ only by the vertices at a pair's own ends, which are 2 of n.
+        shift = float(
+            (pilot.statistic - distribution.mean) / (1 - distribution.mean)
+            - pilot.rows.estimate * (1 - 2 / sizes.sum())
+        )
+        shift *= max(1 - variance / shift**2, 0.0) if np.ptp(sizes) and shift else 0.0  # only what passes chance counts
+        low, _, high = map(float, pilot.corrected_limits(PILOT_LEVEL))
+        model, seen = replace(pilot.rows, null_variance=of_pairs), (max(low, high / _WIDEST_RATIO), high)
+        return cls(model, tuple(sizes.tolist()), alpha, _critical_deviate(distribution, alpha), shift, variance, seen)
+
+    def _can_reject(self, n: int) -> bool:
+        """Whether the rows have enough permutations, even if the classes could all swap names."""
+        sizes = [n * size / sum(self.class_sizes) for size in self.class_sizes]
+        log_permutations = math.lgamma(n + 1) - math.fsum(math.lgamma(size + 1) for size in sizes)
+        return n > len(sizes) and math.lgamma(len(sizes) + 1) - log_permutations <= math.log(self.alpha)
+
+    def power(self, n: int, effect: float) -> float:
+        """The chance that the estimate passes the critical value."""
+        from scipy.optimize import brentq
+
+        if not self._can_reject(n):
+            return 0.0
+        if not effect:
+            return self.alpha
+        shrinkage = (sum(self.class_sizes) - 1) / (n - 1)
+        null_variance = self.model.null_variance * shrinkage**2 + self.diagonal_variance * shrinkage**3
+        least, most = self.effects_seen
+        shift = self.diagonal_shift * shrinkage * math.sqrt(effect / min(max(effect, least), most))
+        model = replace(self.model, slope=self.model.slope * shrinkage, null_variance=null_variance)
+
+        def excess(z: float) -> float:
+            return float(model.quantile(effect, z) + shift) / math.sqrt(null_variance) - self.deviate
+
+        if excess(-_FARTHEST_Z) >= 0:
+            return 1.0
+        if excess(_FARTHEST_Z) <= 0:
+            return self.alpha
+        return max(NormalDist().cdf(-brentq(excess, -_FARTHEST_Z, _FARTHEST_Z)), self.alpha)
+
+    def rows_for(self, power: float, effect: float) -> float:
+        """The fewest that have this power: a whole number, or infinity."""
+        too_few, enough = 1, 2
+        while self.power(enough, effect) < power:
+            too_few, enough = enough, 2 * enough
+            if too_few > _MOST_ROWS:
+                return math.inf
+        while enough - too_few > 1:
+            middle = (too_few + enough) // 2
+            too_few, enough = (too_few, middle) if self.power(middle, effect) >= power else (middle, enough)
+        return enough
+
+
+# The public function and its result.
 
 
 def _rows(count: float) -> str:

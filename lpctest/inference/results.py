@@ -1,19 +1,90 @@
 """What tests and intervals return. Results hold a few numbers each, and nothing of the data."""
 
-from dataclasses import asdict, dataclass, field
+import html
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from lpctest.arrays import Floats
 from lpctest.design.units import UnitCount
-from lpctest.inference.interval.cautions import point_out_few_units
+from lpctest.inference.interval import point_out_few_units
+from lpctest.inference.interval.confidence_limits import IntervalModel, check_level
 from lpctest.inference.interval.error_model import ErrorModel
-from lpctest.inference.interval.limits import IntervalModel
-from lpctest.inference.interval.tables import check_level
-from lpctest.inference.null.asymptotic import NullLaw
-from lpctest.inference.summary import Summary, describe_classes, describe_method, describe_sample, format_pvalue
+from lpctest.inference.null.asymptotic import NullDistribution
+from lpctest.messages import NAMES_SHOWN, printable
 from lpctest.sample.arguments import check_flag
+from lpctest.stored import Stored
+
+# How results print, and turn into dictionaries.
+
+
+def format_pvalue(log_pvalue: float) -> str:
+    """Three significant digits, even past underflow."""
+    if log_pvalue > -700 or math.isinf(log_pvalue):
+        return f"{math.exp(log_pvalue):.3g}"
+    exponent, fraction = divmod(log_pvalue / math.log(10), 1)
+    return f"{min(10**fraction, 9.99):.3g}e{exponent:.0f}"
+
+
+def format_summary(title: str, rows: dict[str, str]) -> str:
+    width = max(map(len, rows))
+    return "\n".join([title, *(f"  {name:<{width}}  {value}" for name, value in rows.items())])
+
+
+def describe_method(method: str, n_resamples: int, design: Iterable[str], asymptotic: str = "asymptotic") -> str:
+    """How a p-value was found, and under which of the design's arguments."""
+    beyond = f", beyond all {n_resamples:,} permutations" if n_resamples else ""
+    text = {
+        "asymptotic": asymptotic,
+        "permutation": f"{n_resamples:,} permutations",
+        "exact": f"exact, all {n_resamples:,} permutations" if n_resamples else "exact",
+        "sparse": f"sparse approximation{beyond}",
+        "tail": f"conservative tail approximation{beyond}",
+    }[method]
+    respected = [name for name in design if name != "covariates"]
+    return f"{text}, respecting {' and '.join(respected)}" if respected else text
+
+
+def describe_classes(classes: tuple[Any, ...], values: Iterable[str]) -> str:
+    """The first few, each with a value in brackets."""
+    pairs = zip(classes[:NAMES_SHOWN], values, strict=False)
+    text = ", ".join(f"{printable(label)} ({value})" for label, value in pairs)
+    return f"{text} and {len(classes) - NAMES_SHOWN:,} more" if len(classes) > NAMES_SHOWN else text
+
+
+def describe_sample(classes: tuple[Any, ...], sizes: tuple[int, ...], adjusted_for: tuple[str, ...]) -> dict[str, str]:
+    """The last rows of a test's summary."""
+    rows = {"rows": f"{sum(sizes):,}", "classes": describe_classes(classes, (f"{size:,}" for size in sizes))}
+    return rows | ({"adjusted for": printable(", ".join(adjusted_for))} if adjusted_for else {})
+
+
+class Summary(Stored, ABC):
+    """Prints as a title over named rows, in a terminal or a notebook."""
+
+    @abstractmethod
+    def summary(self) -> tuple[str, dict[str, str]]:
+        """The title and the rows."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The public fields by name, with lists for tuples."""
+        values = {own.name: getattr(self, own.name) for own in fields(self) if own.name[0] != "_"}  # type: ignore[arg-type]
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+    def __repr__(self) -> str:
+        return format_summary(*self.summary())
+
+    def _repr_html_(self) -> str:
+        title, rows = self.summary()
+        cell = '<tr><th style="text-align:left">{}</th><td style="text-align:left">{}</td></tr>'
+        body = "".join(cell.format(html.escape(name), html.escape(value)) for name, value in rows.items())
+        return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{title}</caption>{body}</table>'
+
+
+# The results of `confidence_interval` and `independence_test`.
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,15 +164,15 @@ class IndependenceResult(Summary):
     pvalue, log_pvalue
         The p-value and its natural logarithm, which stays finite where the p-value underflows to 0.
     method
-        "asymptotic", "permutation" or "exact". Where no permutation was as extreme as the data, it is the law that
-        took over: "sparse" for one column, or "tail", which is only a cautious bound.
+        "asymptotic", "permutation" or "exact". Where no permutation was as extreme as the data, it names the tail
+        approximation that took over: "sparse" for one column, or "tail", which is only a conservative bound.
     n_samples
         The number of rows used.
     classes, class_sizes
         The labels as they were given, and how many rows have each.
     n_resamples
-        The number of relabellings tried. It is 0 where a law needed none, and where ties let the exact method
-        count them without trying each.
+        The number of permutations made. It is 0 for an asymptotic p-value, and where ties let the exact method count
+        them without making each.
     projection_error
         The standard error that sampled vertices or directions add to the statistic; 0 without them.
     adjusted_for
@@ -140,7 +211,7 @@ class IndependenceResult(Summary):
     _correction: bool
     _design: tuple[str, ...]
     _evidence: IntervalModel | None = field(compare=False)
-    _null: NullLaw | tuple[Floats, Floats] | None = field(compare=False)  # a law, or a histogram's densities and edges
+    _null: NullDistribution | tuple[Floats, Floats] | None = field(compare=False)  # or a histogram: densities, edges
     adjusted_for: tuple[str, ...] = field(default=(), kw_only=True)
     route: str = field(default="exact", kw_only=True)
     route_size: int = field(default=0, kw_only=True)
@@ -176,14 +247,14 @@ class IndependenceResult(Summary):
             A histogram, and a few words on where it came from.
         """
         null = self._null
-        if isinstance(null, NullLaw):
+        if isinstance(null, NullDistribution):
             edges = np.linspace(max(0, null.mean - 4 * null.deviation), null.mean + 7 * null.deviation, 200)
-            return -np.diff(np.exp(null.logsf(edges))) / np.diff(edges), edges, "limit law"
+            return -np.diff(np.exp(null.logsf(edges))) / np.diff(edges), edges, "asymptotic distribution"
         if null is not None and np.ptp(null[1]) > 1e-8:
-            source = f"{self.n_resamples:,} relabellings" if self.n_resamples else "all relabellings"
-            source = "pilot relabellings" if self.method == "asymptotic" else source
+            source = f"{self.n_resamples:,} permutations" if self.n_resamples else "all permutations"
+            source = "pilot permutations" if self.method == "asymptotic" else source
             return null[0].copy(), null[1].copy(), source
-        return np.array([100.0]), self._tested[1] + np.array([-0.005, 0.005]), "every relabelling is alike"
+        return np.array([100.0]), self._tested[1] + np.array([-0.005, 0.005]), "every permutation is alike"
 
     @property
     def _tested(self) -> tuple[str, float]:
@@ -193,7 +264,7 @@ class IndependenceResult(Summary):
         return "the subjects' statistic", self._subjects_statistic
 
     def __getstate__(self) -> dict[str, Any]:
-        null = asdict(self._null) if isinstance(self._null, NullLaw) else self._null
+        null = asdict(self._null) if isinstance(self._null, NullDistribution) else self._null
         return vars(self) | {"_null": null, "_evidence": self._evidence and asdict(self._evidence)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -203,11 +274,11 @@ class IndependenceResult(Summary):
             errors: dict[str, Any] = {name: ErrorModel(**own) for name, own in model.items() if isinstance(own, dict)}
             model = IntervalModel(**model | errors)
         vars(self).update(route="projections" if state["projection_error"] else "exact")
-        vars(self).update(state, _null=NullLaw(**null) if isinstance(null, dict) else null, _evidence=model)
+        vars(self).update(state, _null=NullDistribution(**null) if isinstance(null, dict) else null, _evidence=model)
 
     def summary(self) -> tuple[str, dict[str, str]]:
-        limit_law = "asymptotic" if self._correction else "asymptotic, uncorrected"
-        method = describe_method(self.method, self.n_resamples, self._design, limit_law)
+        asymptotic = "asymptotic" if self._correction else "asymptotic, uncorrected"
+        method = describe_method(self.method, self.n_resamples, self._design, asymptotic)
         error = f" (projection error {self.projection_error:.2g})" if self.projection_error else ""
         if self.route_size:
             error = f" (± {self.projection_error:.2g}, from {self.route_size:,} sampled {self.route})"

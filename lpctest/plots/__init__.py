@@ -1,8 +1,7 @@
 """Figures. They need the `plots` extra. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 from lpctest.plots.kinds import plot_omnibus, plot_spread
-from lpctest.plots.power import plot_power
-from lpctest.plots.results import plot_null, plot_pairwise
+from lpctest.plots.results import plot_null, plot_pairwise, plot_power
 from lpctest.plots.rows import plot_ecdf, plot_ordination
 from lpctest.plots.screens import plot_classes, plot_screen
 

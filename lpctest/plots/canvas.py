@@ -1,15 +1,19 @@
-"""What every figure needs: axes, and names that stay text and fit."""
+"""What the figures share: axes, checks, names, and rows of intervals."""
 
 import os
 import textwrap
 from typing import TYPE_CHECKING, Any
 
-from lpctest.extras import require
+import numpy as np
+
+from lpctest.inference.interval.confidence_limits import COLUMNS
+from lpctest.messages import printable, require
 from lpctest.sample.numbers import is_a
-from lpctest.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# What every figure needs: axes, and names that stay text and fit.
 
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}  # a name such as "$5 to $10" is not a formula
 _MOST_CLASSES = 30
@@ -48,3 +52,22 @@ def check_table(table: Any, columns: set[str], maker: str) -> None:
 def check_class_count(count: int) -> None:
     if count > _MOST_CLASSES:
         raise ValueError(f"{count} classes cannot be told apart in one figure. Plot at most {_MOST_CLASSES} at a time.")
+
+
+# The intervals of a table, as its figure draws them.
+
+
+def has_intervals(table: Any) -> bool:
+    return set(COLUMNS) <= set(table.columns)
+
+
+def draw_intervals(ax: "Axes", table: Any, names: list[str], alpha: float) -> None:
+    """A dot and a line for each row, from the top down. Rows that are not significant are grey."""
+    places, is_grey = np.arange(len(table)), (table.adjusted_pvalue > alpha).to_numpy()
+    colours = np.where(is_grey, "0.6", "C0").tolist()
+    ax.axvline(0, color="0.3", linewidth=0.8)
+    ax.hlines(places, table.low, table.high, colors=colours, linewidth=2)
+    ax.scatter(table.estimate, places, 24, colours, zorder=3)
+    ax.set_yticks(places, names, **AS_TEXT)
+    grey = f" (grey: adjusted p > {alpha:g})" * bool(is_grey.any())
+    ax.set(xlabel=f"estimated LPC, with its confidence interval{grey}", ylim=(len(table) - 0.4, -0.6))

@@ -8,8 +8,8 @@ import numpy as np
 
 from lpctest.inference.null.constants import LEVEL
 from lpctest.inference.omnibus import SIGNS_OF, OmnibusResult
+from lpctest.inference.results import format_pvalue
 from lpctest.inference.spread import SpreadResult
-from lpctest.inference.summary import format_pvalue
 from lpctest.plots.canvas import AS_TEXT, axes_or_new, check_class_count, check_result, short_names
 
 if TYPE_CHECKING:

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpctest.design.study import read_sample
-from lpctest.extras import require
-from lpctest.geometry.ordination import Ordination, ordinate
+from lpctest.estimators.coordinates import Ordination, ordinate
+from lpctest.messages import printable, require
 from lpctest.plots.canvas import AS_TEXT, axes_or_new, check_class_count, short_names
-from lpctest.sample import Labels
-from lpctest.text import printable
+from lpctest.sample.labels import Labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,8 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lpctest.plots.canvas import AS_TEXT, axes_or_new, check_class_count, check_table, short_names
-from lpctest.plots.intervals import draw_intervals, has_intervals
+from lpctest.plots.canvas import (
+    AS_TEXT,
+    axes_or_new,
+    check_class_count,
+    check_table,
+    draw_intervals,
+    has_intervals,
+    short_names,
+)
 from lpctest.sample.arguments import check_between, check_choice, check_count
 
 if TYPE_CHECKING:

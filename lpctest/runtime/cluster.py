@@ -14,8 +14,7 @@ from distributed import TimeoutError
 from distributed.comm import CommClosedError
 
 from lpctest.messages import warn
-from lpctest.runtime.folding import fold_in_pairs
-from lpctest.runtime.lazy import Parcel
+from lpctest.runtime import Parcel, fold_in_pairs
 from lpctest.runtime.options import Settings, current, using
 from lpctest.runtime.threads import serial_blas
 from lpctest.sample.numbers import is_a

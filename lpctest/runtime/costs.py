@@ -15,11 +15,11 @@ WORTH_A_WARNING = 60.0
 ANGLE = 4e-10
 SAMPLED_ANGLE = 4e-10
 LABELLED_PAIR = 3e-11
-STEP = 5e-9  # to relabel one stored row of a column; filling a cell of its table takes three
+STEP = 5e-9  # to permute one non-zero value of a column; filling a cell of its table takes three
 SHUFFLED_ROW = 2e-9
 CONTRAST_ROW = 1e-9
 SCORED_ROW = 6e-9
-SHARED_STEP = 2.5e-10  # of one column, under a relabelling that many share
+SHARED_STEP = 2.5e-10  # of one column, under a permutation that many share
 SUBJECT_PASSES = 10  # what the subjects' weights and variances cost, in passes over them
 PROJECTED_ROW = 3e-8  # to project and rank it, for one direction
 RANK_PRODUCT_ROW = 3e-8
@@ -50,7 +50,7 @@ def sampled_pass(n: int, n_columns: int, n_vertices: int) -> float:
 
 
 def projected_test(n: int, n_columns: int, n_directions: int) -> float:
-    """With the matrix of a subsample, for the law."""
+    """With the matrix of a subsample, for the null distribution."""
     seen = min(n, 2048)
     return (
         n_directions * (n * (PROJECTED_ROW + 3e-10 * n_columns) + RANK_DISTANCE * seen**2) + TRIPLE_IN_TRACE * seen**3

@@ -6,30 +6,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from lpctest.arrays import Array
-from lpctest.runtime import costs, threads
-from lpctest.runtime.folding import fold_in_pairs
+from lpctest.runtime import costs, fold_in_pairs, threads
 from lpctest.runtime.options import current, using
-
-
-def split(count: int, size: float) -> list[range]:
-    """Consecutive ranges of about `size` items."""
-    step = max(1, int(size))
-    return [range(start, min(start + step, count)) for start in range(0, count, step)]
-
-
-def spans(count: int, size: float) -> list[slice]:
-    """The same, as slices."""
-    return [slice(part.start, part.stop) for part in split(count, size)]
-
-
-def split_by_cost(costs: Array, size: float) -> list[range]:
-    """Consecutive ranges whose items cost about `size` in all."""
-    before = np.cumsum(costs) - costs
-    edges = [*np.flatnonzero(np.diff(before // size, prepend=-1)).tolist(), len(costs)]
-    return list(map(range, edges, edges[1:]))
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,17 @@
 """Dask arrays of which several chunks of work need the same part. Each part is computed once."""
 
 import tempfile
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lpctest.limits.memory import available_bytes
-from lpctest.runtime.jobs import split_by_cost
+from lpctest.arrays import split_by_cost
+from lpctest.limits import available_bytes
 from lpctest.runtime.options import current
 from lpctest.sample.numbers import Table, is_a, read_numbers
 
 _BYTES_PER_BATCH = 2**28
-
-
-@dataclass(frozen=True, eq=False)
-class Parcel:
-    """A chunk that brings its own data. On a cluster it goes to one worker, where a job's shared values go to all."""
-
-    content: Any
 
 
 def is_lazy(table: Table) -> bool:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Floats, Seed
+from lpctest.arrays import Flags, Floats, Seed
 from lpctest.limits import Limit
-from lpctest.messages import Argument, Message
+from lpctest.messages import NAMES_SHOWN, Argument, Message, Setting
 
 
 def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None:
@@ -20,7 +20,7 @@ def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None
 def unknown_name(argument: str, name: Any, where: str, names: Collection[Any]) -> ValueError:
     by_text = {str(known): known for known in names}
     near = [by_text[text] for text in difflib.get_close_matches(str(name), by_text)]
-    listed = ", ".join(map(repr, near or list(names)[:12])) + ", ..." * (not near and len(names) > 12)
+    listed = ", ".join(map(repr, near or list(names)[:NAMES_SHOWN])) + ", ..." * (not near and len(names) > NAMES_SHOWN)
     advice = f"Did you mean {listed}?" if near else f"Choose one of {listed}." if listed else "There are none."
     return ValueError(Message(Argument(argument), f" is {name!r}, which is not among {where}. {advice}"))
 
@@ -75,3 +75,21 @@ def read_vector(name: str, value: Any) -> Floats:
             Message(Argument(name), f" must be a flat, non-empty list of finite numbers, not {value!r:.80}.")
         )
     return vector
+
+
+OMIT_GAPS = Message("Fill them in, or pass ", Setting("nan_policy", "omit"), " to leave those rows out.")
+
+
+def check_column(name: str, gaps: Flags, noun: str, n_rows: int, nan_policy: str) -> None:
+    check_choice("nan_policy", nan_policy, ("raise", "omit"))
+    if len(gaps) != n_rows:
+        raise ValueError(
+            f"x and {name} differ in length: x has {n_rows} rows and {name} has {len(gaps)}. "
+            f"Pass one {noun} for each row, and transpose x if its rows are the variables."
+        )
+    if nan_policy == "raise" and (count := int(gaps.sum())):
+        raise ValueError(
+            Message(
+                f"{name} has {count} missing {noun}{'s' * (count > 1)}, the first in row {gaps.argmax()}. ", OMIT_GAPS
+            )
+        )

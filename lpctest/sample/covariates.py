@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Flags, Floats
-from lpctest.sample import check_column
+from lpctest.sample.arguments import check_column
+from lpctest.sample.columns import are_column_names
 from lpctest.sample.labels import Labels, encode_labels, split_label_columns
-from lpctest.sample.named import are_column_names
 from lpctest.sample.numbers import is_a, read_numbers
 
 _CATEGORICAL_TYPES = ("categor", "enum", "dictionary")  # as pandas, Polars and Arrow name them

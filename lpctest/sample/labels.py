@@ -1,4 +1,4 @@
-"""Turn labels of any kind into codes 0, 1, ..., with −1 for a gap."""
+"""Turn labels of any kind into codes 0, 1, ..., with −1 for a gap; and read their scores for a trend."""
 
 import sys
 from contextlib import suppress
@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Array, Codes, Flags, Floats, Ints
-from lpctest.messages import Argument, Message
-from lpctest.sample.arguments import unknown_name
+from lpctest.messages import NAMES_SHOWN, Argument, Message
+from lpctest.sample.arguments import check_column, read_vector, unknown_name
 from lpctest.sample.numbers import Table, arrow_series, is_a, is_arrow, is_gap
 
 
@@ -226,3 +226,41 @@ def split_label_columns(labels: Any, argument: str = "labels") -> tuple[list[Any
     if not columns:
         raise ValueError(f"{argument} has no columns. Pass at least one.")
     return columns, names
+
+
+def read_labels(y: Any, name: str, n_rows: int, nan_policy: str) -> Labels:
+    """Labels for `n_rows` rows. Gaps remain only under `nan_policy="omit"`."""
+    labels = encode_labels(y, name)
+    check_column(name, labels.gaps, "label", n_rows, nan_policy)
+    return labels
+
+
+# Read the numbers that put the classes in order, for a test of trend.
+
+
+def _listed(classes: Any) -> str:
+    return ", ".join(map(repr, classes[:NAMES_SHOWN])) + ", ..." * (len(classes) > NAMES_SHOWN)
+
+
+def with_scores(labels: Labels, scores: Any) -> Labels:
+    """`scores` is None, a sequence in the order of the classes, or a mapping from them, such as a Series."""
+    if scores is None:
+        return labels
+    name, classes = Argument("scores"), labels.classes
+    if hasattr(scores, "items"):
+        by_class = dict(scores.items())
+        if missing := [label for label in classes if label not in by_class]:
+            raise ValueError(Message(name, f" has no number for {_listed(missing)}. Give one for every class."))
+        scores = [by_class[label] for label in classes]
+    numbers = read_vector("scores", scores)
+    if len(numbers) != len(classes):
+        raise ValueError(
+            Message(
+                name,
+                f" has {len(numbers):,} numbers for {len(classes):,} classes. Give one for each class, not for each "
+                f"row: by name, or in the order {_listed(classes)}.",
+            )
+        )
+    if len(classes) > 1 and np.all(numbers == numbers[0]):
+        raise ValueError(Message(name, " are all equal, so there is no trend to test. Give the classes their order."))
+    return replace(labels, scores=numbers[None])

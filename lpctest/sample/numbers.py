@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Array, Floats
-from lpctest.limits.memory import require_memory
-from lpctest.sample.backed import Backed
-from lpctest.sample.sparse import check_structure, checked
+from lpctest.limits import require_memory
+from lpctest.sample.storage import Backed, check_structure, checked
 
 Parts = tuple[Floats, Floats | None]
 _LARGEST_EXACT = 2**53

@@ -1,20 +1,19 @@
 """Checked numbers without their labels."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Array, Floats, Ints, frozen
+from lpctest import limits
+from lpctest.arrays import IN_FAST_CACHE, Array, Flags, Floats, Ints, frozen, spans
 from lpctest.kernels.permutations.random import hash_rows
-
-_VALUES_AT_ONCE = 2**14  # which stay in the cache while they are compared
-
-
-def _in_parts(table: Floats) -> Iterator[slice]:
-    step = max(1, _VALUES_AT_ONCE // table.shape[1])
-    return (slice(start, start + step) for start in range(0, len(table), step))
+from lpctest.messages import Message
+from lpctest.sample.arguments import OMIT_GAPS
+from lpctest.sample.numbers import Table, is_sparse
+from lpctest.sample.storage import Backed
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +33,11 @@ class Points:
     @property
     def is_constant(self) -> bool:
         tables = [own for own in (self.values, self.remainders) if own is not None]
-        return all(np.all(table[part] == table[0]) for table in tables for part in _in_parts(table))
+        return all(
+            np.all(table[part] == table[0])
+            for table in tables
+            for part in spans(len(table), IN_FAST_CACHE / table.shape[1])
+        )
 
     @property
     def is_one_column(self) -> bool:
@@ -63,7 +66,8 @@ class Points:
             hash_rows(table, seed, hashes)
             _, firsts, groups = np.unique(hashes.view(np.int64), return_index=True, return_inverse=True)
             if len(firsts) == len(table) or all(
-                np.array_equal(table[part], table[firsts[groups[part]]]) for part in _in_parts(table)
+                np.array_equal(table[part], table[firsts[groups[part]]])
+                for part in spans(len(table), IN_FAST_CACHE / table.shape[1])
             ):
                 break
         return groups, firsts
@@ -101,3 +105,54 @@ def dense_ranks(values: Floats, remainders: Floats) -> Floats:
     pairs = np.empty(len(values), np.complex128)  # complex numbers sort by real part, then imaginary
     pairs.real, pairs.imag = values, remainders
     return np.where(np.isnan(values), np.nan, np.unique(pairs, return_inverse=True)[1])
+
+
+def _by_column(counts: Ints, name_of: Callable[[int], str]) -> str:
+    columns = np.flatnonzero(counts)
+    listed = ", ".join(f"{counts[column]} in column {name_of(column)}" for column in columns[:5])
+    return listed + (f", and more in {len(columns) - 5} other columns" if len(columns) > 5 else "")
+
+
+def refuse_gaps(counts: Ints, name_of: Callable[[int], str]) -> None:
+    """Raise if any column's count of missing values is positive."""
+    if total := counts.sum():
+        raise ValueError(
+            Message(
+                f"x has {total} missing {'value' if total == 1 else 'values'} (NaN): {_by_column(counts, name_of)}. ",
+                OMIT_GAPS,
+            )
+        )
+
+
+def refuse_infinities(counts: Ints, name_of: Callable[[int], str]) -> None:
+    """Raise if any column's count of infinite values is positive."""
+    if counts.any():
+        raise ValueError(
+            f"x has infinite values ({_by_column(counts, name_of)}), which have no angle or distance. "
+            "Only the LPC of a single column, with nothing to adjust for, can rank them. "
+            "Replace them with finite values, or drop those rows."
+        )
+
+
+def complete_rows(table: Table, columns: Any, wanted: Flags, nan_policy: str, *, ranked: bool) -> tuple[Points, Flags]:
+    """The wanted rows of some columns that have no gap, and which rows those are."""
+    numbers: Array = np.arange(table.shape[1])[columns]
+    if table.cells.is_sparse if isinstance(table.cells, Backed) else is_sparse(table.cells):
+        limits.SPARSE_CELLS_WRITTEN_OUT.check(
+            table.shape[0] * len(numbers),
+            f"Treating {len(numbers):,} sparse columns as one vector would write out",
+            "Use screen to score them one by one, reduce them first, or pass x.toarray().",
+        )
+    points = Points(*table.in_memory().parts(columns))
+
+    def name_of(column: int) -> str:
+        return table.name_of(numbers[column])
+
+    if not np.isfinite([points.values.min(), points.values.max()]).all():
+        gaps = np.isnan(points.values)
+        if nan_policy == "raise":
+            refuse_gaps(gaps.sum(axis=0), name_of)
+        wanted = wanted & ~gaps.any(axis=1)
+        if not (ranked and len(numbers) == 1):
+            refuse_infinities(np.isinf(points.values[wanted]).sum(axis=0), name_of)
+    return points if wanted.all() else points.keep(wanted), wanted

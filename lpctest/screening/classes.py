@@ -8,29 +8,26 @@ import numpy as np
 
 from lpctest import limits
 from lpctest.arrays import Floats, Seed
-from lpctest.design.columns import DesignArguments
+from lpctest.design import DesignArguments
 from lpctest.estimators.measures import LPC
-from lpctest.inference.cautions.reach import describe_unreachable
-from lpctest.inference.interval.cautions import point_out_few_units
-from lpctest.inference.interval.tables import limit_columns
+from lpctest.inference.diagnostics import describe_floor
+from lpctest.inference.interval import point_out_few_units
+from lpctest.inference.interval.confidence_limits import limit_columns
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.inference.null.rule import Rule
 from lpctest.kernels.ranks.classes import THE_REST
-from lpctest.limits.memory import require_memory
+from lpctest.limits import require_memory
 from lpctest.messages import Message, warn
 from lpctest.runtime.lazy import settled
-from lpctest.sample import Labels
-from lpctest.sample.labels import class_column, find_class
+from lpctest.sample.labels import Labels, class_column, find_class
 from lpctest.sample.numbers import Table
-from lpctest.screening.cautions import check_design
-from lpctest.screening.columns import score_plainly
-from lpctest.screening.comparison import Comparison
-from lpctest.screening.designs import score_under_design
-from lpctest.screening.features import read_features, score_each_column
-from lpctest.screening.markers import SIDE_COLUMNS
-from lpctest.screening.plan import DEFAULT_RESAMPLES, Plan, make_plan
+from lpctest.screening.driver import SIDE_COLUMNS
+from lpctest.screening.features import check_design, read_features, score_each_column
+from lpctest.screening.plain import score_plainly
+from lpctest.screening.plan import DEFAULT_RESAMPLES, Comparison, Plan, make_plan
 from lpctest.screening.scanning import ClassSplits
 from lpctest.screening.scores import Scores, table_columns, uninformative_scores
+from lpctest.screening.under_design import score_under_design
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,12 +87,12 @@ def _score_classes(
     return [score_each_column(table, side, plan) if side.hypothesis else untested for side in sides], markers
 
 
-def _point_out_unreachable(
+def _point_out_floor(
     scores: list[Scores], sides: Iterator[Comparison], classes: list[Any], rule: Rule, adjust: str | None
 ) -> None:
     """One warning, for the first class that has cause."""
     for label, family, side in zip(classes, scores, sides, strict=True):
-        if message := describe_unreachable(family.pvalues, side.hypotheses(), rule, adjust, "feature"):
+        if message := describe_floor(family.pvalues, side.hypotheses(), rule, adjust, "feature"):
             return warn(Message(f"For class {label!r}, and any like it: ", message))
 
 
@@ -179,7 +176,7 @@ def screen_classes(
     if plan.method:
         check_design(table, whole)
         classes = [labels.classes[code] for code in codes]
-        _point_out_unreachable(scores, _sides(whole, codes, against), classes, plan.rule(), adjust)
+        _point_out_floor(scores, _sides(whole, codes, against), classes, plan.rule(), adjust)
     if plan.confidence_level:
         point_out_few_units(count for side in _sides(whole, codes, against) for count in side.unit_counts())
     aucs, *of_sides = markers.reshape(table.shape[1], len(codes), -1).T.reshape(markers.shape[1], -1)

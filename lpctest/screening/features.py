@@ -1,32 +1,102 @@
 """Rank many numeric features against one label."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lpctest.arrays import Floats, Seed
-from lpctest.design.columns import NO_DESIGN, Design, DesignArguments
-from lpctest.design.exchange import rows_by
+from lpctest.design import NO_DESIGN, Design, DesignArguments
+from lpctest.design.exchangeability import rows_by
 from lpctest.design.study import read_study
-from lpctest.inference.cautions.reach import point_out_unreachable
-from lpctest.inference.interval.cautions import point_out_few_units
+from lpctest.estimators.measures import LPC
+from lpctest.inference.diagnostics import (
+    MOST_COLUMNS,
+    drowns,
+    point_out_covariates,
+    point_out_drowning,
+    point_out_floor,
+)
+from lpctest.inference.interval import point_out_few_units
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.inference.null.rule import check_method
-from lpctest.sample import Labels
-from lpctest.sample.labels import check_classes, encode_groups
-from lpctest.sample.named import column_named, is_annotated
+from lpctest.sample.columns import column_named, is_annotated
+from lpctest.sample.labels import Labels, check_classes, encode_groups
 from lpctest.sample.numbers import Table
-from lpctest.screening.cautions import check_design
-from lpctest.screening.columns import score_plainly
-from lpctest.screening.comparison import Comparison
-from lpctest.screening.designs import score_under_design
-from lpctest.screening.plan import DEFAULT_RESAMPLES, Plan, make_plan
-from lpctest.screening.scanning import ClassSplits
+from lpctest.sample.points import Points
+from lpctest.screening.driver import score_in_chunks
+from lpctest.screening.plain import score_plainly
+from lpctest.screening.plan import DEFAULT_RESAMPLES, Comparison, Plan, make_plan
+from lpctest.screening.scanning import ClassSplits, scan
 from lpctest.screening.scores import Scores, score_table
+from lpctest.screening.under_design import score_under_design
 from lpctest.screening.vectors import score_groups
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Look through a screen's columns for the assumptions of its design that can fail unseen.
+
+_MOSTLY = 0.25  # of the columns, for a warning about their strata
+
+
+@dataclass(frozen=True, eq=False)
+class _Look:
+    """What to take from evenly spaced columns."""
+
+    stride: int
+    take: Callable[[Table, int], Any]
+
+
+def _look(look: _Look, table: Table, first_column: int, title: str | None) -> list[Any]:
+    return [look.take(table, column) for column in range(-first_column % look.stride, table.shape[1], look.stride)]
+
+
+def _from_some_columns(table: Table, take: Callable[[Table, int], Any]) -> list[Any]:
+    """The same columns, however the table is stored."""
+    return score_in_chunks(table, _look, _Look(-(-table.shape[1] // MOST_COLUMNS), take))
+
+
+def _values(table: Table, column: int) -> Floats:
+    return table.parts(slice(column, column + 1))[0].copy()
+
+
+def _is_drowned(strata: ClassSplits, table: Table, column: int) -> bool:
+    tests = scan(table, strata, range(column, column + 1), LPC).tests
+    return bool(drowns(tests.statistics[0], tests.sizes.sum(), len(strata.labels.classes)))
+
+
+def _check_strata(table: Table, strata: Labels) -> None:
+    found = _from_some_columns(table, partial(_is_drowned, ClassSplits(strata)))
+    if sum(found) >= _MOSTLY * len(found):
+        point_out_drowning(
+            f"in {sum(found)} of {len(found)} columns" + " that were checked" * (len(found) < table.shape[1])
+        )
+
+
+def _without_gaps(values: Floats) -> Floats:
+    """A gap takes its column's middle value, which can only hide an effect."""
+    for column in values.T:
+        if not (is_known := np.isfinite(column)).all():
+            column[~is_known] = np.median(column[is_known]) if is_known.any() else 0.0
+    return values
+
+
+def check_design(table: Table, comparison: Comparison) -> None:
+    """Warn of strata that drown the label, and of covariates that stay in."""
+    if not comparison.design.names or (hypothesis := comparison.hypothesis) is None:
+        return
+    if hypothesis.terms is None and (strata := comparison.design.strata):
+        _check_strata(table, strata.only(comparison.rows))
+    if hypothesis.projection.has_covariates:
+        point_out_covariates(
+            Points(_without_gaps(np.hstack(_from_some_columns(table, _values))[comparison.rows])), hypothesis
+        )
+
+
+# `screen`, and the steps that it shares with the selectors.
 
 
 def read_features(
@@ -103,12 +173,14 @@ def screen(
         A group name for each column, or the name of a column of an AnnData's `.var`.
         Each group is scored as one vector.
     method
-        As in `independence_test`, but the features share one budget of permutations, so "auto" leans more on laws.
+        As in `independence_test`. For speed, "auto" stops permuting sooner, and takes the sparse approximation where
+        that is close. A feature's p-value does not depend on the other features.
         None skips the p-values, and leaves NaN in their columns.
     adjust
         A method of statsmodels' `multipletests`, or None.
     n_resamples
-        The most permutations that one feature gets.
+        The most permutations that one feature gets. Left at its default, it is only a ceiling: "auto" then allows a
+        column 1,999, or more if the rows are fewer than 250, and a group 9,999.
     sigma2
         The kernel's width, for "kernel_gini".
     nan_policy
@@ -167,7 +239,7 @@ def screen(
     found, names, _ = score_features(x, table, comparison, groups, plan)
     if plan.method:
         check_design(table, comparison)
-        point_out_unreachable(found.pvalues, comparison.hypotheses(), plan.rule(), adjust, "feature")
+        point_out_floor(found.pvalues, comparison.hypotheses(), plan.rule(), adjust, "feature")
     if plan.confidence_level:
         point_out_few_units(comparison.unit_counts())
     return score_table(found, names, adjust, by_pvalues=comparison.design.restricts)

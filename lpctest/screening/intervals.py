@@ -2,28 +2,24 @@
 
 import numpy as np
 
-from lpctest.arrays import Floats, Ints
+from lpctest.adjustment import observe_sample
+from lpctest.arrays import Floats, Ints, split
 from lpctest.design.study import Sample
 from lpctest.design.units import is_plain
 from lpctest.estimators.measures import LPC
-from lpctest.geometry import observe_sample
-from lpctest.geometry.routes import read_sampling
-from lpctest.inference.interval.fitting import FEWEST_ROWS, fit_interval_model
-from lpctest.inference.interval.independent_rows import errors_of
-from lpctest.inference.interval.jackknife import Cells, Jackknife, jackknife_of_cells
-from lpctest.inference.interval.limits import IntervalModel, unseen_share
-from lpctest.inference.interval.responses import RankedResponses
-from lpctest.inference.interval.tables import limits_of, unknown_limits
+from lpctest.geometry import read_sampling
+from lpctest.inference.interval import FEWEST_ROWS, fit_interval_model
+from lpctest.inference.interval.confidence_limits import IntervalModel, limits_of, unknown_limits, unseen_share
+from lpctest.inference.interval.independent_rows import Cells, Jackknife, errors_of, jackknife_of_cells
+from lpctest.inference.interval.layout import RankedResponses
 from lpctest.inference.interval.under_design import errors_under_design
-from lpctest.kernels.intervals.columns import SplitColumns, list_cells
+from lpctest.kernels.intervals import SplitColumns, list_cells
 from lpctest.kernels.ranks.columns import room_for, sort_nonzeros
-from lpctest.runtime.jobs import split
 from lpctest.runtime.threads import stop_if_cancelled
-from lpctest.sample import Points
 from lpctest.sample.numbers import Table
-from lpctest.screening.comparison import Comparison
-from lpctest.screening.ranking_under_design import by_gaps, residuals_of
-from lpctest.screening.scanning import ClassSplits, entries_of
+from lpctest.sample.points import Points
+from lpctest.screening.plan import Comparison
+from lpctest.screening.scanning import ClassSplits, by_gaps, entries_of, residuals_of
 
 _CELLS = 2**16  # of the columns that are written out at a time, so that a dozen copies stay in the cache
 _NO_MODEL = IntervalModel(0.0, 0.0)

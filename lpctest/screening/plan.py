@@ -1,15 +1,23 @@
-"""What a screening is asked to do."""
+"""What a screen is asked to do, and the labels and design that it compares by."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
-from lpctest.arrays import Seed
+from lpctest.arrays import Flags, Seed
+from lpctest.design import Design
+from lpctest.design.hypothesis import Hypothesis, NotComparable, read_hypothesis
+from lpctest.design.units import UnitCount, Units, independent_units
 from lpctest.estimators.measures import Measure, check_sigma2, read_measure
-from lpctest.inference.interval.tables import read_level
+from lpctest.inference.interval import layout_of
+from lpctest.inference.interval.confidence_limits import read_level
+from lpctest.inference.interval.layout import Layout
 from lpctest.inference.null.constants import COLUMN_LABELS, FEWEST_COLUMN_PERMUTATIONS, LEVEL, USUAL_PERMUTATIONS
 from lpctest.inference.null.permutations import draw_seed
 from lpctest.inference.null.rule import METHODS, Rule, quick_rule, read_rule
 from lpctest.messages import Argument, Message
 from lpctest.sample.arguments import check_choice, check_flag, make_generator
+from lpctest.sample.labels import Labels
 
 DEFAULT_RESAMPLES = 1_999_999  # a ceiling, below which `Plan.rule` chooses
 
@@ -67,3 +75,59 @@ def make_plan(
             Message(f"Only LPC has an interval, not {measure}. Leave out ", Argument("confidence_level"), ".")
         )
     return Plan(chosen, check_sigma2(sigma2), method, most, nan_policy, seed, aligned, level)
+
+
+# Labels to screen against, with their design on the rows that have them.
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Labels and a design, on the rows that have both."""
+
+    labels: Labels  # for every row of x; −1 marks one to omit
+    design: Design
+
+    @cached_property
+    def rows(self) -> Flags:
+        return ~self.labels.gaps
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it has neither a design nor a trend."""
+        return not self.design.names and self.labels.scores is None
+
+    def checked_hypothesis(self) -> Hypothesis:
+        """Raises if these rows leave nothing to compare."""
+        labels = self.labels if self.rows.all() else self.labels.keep(self.rows)
+        return read_hypothesis(labels, self.design.keep(self.rows))
+
+    @cached_property
+    def hypothesis(self) -> Hypothesis | None:
+        """None if these rows leave nothing to compare."""
+        try:
+            return self.checked_hypothesis() if len(self.labels.sizes) > 1 else None
+        except NotComparable:
+            return None
+
+    @cached_property
+    def units(self) -> Units | None:
+        return independent_units(self.hypothesis) if self.hypothesis else None
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        """For intervals under its design."""
+        return layout_of(self.hypothesis, self.units) if self.hypothesis and self.units else None
+
+    def unit_counts(self) -> Iterator[UnitCount]:
+        """Its one count, if it has anything to compare."""
+        if self.hypothesis and self.units:
+            yield self.units.count(self.hypothesis)
+
+    def within(self, rows: Flags) -> "Comparison":
+        """The same comparison on those of its rows that are among these."""
+        return self if rows[self.rows].all() else Comparison(self.labels.only(rows), self.design)
+
+    def hypotheses(self) -> Iterator[Hypothesis]:
+        """Its one hypothesis, if it has any. It is worked out only when it is asked for."""
+        if self.hypothesis:
+            yield self.hypothesis

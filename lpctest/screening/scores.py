@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lpctest.arrays import Array, Flags, Floats, Ints
-from lpctest.inference.interval.tables import limit_columns, unknown_limits
+from lpctest.inference.interval.confidence_limits import limit_columns, unknown_limits
 from lpctest.inference.multiplicity import adjusted
 from lpctest.inference.null.pvalues import Method, PValues, from_logs, unknown_pvalues
 from lpctest.screening.plan import Plan

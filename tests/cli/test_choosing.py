@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import lpctest
 from tests.cli.files import as_h5ad
-from tests.support import FEW_RELABELLINGS, main
+from tests.support import FEW_PERMUTATIONS, main
 
 N = 30
 IDS = [f"s{row}" for row in range(1, N + 1)]
@@ -164,7 +164,7 @@ def test_a_block_of_one_row_is_named(run, flag):
     assert "'NKK' of 'batch'. Is it a real" in run(content, flag, "batch", "--n-resamples", 19).notes
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_nested_subjects_are_crossed(run, tmp_path, capsys):
     frame = X.assign(g=G, tank=TYPE)
     expected = lpctest.independence_test(X, G, clusters=frame[["g", "tank"]]).pvalue

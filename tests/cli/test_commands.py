@@ -35,7 +35,7 @@ def test_infinities_are_valid_json(run):
 
 @pytest.mark.parametrize("most_products", [0, 1e9])
 def test_a_design_has_an_interval(run, monkeypatch, most_products):
-    monkeypatch.setattr("lpctest.inference.interval.fitting._MOST_PRODUCTS_UNASKED", most_products)
+    monkeypatch.setattr("lpctest.inference.interval._MOST_PRODUCTS_UNASKED", most_products)
     expected = lpctest.confidence_interval(FRAME.iloc[:, :3], FRAME.g, blocks=FRAME.site)
     assert run(CSV, "--blocks", "site", "--n-resamples", 99).json["confidence_interval"] == expected.to_dict()
     assert "estimated partial LPC" in run(CSV, "--blocks", "site", form="text").output

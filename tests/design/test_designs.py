@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import multipletests
 import lpctest
 from lpctest import independence_test as run_test
 from tests import naive
-from tests.support import FEW_RELABELLINGS, X0, Y0, shifted
+from tests.support import FEW_PERMUTATIONS, X0, Y0, shifted
 
 
 def pvalue_over(x, y, labellings):
@@ -16,7 +16,7 @@ def pvalue_over(x, y, labellings):
 
 
 @pytest.mark.parametrize("p", [1, 2])
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_matched_pairs(rng, p):
     y, pairs = np.repeat([0, 1], 5), np.tile(np.arange(5), 2)
     x = rng.normal(size=(10, p)) + y[:, None]
@@ -28,7 +28,7 @@ def test_matched_pairs(rng, p):
 
 
 @pytest.mark.parametrize("p", [1, 2])
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_clusters_of_unequal_size(rng, p):
     subjects, labels = np.array([0, 1, 1, 2, 2, 2, 3, 4, 4, 5, 0]), (0, 0, 1, 1, 2, 2)
     x, y = rng.normal(size=(11, p)), np.array(labels)[subjects]
@@ -36,7 +36,7 @@ def test_clusters_of_unequal_size(rng, p):
     assert run_test(x, y, clusters=subjects).pvalue == pytest.approx(expected)
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_clusters_within_strata(rng):
     subjects = rng.permutation(np.repeat(np.arange(8), 2))
     x, orders = rng.normal(size=16), set(permutations((0, 1, 0, 1)))
@@ -74,7 +74,7 @@ def test_impossible_designs(function, options, message):
         function(X0, Y0, **options)
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_a_missing_stratum_omits_its_row():
     assert run_test(X0, Y0, strata=[0, 1, 0, 1, 0, None], nan_policy="omit").n_samples == 5
 
@@ -91,7 +91,7 @@ def test_pairwise_is_a_test_for_each_pair(rng, adjust):
     assert table.adjusted_pvalue.to_numpy() == pytest.approx(multipletests(table.pvalue, method=adjust)[1])
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_pairwise_with_singletons_and_bad_adjustment():
     assert lpctest.pairwise_test(X0, list("aaaabc")).pvalue.tolist() == pytest.approx([0.4, 0.4, 1])
     with pytest.raises(ValueError, match="adjust must be one of"):

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 import lpctest
-from lpctest.design.formula import parse_formula
+from tests.internals import parse_formula
 
 RNG = np.random.default_rng(0)
 DATA = pd.DataFrame(

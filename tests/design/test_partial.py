@@ -11,14 +11,9 @@ from matplotlib.figure import Figure
 
 import lpctest
 from lpctest import independence_test as run_test
-from lpctest.design.columns import DesignArguments
-from lpctest.design.study import read_sample
-from lpctest.geometry import observe_sample
-from lpctest.geometry.residuals import robust_residuals
-from lpctest.geometry.routes import Sampling
-from lpctest.inference.null.permutations import Permutations
 from tests import naive
-from tests.support import FEW_RELABELLINGS
+from tests.internals import DesignArguments, Permutations, Sampling, observe_sample, read_sample, robust_residuals
+from tests.support import FEW_PERMUTATIONS
 
 SUBJECT, VISIT = np.repeat(np.arange(10), 2), np.tile(["before", "after"], 10)
 WEIGHT = 60 + 3 * SUBJECT + (VISIT == "after")
@@ -65,13 +60,13 @@ def test_strata_that_drown_the_label_warn(function, recwarn):
     assert [warning.filename for warning in caught] == [__file__]
 
 
-def test_blocks_give_the_share_of_all_relabellings(rng):
+def test_blocks_give_the_share_of_all_permutations(rng):
     x, y, pairs = rng.standard_cauchy((12, 2)), np.tile([0, 1], 6), np.arange(12) // 2
     null = [lpctest.lpc(x, y ^ np.array(flips)[pairs], blocks=pairs) for flips in product([0, 1], repeat=6)]
     assert run_test(x, y, blocks=pairs).pvalue == np.mean(np.array(null) >= null[0] - 1e-12)
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_unequal_clusters_in_blocks_are_projected_afresh(rng):
     subjects, orders = np.repeat(np.arange(6), [1, 2, 3, 4, 1, 2]), [(1, 0, 0), (0, 1, 0), (0, 0, 1)]
     x, labellings = rng.normal(size=(13, 2)), [np.array(a + b)[subjects] for a, b in product(orders, orders)]
@@ -84,19 +79,19 @@ def test_unequal_clusters_in_blocks_are_projected_afresh(rng):
 
 
 @pytest.mark.parametrize("n_projections", [None, 8])
-def test_relabelled_residuals_are_projected_again(rng, n_projections):
+def test_permuted_residuals_are_projected_again(rng, n_projections):
     x, y, blocks, z = study(rng, 300)
     sample = read_sample(x, y, design=DesignArguments(blocks=blocks, covariates=z))
     geometry, design = observe_sample(sample, Sampling(n_projections), rng)[0], sample.hypothesis
-    labellings, terms = Permutations(design.exchange, 40, 0).take(range(40)), np.hstack([np.eye(4)[blocks], z])
+    labellings, terms = Permutations(design.exchangeability, 40, 0).take(range(40)), np.hstack([np.eye(4)[blocks], z])
     outside, gram = (
         np.eye(300) - terms @ np.linalg.pinv(terms),
         geometry.whole.matrix[np.ix_(*[geometry.whole.groups] * 2)],
     )
     bases = [np.linalg.qr(outside @ design.contrasts.by_label.T[kinds])[0] for kinds in labellings]
     expected = [np.sum(gram * (basis @ basis.T)) / np.sum(gram * outside) for basis in bases]
-    assert geometry.statistics(labellings, design.exchange.n_labels) == pytest.approx(expected, abs=1e-12)
-    rough = geometry.statistics(labellings, design.exchange.n_labels, near=1.0)
+    assert geometry.statistics(labellings, design.exchangeability.n_labels) == pytest.approx(expected, abs=1e-12)
+    rough = geometry.statistics(labellings, design.exchangeability.n_labels, near=1.0)
     assert 0 < np.abs(rough - expected).max() <= len(bases[0].T) * geometry.whole.rounding_in_singles
 
 

@@ -6,15 +6,19 @@ from scipy import sparse, stats
 
 import lpctest
 from lpctest import independence_test as run_test
-from lpctest.design.columns import DesignArguments
-from lpctest.design.study import read_sample
-from lpctest.estimators.measures import GINI, KERNEL_GINI
-from lpctest.geometry import exact_geometry, observe
-from lpctest.geometry import subjects as pooling
-from lpctest.geometry import vertices as sampling
-from lpctest.geometry.routes import Route
-from lpctest.inference.null.geometry_tests import geometry_test
-from tests.support import FEW_RELABELLINGS
+from tests.internals import (
+    GINI,
+    KERNEL_GINI,
+    DesignArguments,
+    Route,
+    exact_geometry,
+    geometry_test,
+    observe,
+    read_sample,
+)
+from tests.internals import subjects as pooling
+from tests.internals import vertices as sampling
+from tests.support import FEW_PERMUTATIONS
 
 FEW_DRAWS = {"method": "permutation", "n_resamples": 99}
 
@@ -127,7 +131,7 @@ def test_a_hundred_thousand_subjects_need_no_matrix(rng):
     assert run_test(x[:, 0] + 0.1 * y, y, clusters=subjects, rng=0, **FEW_DRAWS).pvalue == 0.01
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_features_rank_by_evidence(rng):
     x, subjects = repeated(rng, [40] * 12, 200, share=0.9)
     y = subjects < 6

@@ -125,7 +125,7 @@ def test_does_not_overflow(n):
     assert result.pvalue > 0.999
 
 
-def test_bias_correction_has_mean_zero_over_relabellings():
+def test_bias_correction_has_mean_zero_over_permutations():
     from itertools import permutations
 
     values = [lpctest.lpc(V0, y, bias_corrected=True) for y in set(permutations("aaabbc"))]

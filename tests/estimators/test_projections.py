@@ -2,12 +2,8 @@ import numpy as np
 import pytest
 
 import lpctest
-from lpctest.design.study import read_sample
-from lpctest.geometry import observe
-from lpctest.geometry.directions import draw_frames
-from lpctest.geometry.routes import EXACT, Route
-from lpctest.inference.interval.influence import influence_values
 from tests import naive
+from tests.internals import EXACT, Route, draw_frames, influence_values, observe, read_sample
 from tests.support import V0, X0, Y0, shifted
 
 
@@ -53,14 +49,14 @@ def test_the_interval_includes_the_projection_error(rng):
     assert (alone.low, alone.high, alone.projection_error) == (0, 1, np.inf)
 
 
-def test_the_subsampled_law_agrees_with_permutations(rng):
+def test_the_subsampled_distribution_agrees_with_permutations(rng):
     x, y = shifted(rng, 5000, 3, shift=0.03)
-    law, permuted = (
+    distribution, permuted = (
         lpctest.independence_test(x, y, n_projections=8, method=method, n_resamples=3999, rng=1)
         for method in ("auto", "permutation")
     )
-    assert (law.method, law.statistic) == ("asymptotic", permuted.statistic)
-    assert law.pvalue == pytest.approx(permuted.pvalue, abs=0.03)
+    assert (distribution.method, distribution.statistic) == ("asymptotic", permuted.statistic)
+    assert distribution.pvalue == pytest.approx(permuted.pvalue, abs=0.03)
 
 
 def test_offsets_scales_and_one_column():

@@ -6,11 +6,8 @@ import pytest
 
 import lpctest
 from lpctest import independence_test as run_test
-from lpctest.design.study import read_sample
-from lpctest.geometry import streamed, vertex_source, vertices
-from lpctest.geometry.routes import Sampling
-from lpctest.runtime import costs
 from tests import naive
+from tests.internals import Sampling, costs, read_sample, vertex_matrix, vertices
 from tests.support import shifted
 
 DATA = {
@@ -69,8 +66,8 @@ def test_permutations_need_no_matrix(rng, monkeypatch, data, kept_rows):
     contrasts, held = contrasts - contrasts.mean(axis=1, keepdims=True), sampled(x, labellings[0], 5)[0]
     expected = held.statistics(labellings, 3), held.products.quadratic_forms(contrasts)
     monkeypatch.setattr(vertices, "MOST_HELD", 0)
-    monkeypatch.setattr(vertex_source, "_SIDE", 50)
-    monkeypatch.setattr(streamed, "_KEPT_ROWS", kept_rows)
+    monkeypatch.setattr(vertex_matrix, "_SIDE", 50)
+    monkeypatch.setattr(vertex_matrix, "_KEPT_ROWS", kept_rows)
     tiled = sampled(x, labellings[0], 5)[0]
     assert tiled.statistics(labellings, 3) == pytest.approx(expected[0], abs=1e-7)
     with mock.patch.object(tiled.source, "block", wraps=tiled.source.block) as block:

@@ -1,4 +1,4 @@
-"""A default test takes its law from a few vertices, and its interval from groups of rows."""
+"""A default test takes its distribution from a few vertices, and its interval from groups of rows."""
 
 import tracemalloc
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lpctest
-from lpctest.geometry import exact
+from tests.internals import exact
 
 ROWS = 400
 DATA = {
@@ -27,7 +27,7 @@ def draw(rng, data, shift):
 
 @pytest.mark.parametrize("shift", [0, 0.5, 3])
 @pytest.mark.parametrize("data", DATA)
-def test_the_law_and_the_interval_are_those_of_every_angle(rng, monkeypatch, data, shift):
+def test_the_distribution_and_the_interval_are_those_of_every_angle(rng, monkeypatch, data, shift):
     x, y = draw(rng, data, shift)
     ours = [lpctest.independence_test(x, y, method="asymptotic", correction=flag) for flag in (True, False)]
     monkeypatch.setattr(exact, "FEW_ROWS", 10**9)
@@ -60,7 +60,7 @@ def test_turning_and_scaling_x_leave_the_pvalue(rng):
     )
 
 
-def test_permutations_after_the_law_see_the_distances_again(rng, monkeypatch):
+def test_permutations_after_the_distribution_see_the_distances_again(rng, monkeypatch):
     x, y = rng.standard_cauchy((ROWS, 4)), np.arange(ROWS) < 6
     result = lpctest.independence_test(x, y, rng=0)
     monkeypatch.setattr(exact, "FEW_ROWS", 10**9)

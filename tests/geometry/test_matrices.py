@@ -4,14 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from lpctest.design.contrasts import class_contrasts
-from lpctest.geometry import symmetric
-from lpctest.geometry.column import ranks_of
-from lpctest.geometry.matrix import CentredGram
-from lpctest.geometry.products import sum_by
-from lpctest.geometry.squares import CentredRows
-from lpctest.sample import points
 from tests import naive
+from tests.internals import CentredGram, CentredRows, class_contrasts, points, products, ranks_of, sum_by
 
 
 @pytest.mark.parametrize("n", [5, 128, 300])
@@ -20,9 +14,9 @@ def test_a_triangle_of_squares_keeps_its_digits_in_far_clusters(rng, n):
     rows, expected = CentredRows(x[None], np.arange(n), scale=1.0), cdist(x, x, "sqeuclidean")
     triangle, order, vectors = rows.all_squares(), rng.permutation(n), rng.random((3, n))
     assert triangle.take(order, np.arange(n)) == pytest.approx(expected[order], rel=1e-13)
-    blocks = symmetric.blocks_of(triangle, 100)
-    assert symmetric.product(blocks, vectors) == pytest.approx(vectors @ expected, rel=1e-12)
-    assert symmetric.forms(blocks, vectors.T) == pytest.approx(np.diag(vectors @ expected @ vectors.T), rel=1e-12)
+    blocks = products.blocks_of(triangle, 100)
+    assert products.product(blocks, vectors) == pytest.approx(vectors @ expected, rel=1e-12)
+    assert products.forms(blocks, vectors.T) == pytest.approx(np.diag(vectors @ expected @ vectors.T), rel=1e-12)
 
 
 @pytest.mark.parametrize("n", [6, 40, 300])

@@ -10,18 +10,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lpctest
-from lpctest.geometry import tiles
-from lpctest.geometry.exact import pair_angles
-from lpctest.sample import Points
 from tests import naive
 from tests.estimators.test_lpc import HARD
+from tests.internals import Points, angles, pair_angles
 from tests.support import run_python, shifted
 
 ROWS = 448
 
 
 def from_coordinates_alone():
-    return mock.patch.object(tiles.AngleSource, "_from_distances")
+    return mock.patch.object(angles.AngleSource, "_from_distances")
 
 
 def finely(x, y):
@@ -33,7 +31,7 @@ def finely(x, y):
 @pytest.fixture
 def in_singles(monkeypatch):
     """Gathers how many angles single precision was offered, and how many it took."""
-    counts, run = np.zeros(2), tiles.AngleSource._from_distances
+    counts, run = np.zeros(2), angles.AngleSource._from_distances
 
     def counting(source, block, limits, precision, in_parallel):
         pending, lengths = block._tiles.pending, np.diff(block._tiles.run_starts)
@@ -41,7 +39,7 @@ def in_singles(monkeypatch):
         run(source, block, limits, precision, in_parallel)
         counts[:] += np.array([before, before - pending.sum(axis=(1, 2)) @ lengths]) * (precision is np.float32)
 
-    monkeypatch.setattr(tiles.AngleSource, "_from_distances", counting)
+    monkeypatch.setattr(angles.AngleSource, "_from_distances", counting)
     with lpctest.options(threads=1):
         yield counts
 
@@ -55,16 +53,16 @@ def simplices(y, size, apart):
 def test_the_kernel_of_coordinates_matches_its_naive_twin(rng, monkeypatch, kind):
     x, y = shifted(rng, 24, 3, classes=2)
     x = HARD[kind](x, rng)
-    monkeypatch.setattr(tiles, "FULL_PRECISION_ROWS", 0)
+    monkeypatch.setattr(angles, "FULL_PRECISION_ROWS", 0)
     assert finely(x, y) == pytest.approx(naive.lpc(x, y), abs=1e-12)
 
 
 @pytest.mark.parametrize("kind", HARD)
 def test_numpy_takes_as_much_care_as_that_kernel(rng, monkeypatch, kind):
-    x, y = shifted(rng, tiles.FULL_PRECISION_ROWS, 3, classes=3)
+    x, y = shifted(rng, angles.FULL_PRECISION_ROWS, 3, classes=3)
     x = HARD[kind](x, rng)
     found = lpctest.lpc(x, y)
-    monkeypatch.setattr(tiles, "FULL_PRECISION_ROWS", 0)
+    monkeypatch.setattr(angles, "FULL_PRECISION_ROWS", 0)
     assert found == pytest.approx(finely(x, y), abs=1e-13)
 
 
@@ -119,12 +117,12 @@ def test_a_product_at_the_edge_of_overflow_is_not_lost(tmp_path, is_quick):
     """
     code = f"""
         import numba, numpy as np, lpctest
-        from lpctest.geometry import tiles
+        from lpctest.geometry import angles
         from lpctest.kernels.angles import tile
         tile.has_quick_inverse_sqrt = numba.njit(lambda: {is_quick})
         x, y = np.random.default_rng(0).normal(size=(1000, 3)), np.arange(1000) % 2
         x[:100, 0] += 50
-        for tiles._FLAT_COLUMNS in (2, 3):  # the second keeps to double precision
+        for angles._FLAT_COLUMNS in (2, 3):  # the second keeps to double precision
             result = lpctest.independence_test(x, y)
             print(result.statistic, result.pvalue, result.confidence_interval().high)
     """

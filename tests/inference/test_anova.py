@@ -11,9 +11,7 @@ from statsmodels.formula.api import ols
 from statsmodels.stats.anova import anova_lm
 
 import lpctest
-from lpctest.design.terms import Terms
-from lpctest.geometry import flips
-from lpctest.inference.null.statistics import flipped_statistics
+from tests.internals import Terms, flipped_statistics, flips
 
 
 def factorial(rng, sizes=(14, 10, 8, 6, 10, 12), p=3):

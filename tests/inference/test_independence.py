@@ -7,10 +7,8 @@ from scipy import stats
 
 import lpctest
 from lpctest import independence_test as run_test
-from lpctest.design.study import read_sample
-from lpctest.geometry import exact_geometry
-from lpctest.inference.null.permutations import Permutations
 from tests import naive
+from tests.internals import Permutations, exact_geometry, read_sample
 from tests.support import FEW_UNITS, V0, X0, Y0, shifted
 
 
@@ -70,10 +68,10 @@ def test_single_precision_never_changes_a_hit(rng, classes, repeats):
     x, y = np.vstack([x, np.tile(x[:50], (repeats, 1))]), np.append(y, np.tile(y[:50], repeats))
     geometry = exact_geometry(read_sample(x, y).points)
     hypothesis = read_sample(x, y).hypothesis
-    relabellings = Permutations(hypothesis.exchange, 75, 0)
-    exact = geometry.statistics(relabellings.take(range(75)), len(hypothesis.labels.sizes))
+    permutations = Permutations(hypothesis.exchangeability, 75, 0)
+    exact = geometry.statistics(permutations.take(range(75)), len(hypothesis.labels.sizes))
     for threshold in [*(exact[:5] - 1e-15), *(exact[:5] + 1e-15)]:
-        rough = geometry.statistics(relabellings.take(range(75)), len(hypothesis.labels.sizes), threshold)
+        rough = geometry.statistics(permutations.take(range(75)), len(hypothesis.labels.sizes), threshold)
         assert np.array_equal(rough >= threshold, exact >= threshold)
         assert 0 < np.abs(rough - exact).max() < 1e-7
 
@@ -90,7 +88,7 @@ def test_enumerates_up_to_n_resamples():
     ]
 
 
-def test_auto_permutes_where_no_law_fits(rng):
+def test_auto_permutes_where_no_distribution_fits(rng):
     x, y = shifted(rng, 700, 2)
     nearly_constant = np.where(np.arange(700) < 7, x[:, 0], 0)
     assert run_test(x, y).method == run_test(x[:, 0], y).method == "asymptotic"

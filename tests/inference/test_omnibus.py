@@ -11,9 +11,8 @@ from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
 import lpctest
-from lpctest.geometry import projections, vertices
-from lpctest.inference.null import constants
 from tests import naive
+from tests.internals import constants, projections, vertices
 from tests.support import shifted
 
 VIEWS = ["angles", "columns", "depth", "neighbours"]
@@ -110,7 +109,7 @@ def test_strong_evidence_in_one_view_passes_the_floor(rng, design):
 
 
 def test_a_view_at_the_floor_is_still_adjusted(rng, monkeypatch):
-    monkeypatch.setattr(constants, "MARGIN", 1e300)  # so that no law takes over
+    monkeypatch.setattr(constants, "MARGIN", 1e300)  # so that no distribution takes over
     _, x, y = next(differences(rng))
     depth = lpctest.omnibus_test(x, y, n_resamples=199, rng=0).views.loc["depth"]
     assert depth.pvalue == 1 / 200 and 2 / 200 <= depth.adjusted_pvalue <= 4 / 200
@@ -182,10 +181,10 @@ def test_for_very_many_rows_the_views_give_a_bound_near_its_pvalue(rng, monkeypa
     x, y = shifted(rng, 400, 5, shift=0.12)
     drawn = lpctest.omnibus_test(x, y, n_resamples=99_999, rng=0)
     monkeypatch.setattr(constants, "FEWEST_ROWS_FOR_OMNIBUS", 400)
-    by_laws = lpctest.omnibus_test(x, y)
-    assert (drawn.method, by_laws.method, by_laws.n_resamples) == ("permutation", "asymptotic", 0)
-    assert by_laws.views.pvalue.tolist() == pytest.approx(drawn.views.pvalue.tolist(), abs=0.015)
-    assert drawn.pvalue <= by_laws.pvalue == pytest.approx(min(4 * by_laws.views.pvalue.min(), 1))
+    by_distributions = lpctest.omnibus_test(x, y)
+    assert (drawn.method, by_distributions.method, by_distributions.n_resamples) == ("permutation", "asymptotic", 0)
+    assert by_distributions.views.pvalue.tolist() == pytest.approx(drawn.views.pvalue.tolist(), abs=0.015)
+    assert drawn.pvalue <= by_distributions.pvalue == pytest.approx(min(4 * by_distributions.views.pvalue.min(), 1))
 
 
 def test_a_long_column_needs_no_matrix_of_its_rows(rng):

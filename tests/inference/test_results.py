@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lpctest
-from lpctest.inference.summary import format_pvalue
+from tests.internals import format_pvalue
 from tests.support import shifted, two_by_two
 
 
@@ -39,7 +39,11 @@ def test_a_long_list_of_classes_is_cut(rng, classes, ending):
 
 @pytest.mark.parametrize(
     ("n", "method", "source"),
-    [(200, "auto", "limit law"), (200, "permutation", "9,999 relabellings"), (12, "auto", "924 relabellings")],
+    [
+        (200, "auto", "asymptotic distribution"),
+        (200, "permutation", "9,999 permutations"),
+        (12, "auto", "924 permutations"),
+    ],
 )
 def test_the_null_density_has_the_permutation_mean(rng, n, method, source):
     densities, edges, named = lpctest.independence_test(*shifted(rng, n, 3), method=method, rng=0).null_density()
@@ -50,11 +54,11 @@ def test_the_null_density_has_the_permutation_mean(rng, n, method, source):
 
 def test_the_null_density_of_tables_and_of_a_constant():
     x, y, _ = two_by_two(90, 30, 30, 12)
-    assert lpctest.independence_test(x, y).null_density()[2] == "all relabellings"
-    assert lpctest.independence_test(np.ones(90), y).null_density()[2] == "every relabelling is alike"
+    assert lpctest.independence_test(x, y).null_density()[2] == "all permutations"
+    assert lpctest.independence_test(np.ones(90), y).null_density()[2] == "every permutation is alike"
 
 
-def test_the_summary_says_how_many_relabellings_were_tried():
+def test_the_summary_says_how_many_permutations_were_tried():
     x, y, _ = two_by_two(90, 30, 30, 12)
     assert "(exact)" in str(lpctest.independence_test(x, y))
-    assert "(exact, all 20 relabellings)" in str(lpctest.independence_test(range(6), list("aaabbb")))
+    assert "(exact, all 20 permutations)" in str(lpctest.independence_test(range(6), list("aaabbb")))

@@ -8,10 +8,7 @@ from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
 import lpctest
-from lpctest.geometry.matrix import CentredGram
-from lpctest.geometry.scores import Scores
-from lpctest.inference import spread
-from lpctest.inference.null.asymptotic import null_law
+from tests.internals import CentredGram, Scores, null_distribution, spread
 from tests.support import shifted
 
 
@@ -45,7 +42,7 @@ def test_scores_are_the_geometry_of_squared_differences(rng):
     assert ours.summed_distances(labellings[0], others) == pytest.approx(
         2 * whole.summed_distances(labellings[0], others)
     )
-    tails = [null_law(own, np.array([100, 28]), True).logsf(np.array([0.01, 0.1])) for own in (ours, whole)]
+    tails = [null_distribution(own, np.array([100, 28]), True).logsf(np.array([0.01, 0.1])) for own in (ours, whole)]
     assert tails[0] == pytest.approx(tails[1], rel=0.01)
 
 

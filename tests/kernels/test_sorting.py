@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lpctest.kernels.ranks.sorting import sort_segments
+from tests.internals import sort_segments
 
 DRAWS = {
     "normal": lambda rng, n: rng.normal(size=n),

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from lpctest.limits import cgroups, memory
+from tests.internals import limits
 
 TREES = {
     "version 2": (
@@ -28,12 +28,12 @@ TREES = {
 @pytest.mark.parametrize("tree", TREES)
 def test_the_tightest_group_counts(tmp_path, monkeypatch, tree, limited):
     groups, mount, loose, tight = TREES[tree]
-    monkeypatch.setattr(cgroups, "PROCESS", tmp_path)
-    assert cgroups.memory_left() == math.inf
+    monkeypatch.setattr(limits, "PROCESS", tmp_path)
+    assert limits.memory_left() == math.inf
     (tmp_path / "cgroup").write_text(groups)
     (tmp_path / "mountinfo").write_text(mount.format(tmp_path / "tree"))
     for group in ("", "job", "job/step", "job/step/task"):
         (tmp_path / "tree" / group).mkdir()
         for name, text in (loose | tight if group == limited else loose).items():
             (tmp_path / "tree" / group / name).write_text(text + "\n")
-    assert memory.available_bytes() == 930
+    assert limits.available_bytes() == 930

@@ -8,7 +8,7 @@ import pytest
 
 import lpctest
 import lpctest.limits
-from tests.support import FEW_RELABELLINGS, V0, run_python
+from tests.support import FEW_PERMUTATIONS, V0, run_python
 
 CALLS = {
     "classes beside blocks": "lpctest.independence_test(x, many, blocks=rows % 2)",
@@ -46,7 +46,7 @@ def test_huge_sizes_are_refused_with_their_limit():
         assert "more than the limit of" in message or "GB is available" in message, name
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_many_classes_are_compared_with_a_reference(monkeypatch):
     monkeypatch.setattr(lpctest.limits, "PAIRS", lpctest.limits.PAIRS._replace(most=2))
     with pytest.raises(ValueError, match="3 classes make 3 pairs.*reference="):

@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 import lpctest
 from lpctest.cli.parser import build_parser
-from tests.support import FEW_RELABELLINGS, FEW_UNITS, X0, Y0, main, run_python
+from tests.support import FEW_PERMUTATIONS, FEW_UNITS, X0, Y0, main, run_python
 
 HERE = Path(__file__).parent
 FORMATS = ["format_1", "format_2", "format_3"]
@@ -48,7 +48,7 @@ def test_signatures_only_gain_optional_keywords(name, released):
 
 
 @pytest.mark.parametrize(("name", "released"), pinned("columns"))
-@pytest.mark.filterwarnings(f"ignore:.*{FEW_RELABELLINGS}")
+@pytest.mark.filterwarnings(f"ignore:.*{FEW_PERMUTATIONS}")
 def test_new_columns_go_last(name, released):
     labels = ("g", {"g": Y0}) if name == "lpc_anova" else (Y0,)
     assert list(getattr(lpctest, name)(X0, *labels).columns)[: len(released)] == released

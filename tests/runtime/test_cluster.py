@@ -8,10 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import lpctest
-from lpctest.geometry import angles
-from lpctest.runtime import lazy
-from lpctest.runtime.jobs import Job
-from lpctest.screening import chunks
+from tests.internals import Job, driver, lazy, sums
 from tests.runtime.test_options import everything
 from tests.support import main, shifted
 
@@ -114,7 +111,7 @@ def test_each_chunk_of_rows_is_computed_once(client, rng, tmp_path, monkeypatch,
             log.write("x")
         return chunk
 
-    monkeypatch.setattr(chunks, "_DASK_CELLS", 300)
+    monkeypatch.setattr(driver, "_DASK_CELLS", 300)
     if where == "disk":
         monkeypatch.setattr(lazy, "available_bytes", lambda: 0)
         monkeypatch.setattr(lazy, "_BYTES_PER_BATCH", 5000)
@@ -182,7 +179,7 @@ def test_survives_workers_that_die_midway(client, rng, tmp_path, monkeypatch, fu
 
         return Job(dying if rest[1:] else work, shared, blocks, *rest)
 
-    monkeypatch.setattr(angles, "Job", fatal_job)
+    monkeypatch.setattr(sums, "Job", fatal_job)
     with lpctest.options(client=client):
         assert function(x, y) == expected
     assert marker.exists()

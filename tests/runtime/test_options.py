@@ -5,19 +5,19 @@ import numpy as np
 import pytest
 
 import lpctest
-from lpctest.runtime.options import current
+from tests.internals import current
 from tests.support import shifted
 
 
 def everything():
     x, y = shifted(np.random.default_rng(0), 700, 600, classes=3, shift=0.03)
     x[:, 300:] = np.round(x[:, 300:] / 4)
-    law = lpctest.independence_test(x[:, :5], y)
+    distribution = lpctest.independence_test(x[:, :5], y)
     projected = lpctest.independence_test(x, y, n_projections=40, method="permutation", n_resamples=499, rng=1)
     return [
         lpctest.lpc(x[:, :5], y),
-        law,
-        law.confidence_interval(),
+        distribution,
+        distribution.confidence_interval(),
         projected,
         projected.confidence_interval(),
         lpctest.screen(x, y, rng=2).to_numpy().tolist(),

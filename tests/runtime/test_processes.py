@@ -15,9 +15,9 @@ import numpy as np, lpctest
 rng = np.random.default_rng(0)
 x, y = rng.normal(size=(750, 4)), np.arange(750) % 2
 def answers(_=None):
-    law = lpctest.independence_test(x, y, method="asymptotic")
+    plain = lpctest.independence_test(x, y, method="asymptotic")
     permuted = lpctest.independence_test(x, y, method="permutation", n_resamples=499, rng=1)
-    return lpctest.lpc(x, y), law.statistic, law.pvalue, law.confidence_interval().high, permuted.pvalue
+    return lpctest.lpc(x, y), plain.statistic, plain.pvalue, plain.confidence_interval().high, permuted.pvalue
 """
 
 
@@ -146,7 +146,7 @@ def test_a_small_study_compiles_next_to_nothing(tmp_path):
     """
     run_python(code, NUMBA_CACHE_DIR=str(tmp_path))
     modules = {path.name.partition(".")[0] for path in tmp_path.rglob("*.nbi")}
-    assert modules == {"random", "squares"}
+    assert modules == {"random", "coordinates"}
 
 
 def test_the_package_outlives_numbas_private_names():

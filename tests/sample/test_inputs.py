@@ -14,7 +14,7 @@ from scipy import sparse
 
 import lpctest
 from tests import naive
-from tests.support import FEW_RELABELLINGS, FEW_UNITS, V0, X0, Y0
+from tests.support import FEW_PERMUTATIONS, FEW_UNITS, V0, X0, Y0
 
 
 def _as_one_group(x, y, **options):
@@ -73,7 +73,7 @@ FLAVOURS = {
 
 @pytest.mark.parametrize("flavour", FLAVOURS)
 @pytest.mark.parametrize(("x", "routes"), [(X0, ONE_COLUMN), (V0, ROUTES)], ids=["column", "vectors"])
-@pytest.mark.filterwarnings(f"ignore:.*{FEW_RELABELLINGS}", f"ignore:.*{FEW_UNITS}")
+@pytest.mark.filterwarnings(f"ignore:.*{FEW_PERMUTATIONS}", f"ignore:.*{FEW_UNITS}")
 def test_flavours_of_x(flavour, x, routes):
     given_x = FLAVOURS[flavour](x)
     before = copy.deepcopy(given_x)
@@ -82,7 +82,7 @@ def test_flavours_of_x(flavour, x, routes):
     assert repr(given_x) == repr(before)
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_large_integers_stay_distinct_beside_small_ones_and_floats():
     wide = [0, 2**60, 2**60 + 2, 2**60 + 1, 2**60 + 3, -(2**62)]
     small = [0.5, 0.5, 0.5, 1.5, 0.5, 2.5]
@@ -165,7 +165,7 @@ GAPPY_Y = [
 
 
 @pytest.mark.parametrize(("x", "y"), [(x, [*Y0, "c"]) for x in GAPPY_X] + [([*X0, 0], y) for y in GAPPY_Y])
-@pytest.mark.filterwarnings(f"ignore:.*{FEW_RELABELLINGS}", f"ignore:.*{FEW_UNITS}")
+@pytest.mark.filterwarnings(f"ignore:.*{FEW_PERMUTATIONS}", f"ignore:.*{FEW_UNITS}")
 def test_gaps_are_refused_or_omitted(x, y):
     for function in REFUSING.values():
         with pytest.raises(ValueError, match="has 1 missing .*nan_policy='omit'"):
@@ -182,7 +182,7 @@ def test_a_gap_is_reported_by_column():
             function(x, Y0)
 
 
-@pytest.mark.filterwarnings(f"ignore:.*{FEW_RELABELLINGS}", f"ignore:.*{FEW_UNITS}")
+@pytest.mark.filterwarnings(f"ignore:.*{FEW_PERMUTATIONS}", f"ignore:.*{FEW_UNITS}")
 def test_infinity_is_ranked_in_one_column_and_refused_in_vectors():
     for route in ONE_COLUMN.values():
         assert route([-np.inf, 2, 3, 4, 5, np.inf], Y0) == pytest.approx(19 / 35)

@@ -8,8 +8,7 @@ import pytest
 from scipy import sparse
 
 import lpctest
-from lpctest.sample import backed
-from lpctest.screening import chunks
+from tests.internals import driver, storage
 from tests.support import counts, run_python
 
 ESTIMATES = ["lpc", "lpcov", "gini_correlation", "kernel_gini_correlation", "correlation_ratio", "confidence_interval"]
@@ -37,8 +36,8 @@ def test_screens_of_an_anndata(study, convert, form, tmp_path, monkeypatch):
     if "backed" in form:
         data.write_h5ad(tmp_path / "cells.h5ad")
         data = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
-        monkeypatch.setattr(chunks, "_CHUNK_BYTES", 500)
-        monkeypatch.setattr(backed, "_BYTES_PER_READ", 500)
+        monkeypatch.setattr(driver, "_CHUNK_BYTES", 500)
+        monkeypatch.setattr(storage, "_BYTES_PER_READ", 500)
     if "view" in form:
         x, obs, data = x[5:], obs[5:], data[5:]
     data = data.raw if "raw" in form else data

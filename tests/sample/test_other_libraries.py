@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import lpctest
-from tests.support import FEW_RELABELLINGS, X0, Y0
+from tests.support import FEW_PERMUTATIONS, X0, Y0
 
 IDS = list("uvwxyz")
 
@@ -38,7 +38,7 @@ ENCODED = pa.chunked_array([pa.array(["a", "a", "a", "b", "b", None]).dictionary
     ],
     ids=range(6),
 )
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_an_arrow_null_is_a_gap(y):
     assert lpctest.independence_test(X0, y, nan_policy="omit").class_sizes == (3, 2)
     assert lpctest.screen_labels(X0, y, nan_policy="omit").n_samples.tolist() == [5]
@@ -68,7 +68,7 @@ def test_ordered_labels_keep_their_order():
         assert (result.classes, result.class_sizes) == (("low", "high"), (4, 2))
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_subjects_numbered_within_sites_get_advice_that_works():
     strata, clusters, y = np.repeat([0, 1], 8), np.tile(np.repeat([1, 2, 3, 4], 2), 2), np.repeat([0, 1, 1, 0], 4)
     with pytest.raises(ValueError, match=r"make the numbers unique .* list\(zip\(strata, clusters\)\)"):
@@ -77,7 +77,7 @@ def test_subjects_numbered_within_sites_get_advice_that_works():
     assert lpctest.independence_test(y, y, strata=strata, clusters=joined).pvalue == pytest.approx(2 / 36)
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_arrow_and_xarray_keep_their_names():
     frame = pd.DataFrame({"up": X0, "flat": 1})
     for x in (pa.table(frame), xr.DataArray(frame)):

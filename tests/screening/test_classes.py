@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import multipletests
 
 import lpctest
 from tests import naive
-from tests.support import FEW_RELABELLINGS, X0, Y0, counts
+from tests.support import FEW_PERMUTATIONS, X0, Y0, counts
 
 
 def auc(own, others):
@@ -78,7 +78,7 @@ def test_the_same_table_however_it_is_run(rng, reference):
             pd.testing.assert_frame_equal(result, table, rtol=1e-12, atol=1e-15)
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_constant_empty_and_repeated_features_and_the_order_of_classes():
     x = pd.DataFrame(np.transpose([X0, [7] * 6, [np.nan] * 6, [1, 2, 3] + [np.nan] * 3, X0]), columns=list("vwxyv"))
     table = lpctest.screen_classes(x, pd.Categorical(Y0, ["b", "a"]), nan_policy="omit")
@@ -94,7 +94,7 @@ def test_a_class_of_nearly_all_rows_keeps_its_digits(rng):
     assert lpctest.screen_classes(x, y, method=None).statistic[2, 0] == pytest.approx(lpctest.lpc(x, y == 2), abs=1e-12)
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_classes_of_any_kind():
     y = [(1, 2), (1, 2), "x", "x", 0, 0]
     assert lpctest.screen_classes(X0, y, reference=0).index.tolist() == [((1, 2), 0), ("x", 0)]

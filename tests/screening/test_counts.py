@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import lpctest
-from lpctest.inference.null.sorted_columns import ColumnStreams
+from tests.internals import ColumnStreams
 from tests.support import counts
 
 
@@ -22,7 +22,7 @@ def draws_made(monkeypatch):
 
 
 @pytest.mark.parametrize("function", [lpctest.screen, lpctest.screen_classes])
-def test_rare_classes_hold_their_level_where_the_smooth_law_does_not(rng, function):
+def test_rare_classes_hold_their_level_where_the_asymptotic_distribution_does_not(rng, function):
     x, y = counts(rng, 700, 20_000, [0.01, 0.29, 0.7], effect=1, mean=0.03)
     x = sparse.csc_array(x)
     pvalues = function(x, y, rng=0).pvalue

@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import multipletests
 
 import lpctest
 from tests import naive
-from tests.support import FEW_RELABELLINGS, X0, Y0, shifted
+from tests.support import FEW_PERMUTATIONS, X0, Y0, shifted
 
 
 def mixed_columns(rng, n, classes=3):
@@ -51,7 +51,7 @@ def test_pvalues_are_those_of_the_test(rng, n):
 
 
 @pytest.mark.parametrize("measure", naive.MEASURES)
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_small_samples_are_enumerated(rng, measure):
     from itertools import permutations
 
@@ -64,13 +64,13 @@ def test_small_samples_are_enumerated(rng, measure):
 
 
 @pytest.mark.parametrize("measure", naive.MEASURES)
-def test_early_stopping_agrees_with_the_law(rng, measure):
+def test_early_stopping_agrees_with_the_distribution(rng, measure):
     x, y = shifted(rng, 300, 60, classes=3, shift=0.08)
     x[:, ::2] = np.round(x[:, ::2])
-    law, permuted = (
+    distribution, permuted = (
         lpctest.screen(x, y, measure=measure, method=method, rng=0).pvalue for method in ("asymptotic", "permutation")
     )
-    ratios = np.log(permuted / law)
+    ratios = np.log(permuted / distribution)
     assert abs(ratios.mean()) < 0.1 and ratios.abs().max() < 0.7
 
 
@@ -89,7 +89,7 @@ def test_sparse_null_columns_hold_their_level_and_a_strong_one_survives(rng):
 
 
 @pytest.mark.parametrize("measure", naive.MEASURES)
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_constant_empty_gappy_and_repeated_columns(measure):
     columns = [[np.nan] * 6, [7] * 6, [1, 2, 3, 1, 2, 3], X0, X0, [1, 2, np.nan, 4, 5, 6], [1, 2, 3] + [np.nan] * 3]
     x = pd.DataFrame(np.transpose(columns), columns=["empty", "flat", "same", "v", "v", "gap", "one class"])
@@ -152,7 +152,7 @@ def test_an_infinity_leaves_tied_columns_their_own_pvalues(rng):
 
 @pytest.mark.parametrize("function", [lpctest.screen, lpctest.screen_labels])
 @pytest.mark.parametrize("measure", naive.MEASURES)
-@pytest.mark.filterwarnings(f"ignore:.*{FEW_RELABELLINGS}")
+@pytest.mark.filterwarnings(f"ignore:.*{FEW_PERMUTATIONS}")
 def test_gaps_are_refused_and_only_ranks_take_infinities(function, measure):
     with pytest.raises(ValueError, match="missing"):
         function([*X0[:5], np.nan], Y0, measure=measure)
@@ -165,7 +165,7 @@ def test_gaps_are_refused_and_only_ranks_take_infinities(function, measure):
 
 @pytest.mark.parametrize("measure", naive.MEASURES)
 @pytest.mark.parametrize("convert", [lambda x: x, sparse.csr_matrix, sparse.coo_array])
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_untidy_sparse_input(measure, convert):
     x = convert(sparse.csc_array(([2.0, 0, -2, 3, 3], [5, 2, 0, 4, 5], [0, 5, 5]), shape=(6, 2)))
     stored = x.data.copy()
@@ -262,7 +262,7 @@ def test_screen_labels_drops_a_row_that_x_lacks_from_every_label(rng):
 
 
 @pytest.mark.parametrize("labels", ["site", ["site"], {"site": "site"}])
-@pytest.mark.warns(FEW_RELABELLINGS)
+@pytest.mark.warns(FEW_PERMUTATIONS)
 def test_screen_labels_takes_its_labels_out_of_x(labels):
     table = lpctest.screen_labels(pd.DataFrame({"height": X0, "site": [0, 0, 0, 1, 1, 1]}), labels)
     assert table.statistic.to_dict() == {"site": pytest.approx(lpctest.lpc(X0, Y0))}

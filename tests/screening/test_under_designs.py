@@ -7,7 +7,7 @@ from scipy import sparse, stats
 
 import lpctest
 from tests import naive
-from tests.support import FEW_RELABELLINGS, counts, two_by_two
+from tests.support import FEW_PERMUTATIONS, counts, two_by_two
 
 
 def ranks_within(column, blocks):
@@ -45,8 +45,8 @@ def test_sparse_input_is_never_written_out(rng, monkeypatch, argument):
     pd.testing.assert_frame_equal(lpctest.screen_classes(sparse.csc_array(x), y, rng=0, **design), expected)
 
 
-@pytest.mark.warns(FEW_RELABELLINGS)
-def test_few_relabellings_are_all_tried(rng):
+@pytest.mark.warns(FEW_PERMUTATIONS)
+def test_few_permutations_are_all_tried(rng):
     x, y, pairs = rng.poisson(2, (12, 5)), np.tile([0, 1], 6), np.arange(12) // 2
     labellings = [y ^ np.array(flips)[pairs] for flips in product([0, 1], repeat=6)]
     null = np.array([[naive_statistic(column, labels, pairs) for column in x.T] for labels in labellings])
@@ -67,12 +67,12 @@ def test_a_column_gets_what_a_single_test_gives(rng, argument):
 
 
 @pytest.mark.parametrize("shares", [(0.5, 0.5), (0.93, 0.07), (0.4, 0.3, 0.3)])
-def test_the_law_for_blocks_follows_long_permutations(rng, shares):
+def test_the_distribution_for_blocks_follows_long_permutations(rng, shares):
     (x, y), blocks = counts(rng, 400, 60, shares, effect=1.4), rng.integers(6, size=400)
     x = np.hstack([x * (1 + blocks[:, None]), rng.normal(size=(400, 30)) + 0.25 * y[:, None]])
-    law = lpctest.screen(x, y, blocks=blocks, method="asymptotic").pvalue
+    distribution = lpctest.screen(x, y, blocks=blocks, method="asymptotic").pvalue
     permuted = lpctest.screen(x, y, blocks=blocks, method="permutation", n_resamples=399_999, rng=0).pvalue
-    ratios = (law / permuted)[permuted.between(1e-4, 0.3)]
+    ratios = (distribution / permuted)[permuted.between(1e-4, 0.3)]
     assert len(ratios) > 25 and ratios.min() > 0.6 and 0.9 < ratios.median() < 2.5
 
 
@@ -135,7 +135,7 @@ def test_infinities_are_ranked_unless_they_must_be_fitted(rng, options):
 
 @pytest.mark.parametrize("function", [lpctest.screen, lpctest.screen_classes])
 @pytest.mark.parametrize(("argument", "measure"), [("strata", "lpc"), ("covariates", "lpc"), ("covariates", "gini")])
-def test_the_limit_law_is_refused_where_it_would_ignore_the_design(rng, function, argument, measure):
+def test_the_asymptotic_distribution_is_refused_where_it_would_ignore_the_design(rng, function, argument, measure):
     x, y, blocks = study(rng, p=2)
     with pytest.raises(ValueError, match=f"ignores {argument}"):
         function(x[:, 0], y, method="asymptotic", measure=measure, **{argument: blocks})
@@ -228,11 +228,11 @@ class TestAgainstTheSignTest:
         assert truth / 2 <= ours < 2e-4
 
     @pytest.mark.parametrize("n_resamples", [99, 2999])
-    def test_permutations_alone_use_no_law(self, pvalues, n_resamples):
+    def test_permutations_alone_use_no_distribution(self, pvalues, n_resamples):
         assert pvalues(60, 0, method="permutation", n_resamples=n_resamples)[0] == 1 / (n_resamples + 1)
 
 
-def test_draws_that_hardly_met_a_rare_class_give_no_law():
+def test_draws_that_hardly_met_a_rare_class_give_no_distribution():
     x, y, strata = np.arange(600) < 2, np.arange(600) < 3, np.arange(600) // 599
     assert lpctest.screen(x * 1.0, y, strata=strata, rng=0).pvalue[0] >= 0.9 * 3 * 2 / (599 * 598)
 

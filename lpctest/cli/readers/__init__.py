@@ -2,15 +2,11 @@
 
 from dataclasses import dataclass
 
-from lpctest.cli.readers.archives import unpacked
-from lpctest.cli.readers.arff import arff_grid, is_arff
-from lpctest.cli.readers.content import decode, read_bytes
+from lpctest.cli.readers.content import decode, read_bytes, unpacked
+from lpctest.cli.readers.dialects import arff_grid, is_arff, phylip_grid
 from lpctest.cli.readers.foreign import refuse_foreign_format
-from lpctest.cli.readers.grid import Grid
-from lpctest.cli.readers.h5ad import h5ad_grid, is_hdf5
-from lpctest.cli.readers.parquet import is_parquet, parquet_grid
-from lpctest.cli.readers.phylip import phylip_grid
-from lpctest.cli.readers.stata import is_stata, stata_grid
+from lpctest.cli.readers.frames import h5ad_grid, is_hdf5, is_parquet, is_stata, parquet_grid, stata_grid
+from lpctest.cli.readers.table import Grid
 from lpctest.cli.readers.text import text_grid
 from lpctest.cli.readers.workbook import is_workbook, workbook_grid
 

@@ -1,5 +1,8 @@
-"""From a data frame to a grid that keeps its index and its types."""
+"""The formats that arrive as data frames: Parquet, Stata and AnnData."""
 
+import base64
+import io
+import re
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -7,8 +10,15 @@ import numpy as np
 import pandas as pd
 
 from lpctest.arrays import Array
-from lpctest.cli.readers.content import check_bytes, check_cells
-from lpctest.cli.readers.grid import Grid, Matrix, Role, as_cell
+from lpctest.cli.messages import note, quoted, unknown_name
+from lpctest.cli.readers.content import MOST_BYTES, check_bytes, check_cells
+from lpctest.cli.readers.foreign import refuse_foreign_hdf5
+from lpctest.cli.readers.table import Grid, Matrix, Role, as_cell, as_whole_cell, reading
+from lpctest.messages import require
+from lpctest.sample.numbers import is_sparse
+from lpctest.sample.storage import check_structure
+
+# From a data frame to a grid that keeps its index and its types.
 
 
 def _cells(column: pd.Series, convert: Callable[[Any], Any]) -> Array:
@@ -71,3 +81,139 @@ def frame_grid(
     # One long text can stand in every row at no cost to the file.
     check_bytes(path, sum(len(cell) for cell in cells[:, is_text].flat), copies=2)
     return Grid(cells, None, True, matrix, roles, _is_numbered(frame))
+
+
+# Parquet files.
+
+_KIND = "Parquet"
+
+
+def is_parquet(content: bytes) -> bool:
+    return content.startswith(b"PAR1") and (content.endswith(b"PAR1") or content[4:5] == b"\x15")
+
+
+def _declared_categories(arrow: Any, file: Any) -> set[str]:
+    """Arrow's reader restores only categories of text, but the writer's own schema has them all."""
+    schema, written = file.schema_arrow, (file.metadata.metadata or {}).get(b"ARROW:schema")
+    by_pandas = (schema.pandas_metadata or {}).get("columns", [])
+    fields = arrow.ipc.read_schema(arrow.py_buffer(base64.b64decode(written))) if written else schema
+    names = {field.name for field in fields if arrow.types.is_dictionary(field.type)}
+    return names | {str(column["name"]) for column in by_pandas if column["pandas_type"] == "categorical"}
+
+
+def _chunks(file: Any) -> list[Any]:
+    groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
+    return [group.column(number) for group in groups for number in range(group.num_columns)]
+
+
+def _check_expansion(path: str, file: Any, name: str, stored_bytes: int) -> None:
+    """For a column that cannot be read as a dictionary. No value is longer than all that is stored of it."""
+    size, batches = 0, file.iter_batches(max(1, MOST_BYTES // 8 // max(stored_bytes, 1)), columns=[name])
+    while True:
+        with reading(path, _KIND):
+            batch = next(batches, None)
+        if batch is None:
+            return
+        size += batch.nbytes
+        check_bytes(path, size, copies=2)
+
+
+def parquet_grid(path: str, content: bytes) -> Grid:
+    arrow, parquet = (require(module, "files", "Reading Parquet files") for module in ("pyarrow", "pyarrow.parquet"))
+    with reading(path, _KIND):
+        file = parquet.ParquetFile(io.BytesIO(content))
+        chunks, categories = _chunks(file), _declared_categories(arrow, file)
+        nested = {field.name: str(field.type) for field in file.schema_arrow if arrow.types.is_nested(field.type)}
+        flat = [name for name in file.schema_arrow.names if name not in nested]
+        fixed_width = sum(column.length for column in file.schema if column.physical_type == "FIXED_LEN_BYTE_ARRAY")
+    check_cells(path, file.metadata.num_rows, file.metadata.num_columns)
+    check_bytes(path, sum(chunk.total_uncompressed_size for chunk in chunks) + fixed_width * file.metadata.num_rows)
+    # As a dictionary, text takes no more room than in the file. `frame_grid` then checks what it stands for.
+    texts = [chunk for chunk in chunks if chunk.physical_type == "BYTE_ARRAY" and chunk.path_in_schema in flat]
+    deltas = {chunk.path_in_schema for chunk in texts if any("DELTA" in encoding for encoding in chunk.encodings)}
+    for name in deltas:
+        stored_bytes = sum(chunk.total_uncompressed_size for chunk in texts if chunk.path_in_schema == name)
+        _check_expansion(path, file, name, stored_bytes)
+    with reading(path, _KIND):
+        as_dictionaries = list({chunk.path_in_schema for chunk in texts} - deltas)
+        table = parquet.ParquetFile(io.BytesIO(content), read_dictionary=as_dictionaries).read(flat if nested else None)
+        # pandas would turn whole numbers beside a gap into floats.
+        frame = table.to_pandas(types_mapper=lambda kind: pd.ArrowDtype(kind) if arrow.types.is_integer(kind) else None)
+        for name, kind in nested.items():  # neither numbers nor labels, so they only keep their places
+            frame.insert(min(file.schema_arrow.names.index(name), frame.shape[1]), name, kind)
+    return frame_grid(path, frame, {name for name in [*frame.columns, *frame.index.names] if str(name) in categories})
+
+
+# Stata's .dta files. A value that has a label is read as that label.
+
+
+def is_stata(content: bytes) -> bool:
+    """Before release 117 a file starts with its release, its byte order and a one."""
+    return bool(re.match(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00", content))
+
+
+def stata_grid(path: str, content: bytes) -> Grid:
+    check_bytes(path, len(content))
+    # pandas refuses to apply labels that two values share.
+    with reading(path, "a Stata file"), pd.read_stata(io.BytesIO(content), iterator=True) as reader:
+        frame, label_sets = reader.read(convert_categoricals=False), reader.value_labels()
+        labelled = {
+            name: label_sets[own] for name, own in zip(frame, reader._lbllist, strict=True) if own in label_sets
+        }
+    categories = []
+    for name, labels in labelled.items():
+        values = frame[name].dropna().unique()
+        used = pd.Series([labels[value] for value in values if value in labels], dtype=object)
+        if shared := list(used[used.duplicated()].unique()):
+            note(f"In {name!r}, values that share a label were merged: {quoted(shared)}.")
+        if len(used) == len(values):  # otherwise it is a number, with labels such as "refused"
+            categories.append(name)
+        frame[name] = pd.Series([labels.get(value, value) for value in frame[name].to_numpy()], frame.index, object)
+    return frame_grid(path, frame, categories, convert=as_whole_cell)
+
+
+# AnnData's .h5ad files. The table is `obs`, and the matrix goes beside it, still sparse if it was.
+
+
+def is_hdf5(content: bytes) -> bool:
+    return content.startswith(b"\x89HDF\r\n\x1a\n")
+
+
+def _survey(path: str, content: bytes) -> tuple[set[str], int]:
+    """The paths inside the file, and the size of its arrays without their compression."""
+    h5py = require("h5py", "files", "Reading .h5ad files")
+    sizes: dict[str, int] = {}
+    with reading(path, "an HDF5 file"), h5py.File(io.BytesIO(content)) as file:
+        file.visititems(lambda name, item: sizes.update({name: getattr(item, "nbytes", 0)}))
+    return set(sizes), sum(sizes.values())
+
+
+def _choose_matrix(path: str, data: Any, layer: str | None) -> Matrix:
+    holders = {name: (values, data) for name, values in data.layers.items() if name is not None}
+    if data.raw is not None:
+        holders.setdefault("raw", (data.raw.X, data.raw))
+    others = quoted(list(holders))
+    if layer is None and data.X is None:
+        raise ValueError(
+            f"{path} has no matrix X. " + (f"Pass --layer with one of {others}." if holders else "Add one.")
+        )
+    if layer is None and holders:
+        note(f"Read the matrix X of {path}. It also has {others}: pass --layer for one of those.")
+    if layer is not None and layer not in holders:
+        raise unknown_name("layer", layer, list(holders))
+    values, holder = (data.X, data) if layer is None else holders[layer]
+    if is_sparse(values):
+        check_structure(values, f"The matrix of {path}")
+    if values.shape != (data.n_obs, len(holder.var_names)) or values.dtype.kind not in "biuf":
+        raise ValueError(f"The matrix of {path} does not hold a number for each of its rows and names. Save it again.")
+    return Matrix(values, [str(name) for name in holder.var_names])
+
+
+def h5ad_grid(path: str, content: bytes, layer: str | None) -> Grid:
+    names, size = _survey(path, content)
+    refuse_foreign_hdf5(path, names)
+    check_bytes(path, size, copies=3)
+    anndata = require("anndata", "files", "Reading .h5ad files")
+    with reading(path, "an .h5ad file"):
+        data = anndata.read_h5ad(io.BytesIO(content))
+    return frame_grid(path, data.obs, data.obs.select_dtypes("category").columns, _choose_matrix(path, data, layer))

@@ -1,18 +1,100 @@
-"""Find the table in a grid: its header, row names and blank margins."""
+"""Find the table in a grid, and turn it if its features are in rows."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
-from lpctest.arrays import Array, Ints
-from lpctest.cli.messages import note
+from lpctest.arrays import Array, Flags, Ints
+from lpctest.cli.messages import note, quoted
 from lpctest.cli.readers.dialects import as_gct, as_qiime, qiime_header, with_known_annotation
-from lpctest.cli.readers.grid import Grid, Role
-from lpctest.cli.readers.margins import comment_rows, title_rows
-from lpctest.cli.readers.numerals import is_gap_text, looks_numeric
-from lpctest.cli.readers.table import UNNAMED_INDEX, FileTable, as_text, trim_all, without_hash
-from lpctest.text import counted
+from lpctest.cli.readers.numerals import is_gap_text, looks_numeric, parse_column
+from lpctest.cli.readers.table import (
+    UNNAMED_INDEX,
+    FileTable,
+    Grid,
+    Role,
+    as_text,
+    is_counter,
+    is_id_name,
+    letters_of,
+    trim_all,
+    without_hash,
+)
+from lpctest.messages import counted
+
+# The rows around and inside a table that are not its data: comments, titles and totals.
+
+# The last two are QIIME 2's directives, and the lines around a GEO series matrix.
+_COMMENT = re.compile(r"#($|[ #])|#(q2|sk):|!(series|sample|platform)_", re.I)
+_SUMMARY = re.compile(
+    r"((grand|column) )?(totals?|totale|sums?|summe|gesamt|suma|all|overall|means?|average|avg|median|sd|sem|min|max)"
+    r"( \(.*\))?:?",
+    re.I,
+)
+_MOST_SUMMARIES = 6
+
+
+def comment_rows(cells: Array) -> Flags:
+    """`cells` has no blank rows."""
+    starts = [str(cell) for cell in cells[:, 0]]
+    is_comment = np.array([bool(_COMMENT.match(start)) for start in starts])
+    hashed = np.flatnonzero([start.startswith("#") for start in starts])
+    counts = (cells[hashed] != "").sum(axis=1)
+    if len(hashed) >= len(cells) - 1 and counts.size and counts[-1] == counts.max():  # names such as "# 1" and "# 2"
+        return np.zeros(len(cells), bool)
+    if cells.shape[1] > 1:
+        is_comment[hashed[counts == 1]] = True
+    return is_comment
+
+
+def title_rows(cells: Array) -> int:
+    """How many short rows of text stand at the top."""
+    counts = (cells[:100] != "").sum(axis=1)
+    width = np.median(counts[len(counts) // 2 :])
+    for number, (row, count) in enumerate(zip(cells, counts, strict=False)):
+        lacks_only_a_corner = count == width - 1 and row[np.argmax(cells[-1] != "")] == ""
+        if lacks_only_a_corner or count >= max(width - 1, min(width, 2)) or any(map(looks_numeric, row[:200])):
+            return number
+    return 0
+
+
+def _summary_word(table: FileTable, row: int) -> str | None:
+    """One that recurs above is a class, as in Low, Average and High."""
+    for column, cell in enumerate(table.cells[row, :200]):
+        if isinstance(cell, str) and _SUMMARY.fullmatch(cell) and cell not in table.cells[:row, column]:
+            return as_text(cell)
+    return None
+
+
+def _sums_up(body: Array, row: Array) -> bool:
+    """Whether most of a row's numbers are the sums or the means of their columns."""
+    verdicts = []
+    for column in [column for column, cell in enumerate(row[:50]) if looks_numeric(cell)]:
+        readings = (parse_column(np.append(body[:, column], row[column]), mark) for mark in ".,")
+        values = min(readings, key=lambda reading: len(reading[1]))[0].astype(np.float64)
+        above = values[:-1][np.isfinite(values[:-1])]
+        verdicts.append(len(above) > 1 and np.isclose([above.sum(), above.mean()], values[-1], rtol=0.01).any())
+    return 2 * sum(map(bool, verdicts)) >= len(verdicts) > 0
+
+
+def without_totals(table: FileTable) -> FileTable:
+    """Leave out last rows that are named like summaries, if the arithmetic bears one of them out."""
+    words: list[str] = []
+    while len(words) < min(_MOST_SUMMARIES, len(table.rows) - 2) and (word := _summary_word(table, -1 - len(words))):
+        words.insert(0, word)
+    for count in range(len(words), 0, -1):
+        if any(_sums_up(table.cells[:-count], row) for row in table.cells[-count:]):
+            note(
+                f"Left out {counted(count, 'row')} at the end of {table.path}, for summing up the others: "
+                f"{quoted(words[-count:])}."
+            )
+            return table.take(slice(-count))
+    return table
+
+
+# The table's header, row names and blank margins.
 
 _ROW_NAMES = re.compile(r"Unnamed: \d+(\.\d+)*|rownames|row\.names|\.\.\.\d+|__index_level_\d+__|level_0|#")
 _ROWS_COMPARED = 20
@@ -167,3 +249,86 @@ def find_table(
     if has_header is None:
         has_header = not _looks_like_data(table.cells, 0) or list(map(str, table.cells[0, :3])) == ["", "0", "1"]
     return with_header(table) if has_header else table
+
+
+# Turn a table whose features are in rows, and leave its annotation behind.
+
+# Those that may hold numbers. Columns of text need no list.
+_ANNOTATION = re.compile(
+    r"(gene|transcript|feature|probe|protein|otu|asv|peak|entrez)?(id|name|symbol|length)?|idref|description|taxonomy"
+    r"|chr|chrom|chromosome|seqnames|start|end|stop|strand|width|pos|position|effectivelength"
+    r"|mz|rt|retentiontime|wavelength|wavenumber"
+)
+# What HTSeq and STAR count besides genes.
+_TALLY = re.compile(
+    r"__(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)"
+)
+_ROWS_SAMPLED = 200
+
+
+def _is_annotation(table: FileTable, column: int) -> bool:
+    name = table.names[column]
+    letters = letters_of(name)
+    if table.roles[column] & (Role.INDEX | Role.CATEGORY) or (letters and _ANNOTATION.fullmatch(letters)):
+        return True
+    step = max(1, len(table.rows) // _ROWS_SAMPLED)
+    cells = [cell for cell in table.cells[::step, column] if not is_gap_text(cell)]
+    if column == 0 and (is_id_name(name) or not all(map(looks_numeric, cells))):
+        return True
+    return bool(cells) and not any(map(looks_numeric, cells))
+
+
+def _annotations(table: FileTable, samples: Collection[int]) -> list[int]:
+    if declared := table.columns_with(Role.ANNOTATION):
+        return declared
+    found = [column for column in range(len(table.names)) if column not in samples and _is_annotation(table, column)]
+    if samples and 0 not in {*samples, *found} and len(set(table.cells[:, 0])) == len(table.rows):
+        return [0, *found]  # features that go by numbers
+    return found
+
+
+def _numbers_rows(table: FileTable, column: int) -> bool:
+    """pandas keeps an index of row numbers even after rows are dropped."""
+    texts = table.texts(column)
+    return is_counter(texts) or (bool(table.roles[column] & Role.UNNUMBERED) and all(map(str.isdecimal, texts)))
+
+
+def turned(table: FileTable, samples: Collection[int] = ()) -> FileTable:
+    """`samples` are columns known to be samples. Any header becomes the first column."""
+    if table.matrix:
+        raise ValueError(f"{table.path} always has its samples in rows. Leave out --transpose.")
+    annotations = _annotations(table, samples)
+    kept = np.setdiff1d(np.arange(len(table.names)), annotations)
+    if not len(kept):
+        raise ValueError(f"No column of {table.path} holds numbers, so it cannot be turned. Check --delimiter.")
+    leading = [column for column in annotations if column < kept[0]]
+    source = min(leading or annotations, key=lambda column: _numbers_rows(table, column), default=None)
+    names = [""] * len(table.rows) if source is None else table.texts(source)
+    names = [name or f"row {row}" for name, row in zip(names, table.rows, strict=True)]
+    is_feature = np.array([not _TALLY.fullmatch(name) for name in names])
+    note(f"Turned {table.path}: its columns are the samples, and its rows the features.")
+    if others := [table.names[column] for column in annotations if column != source]:
+        note(f"Left out {counted(len(others), 'column')} of annotation: {quoted(others)}.")
+    if tallies := [name for name in names if _TALLY.fullmatch(name)]:
+        note(f"Left out the counts of unassigned reads: {quoted(tallies)}.")
+    names = [name for name, keep in zip(names, is_feature, strict=True) if keep]
+    cells, raw = (part[np.ix_(is_feature, kept)].T for part in (table.cells, table.raw_cells))
+    if table.has_header:
+        header = np.array([as_text(table.names[column]) for column in kept], object)
+        cells, raw = np.column_stack([header, cells]), np.column_stack([header, raw])
+        names.insert(0, "header" if source is None else table.names[source])
+    roles = [Role.ANNOTATION if row < table.annotation_rows else Role.UNKNOWN for row in np.flatnonzero(is_feature)]
+    if table.has_header:
+        roles.insert(0, Role.ANNOTATION)
+    return FileTable(
+        table.path,
+        names,
+        cells,
+        raw,
+        kept + 1,
+        table.delimiter,
+        tuple(roles),
+        has_header=True,
+        is_turned=True,
+    )

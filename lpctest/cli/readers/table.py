@@ -1,15 +1,81 @@
-"""A table as a file holds it: names and cells, not yet numbers or labels."""
+"""A file's cells, the table that they hold, and the IDs of its rows."""
 
+import re
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from enum import Flag, auto
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lpctest.arrays import Array, Ints
 from lpctest.cli.messages import unknown_name
-from lpctest.cli.readers.grid import Matrix, Role
+
+# What every format is read into: its cells, and what it declares of them. A gap is the empty string.
+
+
+class Role(Flag):
+    """What is known of a column, so that it need not be guessed."""
+
+    UNKNOWN = 0
+    INDEX = auto()  # it names or numbers the rows
+    CATEGORY = auto()  # even if its cells are numbers
+    ANNOTATION = auto()  # no measurement
+    UNNUMBERED = auto()  # an index that programs do not show as a column, so that columns are counted without it
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Numbers that a format keeps apart from its table of samples, with a row for each."""
+
+    values: Any  # a NumPy or sparse array
+    names: list[str]
+
+
+@dataclass(frozen=True)
+class Grid:
+    cells: Array
+    delimiter: str | None = None
+    has_header: bool | None = None  # known only for formats that store one
+    matrix: Matrix | None = None
+    roles: Mapping[int, Role] = field(default_factory=dict)
+    numbers_its_rows: bool = False  # from 0, without storing those numbers
+
+
+@contextmanager
+def reading(path: str, kind: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and other things that are not data
+            yield
+    except (ImportError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # the engines have no common type of error, and Rust's panics are no `Exception`
+        raise ValueError(f"Cannot read {path} as {kind} ({error}). Save it again, or as CSV.") from None
+
+
+def as_cell(value: Any) -> Any:
+    """Text or a number. A narrow float stays one, so that it prints as 0.1 and still has its exact value."""
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int | float | np.floating) and not isinstance(value, bool):
+        return value if value == value else ""
+    return "" if np.ndim(value) == 0 and pd.isna(value) else str(value)
+
+
+def as_whole_cell(value: Any) -> Any:
+    """For formats that keep whole numbers as floats, where the label 1 is not written 1.0."""
+    is_whole = isinstance(value, float | np.floating) and float(value).is_integer() and abs(float(value)) < 2**53
+    return int(value) if is_whole else as_cell(value)
+
+
+# A table as a file holds it: names and cells, not yet numbers or labels.
 
 UNNAMED_INDEX = "(index)"
 _PADDING = " \t\n\u00a0\u202f\u200b\u3000\ufeff"
@@ -125,3 +191,55 @@ class FileTable:
         return replace(
             self, cells=self.cells[rows], raw_cells=self.raw_cells[rows], rows=self.rows[rows], matrix=matrix
         )
+
+
+# Recognise sample IDs, by their column's name and by their spelling.
+
+_WORD = re.compile(r"[A-Z]{2,}(?![a-z])|[A-Z]?[a-z]+|[A-Z]|\d+")
+_SUFFIX = "(id|no|nr|num|number|name|code)"
+_SAMPLE_NAME = re.compile(
+    rf"(sample|patient|subject|subj|participant|individual|animal|mouse|specimen|donor|respondent|person){_SUFFIX}?"
+    rf"|(case|record|study|cell|user|usubj){_SUFFIX}(?<!cellnumber)|barcode"
+)
+_ID_NAME = re.compile(rf"{_SAMPLE_NAME.pattern}|(row|obs|observation){_SUFFIX}|index|idx")
+_FEATURE_NAME = re.compile(
+    r"(entrez)?(gene|transcript|feature|probe|probeset|protein|peptide|otu|asv|taxon|tax|peak|metabolite|compound)"
+    rf"{_SUFFIX}?|entrez(id)?|idref"
+)
+_STEP = "(aligned|sorted[a-z]*|sort|out|dedup|markdup|trimmed)"
+_FILE_ENDING = re.compile(rf"{_STEP}?([._-]{_STEP})*\.(bam|sam|cram|cel|mzml|fastq|fq)(\.gz)?$", re.I)
+LONGEST_ID = 1000  # letters, with any path; searching a longer text for its parts could take minutes
+
+
+def letters_of(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def is_id_name(name: str) -> bool:
+    """True of "SampleID" and "tube_id", but not of "acid" or "body mass index"."""
+    words = [word.casefold() for word in _WORD.findall(name)]
+    return bool(words) and (words[-1] in ("id", "identifier", "uuid") or bool(_ID_NAME.fullmatch("".join(words))))
+
+
+def names_samples(name: str) -> bool:
+    """True of "SampleID" and "patient", but not of "id", which could be a feature's."""
+    return bool(_SAMPLE_NAME.fullmatch(letters_of(name)))
+
+
+def names_features(name: str) -> bool:
+    return bool(_FEATURE_NAME.fullmatch(letters_of(name)))
+
+
+def is_counter(values: Sequence[str]) -> bool:
+    """Whether these are the numbers from 0 or from 1, in any order."""
+    return any(set(values) == set(map(str, range(first, first + len(values)))) for first in (0, 1))
+
+
+def loosely(identifier: str) -> str:
+    """An ID without what programs do to one: an aligner's path, R's X and dots, a spreadsheet's zeros, and case."""
+    if len(identifier) > LONGEST_ID:
+        return identifier
+    if _FILE_ENDING.search(identifier):
+        identifier = _FILE_ENDING.sub("", re.split(r"[/\\]", identifier)[-1])
+    plain = re.sub(r"[\W_]", ".", re.sub(r"^X(?=\d)", "", identifier).casefold())
+    return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", plain)

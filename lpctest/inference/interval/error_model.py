@@ -3,17 +3,32 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lpctest.arrays import Floats
-from lpctest.inference.interval.tuning import TUNING
+
+# The interval's fitted constants. `python -m benchmarks.calibration tuning` fits them.
+
+
+class Tuning(NamedTuple):
+    """docs/mathematics.md says where each one enters."""
+
+    least_noise: float = 0.25  # caps the slope, where a negative estimate would divide by nearly 0
+    unseen_rows: float = 2  # the weight of the slope that a misplaced row would give tied classes
+    rare_share: float = 0.8  # of the null's lower limit; an estimate below that is treated as if it were there
+
+
+TUNING = Tuning()
+
+
+# The model, and its inversion.
 
 CHI2_SKEWNESS = math.sqrt(8)
 _THIRD_CUMULANT = 1.5  # of a noncentral chi-square's linear term, over its variance times that variance's growth
 _RARE_Z = -1.96  # the null's lower limit, whatever the confidence level
-_LEAST_REACH = 0.1  # of the null's own reach, so that no interval is [0, 0]; it matters only at low confidence levels
+_LEAST_HALF_WIDTH = 0.1  # of the null's own, so that no interval is [0, 0]; it matters only at low confidence levels
 _FIRST_LOOK = np.append(0.5 ** np.arange(7), 0)  # shares of a limit's range; a quantile can dip before it rises
 _SETTLED = 1e-10  # a move, as a share of the limit
 _MOST_MOVES = 60
@@ -95,7 +110,7 @@ class ErrorModel:
         value, null_variance = np.maximum(value, 0), self.null_variance * max(self.variance_kept, 1)
         return np.minimum(value + half + np.sqrt(half * (half + 2 * value) + deviations**2 * null_variance), 1.0)
 
-    def reach(self, z: float, inflation: Any = 1.0) -> tuple[Any, Any]:
+    def half_widths(self, z: float, inflation: Any = 1.0) -> tuple[Any, Any]:
         """How far θ can lie below and above the estimate, once that is clipped to [0, 1]."""
         centre = clipped(self.estimate)
         # An estimate that is rare even at θ = 0 would rule out every θ. Treat it as merely low.
@@ -108,5 +123,5 @@ class ErrorModel:
             np.array([np.zeros_like(centre), centre]),
             np.array([most_low, np.maximum(self._beyond(floor, z, inflation), centre)]),
         )
-        least_high = np.minimum(_LEAST_REACH * z * np.sqrt(self.null_variance), 1.0)
+        least_high = np.minimum(_LEAST_HALF_WIDTH * z * np.sqrt(self.null_variance), 1.0)
         return centre - low, np.maximum(high, least_high) - centre

@@ -8,14 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Flags, Floats
-from lpctest.inference.interval.error_model import clipped
-from lpctest.inference.interval.errors import SampleErrors
-from lpctest.inference.interval.layout import Layout
-from lpctest.inference.interval.responses import Noise, Response
-from lpctest.inference.interval.tuning import TUNING
+from lpctest.arrays import ROUNDED_ZERO, Flags, Floats
+from lpctest.inference.interval.confidence_limits import SampleErrors
+from lpctest.inference.interval.error_model import TUNING, clipped
+from lpctest.inference.interval.layout import Layout, Noise, Response
 
-_NOTHING_LEFT = 1e-9  # of G's trace, where the terms account for x in full
 _MOST_OWN_VERTICES = 0.5  # of what is unexplained; only a handful of units would reach it
 _LEAST_DENOMINATOR = 0.25  # of the total, for the same studies
 _F_OVER_CHI2 = 9  # F(1, df) has the 97.5% point of a chi-square whose variance is larger by about this over df
@@ -93,7 +90,7 @@ def _moves(fit: _Regression, layout: Layout, parts: _Parts) -> Floats:
 def _chance(layout: Layout, parts: _Parts) -> Floats:
     """The noise over the residuals. Classes that happen to look quiet are no more precise than independent rows."""
     df, residuals = len(layout.contrasts), parts.total - parts.signal - parts.noise
-    return np.maximum(parts.noise / np.maximum(residuals, _NOTHING_LEFT * parts.total), df / (layout.freedom - df))
+    return np.maximum(parts.noise / np.maximum(residuals, ROUNDED_ZERO * parts.total), df / (layout.freedom - df))
 
 
 def _shape_of_noise(response: Response, layout: Layout, fit: _Regression, parts: _Parts) -> Noise:
@@ -115,7 +112,7 @@ def errors_under_design(response: Response, layout: Layout) -> DesignErrors:
     """For a layout that leaves something to measure chance by."""
     fit, n, df = _regress(response, layout), len(layout.per_group), len(layout.contrasts)
     total, noises = fit.total.sum(axis=1), layout.factors * np.maximum(fit.scores, 0)
-    varies = total > _NOTHING_LEFT * n * fit.mean_distance
+    varies = total > ROUNDED_ZERO * n * fit.mean_distance
     noise = noises.sum(axis=1)
     parts = _Parts(np.where(varies, total, 1.0), np.einsum("tcc->t", fit.explained) - noise, noise, noises)
     denominator = np.maximum(parts.signal + _unexplained(fit, layout, parts), _LEAST_DENOMINATOR * parts.total)
@@ -126,7 +123,7 @@ def errors_under_design(response: Response, layout: Layout) -> DesignErrors:
     null_variance = 2 * squares / df * (chance * parts.total / denominator) ** 2 + 1e-30
     if not layout.units.are_rows:  # the chance then rests on the units alone, as the denominator of an F ratio does
         null_variance *= 1 + _F_OVER_CHI2 * squares / unit_df
-    # Where the classes come out all but equal, the jackknife shows nothing of the slope. Keep that of the null law.
+    # Where the classes come out all but equal, the jackknife shows nothing of the slope. Keep the null's.
     least_variance = 2 * TUNING.least_noise * null_variance * (1 - clipped(estimate)) ** 2
     errors = SampleErrors(
         n=df / chance,

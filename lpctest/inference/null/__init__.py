@@ -5,7 +5,7 @@ formulas that can stand in for permutations.
 
 - The engines are in `permutations.py`, where tests share their permutations, and in `sorted_columns.py`, where each
   column has a stream of its own. `statistics.py` has the functions that the first can permute.
-- The formulas are in `asymptotic.py`, `tails.py` and `blocks.py`. `geometry_tests.py` and `sorted_columns.py` apply
-  them to any geometry, and to many single columns.
+- The formulas are in `asymptotic.py` and `tails.py`. `geometry_tests.py` applies them to any geometry, and
+  `sorted_columns.py` to many single columns.
 - `constants.py` has every number that chooses a method or moves a p-value.
 """

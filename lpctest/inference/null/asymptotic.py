@@ -19,15 +19,15 @@ from lpctest.geometry.base import Geometry, Moments
 from lpctest.geometry.spectrum import Spectrum
 from lpctest.inference.null import constants
 from lpctest.inference.null.weighted_chi2 import FINE, log_upper_tail
-from lpctest.kernels.laws.descent import Precision
-from lpctest.kernels.laws.spectrum import u_centred_squares
+from lpctest.kernels.distributions.column_spectrum import u_centred_squares
+from lpctest.kernels.distributions.descent import Precision
 from lpctest.messages import Message, Setting
 
 ROUNDING = 1e-10  # statistics that vary less than this are all alike
 
 
 @dataclass(frozen=True)
-class NullLaw:
+class NullDistribution:
     """mean + Σ weights·(χ²(df) − df), for one statistic or along the first axis for many."""
 
     mean: Any
@@ -55,12 +55,12 @@ def h2_spectrum(spectrum: Spectrum, sizes: Ints) -> Spectrum:
 
 
 def permutation_mean(sizes: Ints) -> Any:
-    """The exact mean of the statistic over all relabellings: (K − 1)/(n − 1)."""
+    """The exact mean of the statistic over all permutations: (K − 1)/(n − 1)."""
     return label_rank(sizes) / (np.sum(sizes, axis=-1) - 1)
 
 
 def permutation_variance(moments: Moments, sizes: Ints) -> Any:
-    """The exact variance of the statistic over all relabellings, for n ≥ 4."""
+    """The exact variance of the statistic over all permutations, for n ≥ 4."""
     n, df = np.asarray(moments.n, float), label_rank(sizes)
     imbalance = np.sum(
         (sizes > 0) * np.maximum(sizes, 1) * (1 / np.maximum(sizes, 1) - ((df + 1) / n)[..., None]) ** 2, axis=-1
@@ -70,40 +70,42 @@ def permutation_variance(moments: Moments, sizes: Ints) -> Any:
     return np.where(variance > 1e-24 / n**2, variance, 0.0)
 
 
-def matched_law(spectrum: Spectrum, sizes: Ints, variance: Any) -> NullLaw:
+def corrected_distribution(spectrum: Spectrum, sizes: Ints, variance: Any) -> NullDistribution:
     """The weighted chi-square with this spectrum's shape, and the exact permutation mean and variance."""
     h2, scale = h2_spectrum(spectrum, sizes), np.sqrt(variance / (2 * label_rank(sizes) * spectrum.power_sum(2)))
-    return NullLaw(permutation_mean(sizes), h2.values * scale[..., None], h2.counts)
+    return NullDistribution(permutation_mean(sizes), h2.values * scale[..., None], h2.counts)
 
 
-def theorem_4_law(spectrum: Spectrum, sizes: Ints) -> NullLaw:
+def theorem_4_distribution(spectrum: Spectrum, sizes: Ints) -> NullDistribution:
     """Theorem 4(2) as printed: n·LPC is Σ (λᵢ/Δ)·χ²₁ (Eq. 24)."""
     h2, n = h2_spectrum(spectrum, sizes), int(sizes.sum())
-    return NullLaw((len(sizes) - 1) / n, h2.values / n, h2.counts)
+    return NullDistribution((len(sizes) - 1) / n, h2.values / n, h2.counts)
 
 
-def check_law_exists(moments: Moments, sizes: Ints) -> None:
-    """Refuse rows that are too few, or a subsample that is too nearly constant, to say anything of the law."""
+def check_asymptotic_exists(moments: Moments, sizes: Ints) -> None:
+    """Refuse rows that are too few, or a subsample that is too nearly constant, to say anything of the distribution."""
     remedy = Message(" Use ", Setting("method", "permutation"), ".")
     if moments.n < 4:
-        raise ValueError(Message(f"The limit law needs at least 4 rows, and there are {moments.n}.", remedy))
+        raise ValueError(
+            Message(f"The asymptotic distribution needs at least 4 rows, and there are {moments.n}.", remedy)
+        )
     if moments.rows_seen < moments.n and permutation_variance(moments, sizes) == 0:
-        raise ValueError(Message("x is too nearly constant for the limit law with projections.", remedy))
+        raise ValueError(Message("x is too nearly constant for the asymptotic distribution with projections.", remedy))
 
 
-def null_law(geometry: Geometry, sizes: Ints, correction: bool) -> NullLaw | None:
-    """The corrected law, or that of Theorem 4(2) as printed. None if every relabelling has the same statistic."""
+def null_distribution(geometry: Geometry, sizes: Ints, correction: bool) -> NullDistribution | None:
+    """The corrected distribution, or that of Theorem 4(2) as printed. None if the statistic cannot vary."""
     moments = geometry.moments
     variance = permutation_variance(moments, sizes)
     if variance == 0:
         return None
     if correction:
-        return matched_law(geometry.spectrum(u_centred=moments.off_diagonal > 0), sizes, variance)
-    return theorem_4_law(geometry.spectrum(u_centred=False), sizes)
+        return corrected_distribution(geometry.spectrum(u_centred=moments.off_diagonal > 0), sizes, variance)
+    return theorem_4_distribution(geometry.spectrum(u_centred=False), sizes)
 
 
 def three_moments(null: Floats) -> tuple[Floats, Floats, Floats]:
-    """The mean, deviation and skewness of each row of draws. The deviation is at least `ROUNDING`."""
+    """The mean, deviation and skewness of each row of permuted statistics. The deviation is at least `ROUNDING`."""
     mean, deviation = null.mean(axis=1), np.maximum(null.std(axis=1), ROUNDING)
     return mean, deviation, np.mean(((null - mean[:, None]) / deviation[:, None]) ** 3, axis=1)
 
@@ -129,8 +131,8 @@ def label_skewness(sizes: Ints) -> Any:
     return np.maximum(mean, (label_kurtosis(sizes) - 1) / constants.MOST_DILUTION)
 
 
-def law_fits(moments: Moments, sizes: Ints) -> Any:
-    """Whether a smooth law is near enough to the permutation law."""
+def chi2_fits(moments: Moments, sizes: Ints) -> Any:
+    """Whether an asymptotic distribution is near enough to the permutation distribution."""
     n, rarity = moments.n, label_kurtosis(sizes)
     # Sums of few informative rows are lumpy, a rare class makes them skewed, and two values put them on a lattice.
     enough = n / (moments.kurtosis * (rarity + 3)) >= constants.FEWEST_INFORMATIVE_ROWS_IN_A_CLASS
@@ -144,11 +146,11 @@ def law_fits(moments: Moments, sizes: Ints) -> Any:
     return (n >= constants.FEWEST_ROWS) & (moments.off_diagonal > 0) & enough & symmetric & fine & representative
 
 
-def f_law_fits(moments: Moments, sizes: Ints) -> Any:
-    """Whether ANOVA's F law, which is exact for normal data, fits the correlation ratio of one column."""
+def f_fits(moments: Moments, sizes: Ints) -> Any:
+    """Whether ANOVA's F distribution, which is exact for normal data, fits the correlation ratio of one column."""
     n = moments.n
     # Heavy tails and rare classes together fatten its tail. Normal data shows this much kurtosis by chance.
     excess = moments.kurtosis - 3 - 4 * np.sqrt(24 / n)
-    return law_fits(moments, sizes) | (
+    return chi2_fits(moments, sizes) | (
         (excess <= 0) & np.logical_not(moments.two_valued) & (n >= constants.FEWEST_ROWS_FOR_F)
     )

@@ -7,15 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lpctest.adjustment.flips import Flips
+from lpctest.adjustment.subjects import pool_geometry, weigh_subjects
 from lpctest.arrays import Floats, Ints
-from lpctest.design.exchange import Exchange
+from lpctest.design.exchangeability import Exchangeability
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.geometry.base import Geometry
-from lpctest.geometry.flips import Flips
-from lpctest.geometry.subjects import pool_geometry
-from lpctest.geometry.weighted_subjects import weigh_subjects
 from lpctest.inference.null import constants
-from lpctest.inference.null.asymptotic import NullLaw, law_fits, null_law, permutation_mean, smallest_share
+from lpctest.inference.null.asymptotic import (
+    NullDistribution,
+    chi2_fits,
+    null_distribution,
+    permutation_mean,
+    smallest_share,
+)
 from lpctest.inference.null.permutations import SharedPermutations, Statistic
 from lpctest.inference.null.pvalues import Method, PValues
 from lpctest.inference.null.rule import Rule, Tests, find_pvalues
@@ -34,10 +39,10 @@ class _DesignFormulas(PilotFormulas):
 
     def __init__(self, engine: SharedPermutations, geometry: Geometry, hypothesis: Hypothesis, statistics: Floats):
         super().__init__(engine, hypothesis.has_blocks_alone)
-        self.geometry, self.sizes, self.statistics = geometry, hypothesis.sizes_for_laws, statistics
+        self.geometry, self.sizes, self.statistics = geometry, hypothesis.equivalent_sizes, statistics
         if not hypothesis.is_free and (ranks := geometry.unadjusted.ranks):
             squares, fourths = (np.array([np.sum(ranks.counts * ranks.positions**power)]) for power in (2, 4))
-            self.effective_sizes = effective_size_of_scores(squares, fourths, hypothesis.exchange.mixed_share)
+            self.effective_sizes = effective_size_of_scores(squares, fourths, hypothesis.exchangeability.mixed_share)
 
     def _log_tail(self, chosen: Ints, null: Floats) -> Floats:
         """If the pilot has too seldom put two given rows in the rarest class, it can have missed their effect."""
@@ -54,9 +59,9 @@ class FreeFormulas(_DesignFormulas):
     correction = True  # False for Theorem 4(2) as printed
 
     @cached_property
-    def distribution(self) -> NullLaw | None:
+    def distribution(self) -> NullDistribution | None:
         """None if every permutation has the same statistic."""
-        return null_law(self.geometry, self.sizes, self.correction)
+        return null_distribution(self.geometry, self.sizes, self.correction)
 
     @cached_property
     def column(self) -> ColumnFormulas | None:
@@ -69,7 +74,7 @@ class FreeFormulas(_DesignFormulas):
         return moments.off_diagonal > 0 or (moments.n > 3 and (not self.correction or self.distribution is None))
 
     def asymptotic_fits(self) -> bool:
-        return bool(law_fits(self.geometry.moments, self.sizes))
+        return bool(chi2_fits(self.geometry.moments, self.sizes))
 
     def log_asymptotic(self, chosen: Ints) -> Floats:
         return self.distribution.logsf(self.statistics[chosen]) if self.distribution else np.zeros(len(chosen))
@@ -114,9 +119,9 @@ def geometry_test(
     make_statistic: Callable[[], Statistic] = partial(geometry_statistic, geometry, hypothesis)
     if subjects := hypothesis.subjects:
         pooled = pool_geometry(geometry.unadjusted, subjects)
-        weighed = weigh_subjects(pooled, subjects, hypothesis.exchange.bounds)
+        weighed = weigh_subjects(pooled, subjects, hypothesis.exchangeability.bounds)
         make_statistic = partial(subject_statistic, weighed, pooled.is_matrix, hypothesis)
-    engine = SharedPermutations(hypothesis.exchange, 1, make_statistic, seed, keep)
+    engine = SharedPermutations(hypothesis.exchangeability, 1, make_statistic, seed, keep)
     if subjects:
         return SharedTests(engine, PilotFormulas(engine, False))
     if not hypothesis.is_free:
@@ -128,7 +133,9 @@ def geometry_test(
 
 def flip_test(flips: Flips, rng: np.random.Generator) -> SharedTests:
     """A term's test, whose permutations give each unit a sign."""
-    engine = SharedPermutations(Exchange.of_signs(len(flips.scores)), 1, partial(flip_statistic, flips), rng, keep=True)
+    engine = SharedPermutations(
+        Exchangeability.of_signs(len(flips.scores)), 1, partial(flip_statistic, flips), rng, keep=True
+    )
     return SharedTests(engine, PilotFormulas(engine, False))
 
 
@@ -137,7 +144,7 @@ class Outcome(NamedTuple):
 
     pvalue: PValues  # with one entry
     n_resamples: int
-    null: NullLaw | Histogram | None
+    null: NullDistribution | Histogram | None
     observed: float | None = None  # on the scale of a histogram of permutations: under clusters it is not LPC
 
 

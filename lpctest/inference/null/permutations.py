@@ -9,10 +9,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
-from lpctest.design.exchange import Exchange
+from lpctest.design.exchangeability import Exchangeability
 from lpctest.inference.null.pvalues import NEVER, Counts, Method, PValues, from_values
 from lpctest.kernels.permutations.random import enumerate_labels, shuffle_labels
-from lpctest.limits.memory import require_memory
+from lpctest.limits import require_memory
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job
 
@@ -23,23 +23,33 @@ MOST_STATISTICS = 2**20  # held at a time, over all the tests
 class Permutations:
     """All the distinct permutations of the labels, or a seeded list of random ones. Each follows from its number."""
 
-    exchange: Exchange
+    exchangeability: Exchangeability
     count: int
     seed: int | None  # None for all of them
 
     @classmethod
-    def every(cls, exchange: Exchange) -> "Permutations":
-        return cls(exchange, math.prod(exchange.arrangements.tolist()), None)
+    def every(cls, exchangeability: Exchangeability) -> "Permutations":
+        return cls(exchangeability, math.prod(exchangeability.arrangements.tolist()), None)
 
     def take(self, numbers: range) -> Codes:
         """Each unit's label, in a row for each of the numbered permutations."""
-        exchange, labels = self.exchange, np.empty((len(numbers), len(self.exchange.labels)), np.int32)
+        exchangeability, labels = (
+            self.exchangeability,
+            np.empty((len(numbers), len(self.exchangeability.labels)), np.int32),
+        )
         if self.seed is None:
-            arrangements = exchange.arrangements
-            enumerate_labels(exchange.labels, exchange.bounds, arrangements, exchange.n_labels, numbers.start, labels)
+            arrangements = exchangeability.arrangements
+            enumerate_labels(
+                exchangeability.labels,
+                exchangeability.bounds,
+                arrangements,
+                exchangeability.n_labels,
+                numbers.start,
+                labels,
+            )
         else:
-            shuffle_labels(exchange.labels, exchange.bounds, self.seed, numbers.start, labels)
-        return labels if exchange.places is None else labels.take(exchange.places, axis=1)
+            shuffle_labels(exchangeability.labels, exchangeability.bounds, self.seed, numbers.start, labels)
+        return labels if exchangeability.places is None else labels.take(exchangeability.places, axis=1)
 
 
 def draw_seed(rng: np.random.Generator) -> int:
@@ -113,15 +123,15 @@ class SharedPermutations:
 
     def __init__(
         self,
-        exchange: Exchange,
+        exchangeability: Exchangeability,
         n_tests: int,
         make_statistic: Callable[[], Statistic],
         seed: int | np.random.Generator,
         keep: bool = False,
     ) -> None:
         """`keep` is for a call of its own, as opposed to a part of a screen. It also shows the progress."""
-        self.exchange, self._make_statistic, self._seed, self._keep = exchange, make_statistic, seed, keep
-        self.log_permutations = np.full(n_tests, exchange.log_relabellings)
+        self.exchangeability, self._make_statistic, self._seed, self._keep = exchangeability, make_statistic, seed, keep
+        self.log_permutations = np.full(n_tests, exchangeability.log_permutations)
         self.kept: list[Floats] = []  # every test's permuted statistics, chunk by chunk
 
     @cached_property
@@ -135,13 +145,13 @@ class SharedPermutations:
         return draw_seed(self._seed) if isinstance(self._seed, np.random.Generator) else self._seed
 
     def enumerate(self, chosen: Ints) -> PValues:
-        permutations, counts = Permutations.every(self.exchange), Counts.zeros(len(self.log_permutations))
+        permutations, counts = Permutations.every(self.exchangeability), Counts.zeros(len(self.log_permutations))
         self._count(permutations, chosen, counts, NEVER)
         return from_values(counts.exceedances[chosen] / permutations.count, Method.EXACT)
 
     def permute(self, chosen: Ints, counts: Counts, enough: int, most: int) -> None:
         if len(chosen := _unfinished(chosen, counts, enough)) and counts.permutations[chosen[0]] < most:
-            self._count(Permutations(self.exchange, most, self.seed), chosen, counts, enough)
+            self._count(Permutations(self.exchangeability, most, self.seed), chosen, counts, enough)
 
     def _count(self, permutations: Permutations, chosen: Ints, counts: Counts, enough: int) -> None:
         """The chosen tests have all had equally many permutations so far."""

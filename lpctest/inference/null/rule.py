@@ -1,4 +1,4 @@
-"""The one rule that decides how a p-value is found. "How a p-value is found" in docs/methods.md says it in words."""
+"""The one rule that decides how a p-value is found. docs/p-values.md says it in words."""
 
 import math
 from dataclasses import dataclass, replace

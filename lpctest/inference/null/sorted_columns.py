@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Flags, Floats, Ints
+from lpctest.arrays import Flags, Floats, Ints, split_by_cost
 from lpctest.estimators.measures import LPC, Measure
 from lpctest.geometry.base import Moments, Ranks, is_two_valued, take_segments
 from lpctest.geometry.spectrum import Spectrum, column_spectra
 from lpctest.inference.null import constants
 from lpctest.inference.null.asymptotic import (
-    f_law_fits,
-    law_fits,
-    matched_law,
+    chi2_fits,
+    corrected_distribution,
+    f_fits,
     permutation_mean,
     permutation_variance,
     smallest_share,
@@ -28,14 +28,17 @@ from lpctest.inference.null.pvalues import Counts, Method, PValues, from_logs
 from lpctest.inference.null.rule import Formulas
 from lpctest.inference.null.tails import conservative_log_tail, effective_size
 from lpctest.inference.null.weighted_chi2 import QUICK
-from lpctest.kernels.laws.column_moments import ColumnFacts, describe_columns
-from lpctest.kernels.laws.leading import Levels
-from lpctest.kernels.laws.spectrum import diagonal_shifts, u_centred_squares
-from lpctest.kernels.laws.tables import COUNTABLE, Tables
-from lpctest.kernels.permutations.column_tests import draw_more, exact_tails, sparse_log_tails
+from lpctest.kernels.distributions.column_spectrum import (
+    ColumnFacts,
+    Levels,
+    describe_columns,
+    diagonal_shifts,
+    u_centred_squares,
+)
+from lpctest.kernels.distributions.column_tests import COUNTABLE, Tables, exact_tails, permute_columns, sparse_log_tails
 from lpctest.kernels.ranks.one_column import ColumnTests
 from lpctest.runtime import costs
-from lpctest.runtime.jobs import Job, split_by_cost
+from lpctest.runtime.jobs import Job
 
 _N_LEADING, _BINS = 8, 64  # of each column's spectrum: enough for p-values within 2% of `independence_test`'s
 _STEPS_PER_CALL = 2**24  # of one test: a tenth of a second, after which Ctrl-C gets its turn
@@ -103,7 +106,7 @@ class ColumnFormulas(Formulas):
 
     @cached_property
     def variance(self) -> Floats:
-        """Of each statistic over all relabellings."""
+        """Of each statistic over all permutations."""
         return np.asarray(permutation_variance(self.moments, self.tests.sizes))
 
     @cached_property
@@ -111,7 +114,7 @@ class ColumnFormulas(Formulas):
         return np.asarray(self.rows - self.facts.largest_tie)
 
     def deviates(self, chosen: Ints) -> Floats:
-        """The statistics, standardised by their exact mean and variance over the relabellings."""
+        """The statistics, standardised by their exact mean and variance over the permutations."""
         excess = self.tests.statistics[chosen] - permutation_mean(self.tests.sizes[chosen])
         return np.asarray(excess / np.sqrt(self.variance[chosen]))
 
@@ -131,7 +134,7 @@ class ColumnFormulas(Formulas):
 
     @cached_property
     def _fits(self) -> Flags:
-        fits = f_law_fits if self.measure.is_squared else law_fits
+        fits = f_fits if self.measure.is_squared else chi2_fits
         return np.asarray(fits(self.moments, self.tests.sizes) & (self.variance > 0))
 
     def asymptotic_fits(self) -> Flags:
@@ -140,11 +143,11 @@ class ColumnFormulas(Formulas):
     def log_asymptotic(self, chosen: Ints) -> Floats:
         if self.measure.is_squared:
             return self._log_f_tail(chosen)
-        distribution = matched_law(self._spectra(chosen), self.tests.sizes[chosen], self.variance[chosen])
+        distribution = corrected_distribution(self._spectra(chosen), self.tests.sizes[chosen], self.variance[chosen])
         return distribution.logsf(self.tests.statistics[chosen], QUICK)
 
     def _log_f_tail(self, chosen: Ints) -> Floats:
-        """The F law of the correlation ratio."""
+        """The F distribution of the correlation ratio."""
         from scipy.special import betaincc, betaln
 
         classes = self.n_classes[chosen]
@@ -177,7 +180,7 @@ class ColumnFormulas(Formulas):
     def n_tables(self) -> Floats:
         return self._most_tables
 
-    def _list_tables(self, pvalues: PValues, chosen: Ints) -> Tables:
+    def _fill_tables(self, pvalues: PValues, chosen: Ints) -> Tables:
         """Write the chosen tests' exact p-values. Returns the last one's tables."""
         tables, (values, logs) = (
             Tables(*np.empty((2, int(self._most_tables[chosen].max())))),
@@ -191,12 +194,12 @@ class ColumnFormulas(Formulas):
     def enumerate_tables(self, chosen: Ints) -> PValues:
         pvalues = from_logs(np.zeros(len(self.rows)), Method.EXACT)
         steps = (self._most_tables * self.n_classes * self.n_levels)[chosen]
-        _in_chunks(partial(self._list_tables, pvalues), chosen, steps)
+        _in_chunks(partial(self._fill_tables, pvalues), chosen, steps)
         return pvalues.take(chosen)
 
     def distribution_of_tables(self) -> tuple[Floats, Floats]:
         """The statistics of the first test's tables, and the logs of their probabilities."""
-        tables = self._list_tables(from_logs(np.zeros(1), Method.EXACT), np.arange(1))
+        tables = self._fill_tables(from_logs(np.zeros(1), Method.EXACT), np.arange(1))
         return tables.statistics, tables.log_counts - self.log_permutations[0]
 
     def tail_is_close(self) -> Flags:
@@ -222,7 +225,10 @@ class ColumnFormulas(Formulas):
             spectra, sizes = self._spectra(chosen), self.tests.sizes[chosen]
             entry, kurtosis = self.facts.largest_entry[chosen], self.moments.kurtosis[chosen]
             rows = effective_size(spectra.values.max(axis=1), entry, self.rows[chosen], kurtosis)
-            distribution, statistics = matched_law(spectra, sizes, self.variance[chosen]), self.tests.statistics[chosen]
+            distribution, statistics = (
+                corrected_distribution(spectra, sizes, self.variance[chosen]),
+                self.tests.statistics[chosen],
+            )
             logs[exists] = conservative_log_tail(distribution, rows, smallest_share(sizes), statistics)
         return logs
 
@@ -239,7 +245,7 @@ class ColumnStreams:
 
     def _permute_up_to(self, limits: Ints, counts: Counts, enough: int, chosen: Ints) -> None:
         tests, squared = self.columns.tests, self.columns.measure.is_squared
-        draw_more(tests, chosen, squared, self.seeds, limits, enough, counts.exceedances, counts.permutations)
+        permute_columns(tests, chosen, squared, self.seeds, limits, enough, counts.exceedances, counts.permutations)
 
     def permute(self, chosen: Ints, counts: Counts, enough: int, most: int) -> None:
         while len(chosen := chosen[(counts.exceedances[chosen] < enough) & (counts.permutations[chosen] < most)]):

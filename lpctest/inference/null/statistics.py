@@ -6,44 +6,39 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Floats, Ints
-from lpctest.design.contrasts import Contrasts
+from lpctest.adjustment import observed_statistic
+from lpctest.adjustment.flips import Flips
+from lpctest.arrays import IN_CACHE, ROUNDED_ZERO, Floats, Ints
 from lpctest.design.hypothesis import Hypothesis
-from lpctest.geometry import observed_statistic
+from lpctest.design.terms import Contrasts
 from lpctest.geometry.base import Geometry
-from lpctest.geometry.flips import Flips
-from lpctest.geometry.products import FEWEST_AT_ONCE
-from lpctest.geometry.symmetric import blocks_of, forms
+from lpctest.geometry.matrix import FEWEST_FOR_BLAS
+from lpctest.geometry.products import FEWEST_AT_ONCE, blocks_of, forms
 from lpctest.inference.null.permutations import Permutations, Statistic
-from lpctest.kernels.permutations.areas import StepLists
-from lpctest.kernels.permutations.panels import Panels
-from lpctest.kernels.permutations.subjects import SubjectTests
+from lpctest.kernels.permutations.panels import Panels, StepLists, SubjectTests
 from lpctest.runtime import costs
 
-FEWEST_FOR_BLAS = 128  # permutations in a product, for it to reach its speed
 _MOST_LABELS = 2**25  # in a chunk: 128 MB
-_PANEL_BYTES = 2**20  # in a chunk, which then stays in the cache while every test passes over it
 _MOST_KEPT_BYTES = 2**27
 _ROUNDING = 1e-11  # of the subjects' statistic, whose tables have entries of about one
-_FLIP_ROUNDING = 1e-9  # of the flipped statistic, whose scale is about one
 _NO_LENGTH = 1e-6  # left of a flipped contrast that the terms account for
 
 
 def _of_geometry(
     geometry: Geometry, near: float | None, chosen: Ints, permutations: Permutations, numbers: range
 ) -> Floats:
-    return geometry.statistics(permutations.take(numbers), permutations.exchange.n_labels, near)[None]
+    return geometry.statistics(permutations.take(numbers), permutations.exchangeability.n_labels, near)[None]
 
 
 def geometry_statistic(geometry: Geometry, hypothesis: Hypothesis, observed: Floats | None = None) -> Statistic:
     """The LPC of the data's own labels or, given several `observed` values, of tests that have this one geometry."""
-    is_common, n_units = observed is not None, len(hypothesis.exchange.labels)
+    is_common, n_units = observed is not None, len(hypothesis.exchangeability.labels)
     if observed is None:
         observed = np.array([observed_statistic(geometry, hypothesis)])
     thresholds = observed - geometry.tolerance
-    seconds = geometry.seconds_per_labelling(hypothesis.exchange.n_labels) + costs.SHUFFLED_ROW * n_units
+    seconds = geometry.seconds_per_labelling(hypothesis.exchangeability.n_labels) + costs.SHUFFLED_ROW * n_units
     # Where each call repeats a pass over x, its permutations should cost about as much as that, or more.
-    per_pass = geometry.seconds_per_batch / seconds
+    per_pass = geometry.seconds_per_call / seconds
     most = min(max(2 * FEWEST_FOR_BLAS, 2 * costs.CHUNK / seconds, 4 * per_pass), _MOST_LABELS / n_units)
     # A single test's statistics need be exact only near its threshold.
     function = partial(_of_geometry, geometry, None if is_common else thresholds[0])
@@ -61,7 +56,7 @@ class PanelStore:
         return PanelStore, ()
 
     def panels(self, contrasts: Contrasts, permutations: Permutations, numbers: range) -> Panels:
-        key = permutations.exchange, permutations.seed, numbers
+        key = permutations.exchangeability, permutations.seed, numbers
         if (found := self._kept.get(key)) is None:
             found = Panels(contrasts.of(permutations.take(numbers)))
             if self._room > 0:
@@ -85,7 +80,7 @@ def _panel_statistic(
     """A function of the permuted contrasts, which takes so many steps for one test and contrast."""
     function = partial(_from_panels, score, store or PanelStore(0), contrasts)
     seconds = len(contrasts.by_row) * steps * costs.SHARED_STEP
-    most = max(_PANEL_BYTES / contrasts.by_row.nbytes, FEWEST_AT_ONCE)
+    most = max(IN_CACHE / contrasts.by_row.size, FEWEST_AT_ONCE)  # every test then passes over them in the cache
     return Statistic(function, thresholds, seconds, (FEWEST_FOR_BLAS / 2, most))
 
 
@@ -108,10 +103,10 @@ def subject_statistic(
 ) -> Statistic:
     """The statistic T of "Subjects" in docs/mathematics.md."""
     assert hypothesis.subjects
-    exchange, scores = hypothesis.exchange, hypothesis.subjects.scores
-    score = partial(_of_subjects, tests, is_matrix, exchange.bounds)
-    observed = score(Panels(scores.of(exchange.labels[None])), np.arange(len(tests.tables)))[:, 0]
-    steps = len(exchange.labels) * (tests.tables.shape[1] + 2 * tests.directions.shape[1] + costs.SUBJECT_PASSES)
+    exchangeability, scores = hypothesis.exchangeability, hypothesis.subjects.scores
+    score = partial(_of_subjects, tests, is_matrix, exchangeability.bounds)
+    observed = score(Panels(scores.of(exchangeability.labels[None])), np.arange(len(tests.tables)))[:, 0]
+    steps = len(exchangeability.labels) * (tests.tables.shape[1] + 2 * tests.directions.shape[1] + costs.SUBJECT_PASSES)
     return _panel_statistic(score, store, scores, observed - _ROUNDING * (1 + np.abs(observed)), steps)
 
 
@@ -130,7 +125,7 @@ def _of_flips(flips: Flips, chosen: Ints, permutations: Permutations, numbers: r
 def flip_statistic(flips: Flips) -> Statistic:
     """A term's score, where a permutation gives each unit a sign. See "Terms of a formula" in docs/mathematics.md."""
     n_units = len(flips.scores)
-    thresholds = flipped_statistics(flips, np.ones((1, n_units))) - _FLIP_ROUNDING
+    thresholds = flipped_statistics(flips, np.ones((1, n_units))) - ROUNDED_ZERO
     seconds = 2 * costs.gram_labelling(n_units, n_units, 2)[0] + 2 * n_units * costs.SHUFFLED_ROW
     at_once = FEWEST_FOR_BLAS, max(FEWEST_FOR_BLAS, 2 * costs.CHUNK / seconds)
     return Statistic(partial(_of_flips, flips), thresholds, seconds, at_once)

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Floats
-from lpctest.kernels.laws.descent import Precision, find_saddlepoints, integrate_paths
+from lpctest.arrays import Floats, spans
+from lpctest.kernels.distributions.descent import Precision, find_saddlepoints, integrate_paths
 from lpctest.messages import Message, Setting
 from lpctest.runtime import costs
-from lpctest.runtime.jobs import Job, spans
+from lpctest.runtime.jobs import Job
 from lpctest.sample.arguments import read_vector
 from lpctest.stored import Stored
 
@@ -100,7 +100,7 @@ def _numbers(name: str, value: Any) -> Floats:
 
 
 class WeightedChi2(Stored):
-    """The law of Σ wⱼ·χ²(dfⱼ), with independent terms: the limit law of LPC under independence (Theorem 4(2)).
+    """The distribution of Σ wⱼ·χ²(dfⱼ), with independent terms: LPC's asymptotic null distribution (Theorem 4(2)).
 
     Both tails have a relative error below 1e-6 however small they are, and the logarithms stay right past
     underflow. The methods take numbers or arrays.
@@ -114,7 +114,7 @@ class WeightedChi2(Stored):
 
     See Also
     --------
-    independence_test : Takes its asymptotic p-values from this law.
+    independence_test : Takes its asymptotic p-values from this distribution.
 
     References
     ----------
@@ -123,8 +123,8 @@ class WeightedChi2(Stored):
     Examples
     --------
     >>> import lpctest
-    >>> law = lpctest.WeightedChi2([2, 2, 1, 1])
-    >>> print(f"{law.sf(400):.3g} {law.logsf(40_000):.2f} {law.isf(0.05):.3f}")
+    >>> null = lpctest.WeightedChi2([2, 2, 1, 1])
+    >>> print(f"{null.sf(400):.3g} {null.logsf(40_000):.2f} {null.isf(0.05):.3f}")
     7.44e-44 -9999.31 14.705
     """
 

@@ -5,8 +5,7 @@ import numpy as np
 from lpctest.arrays import Floats, Ints
 from lpctest.kernels.angles.coordinates import sum_from_coordinates
 from lpctest.kernels.angles.tile import SCRATCH
-from lpctest.kernels.angles.tiles import LONGEST_RUN, Limits, Tiles, sum_tiles, sum_tiles_in_parallel
-from lpctest.kernels.angles.triangle import Triangle
+from lpctest.kernels.angles.tiles import LONGEST_RUN, Limits, Tiles, Triangle, sum_tiles, sum_tiles_in_parallel
 from lpctest.kernels.simd.lanes import LANES
 from lpctest.kernels.simd.packing import aligned_empty, padded
 

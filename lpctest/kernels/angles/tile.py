@@ -47,7 +47,7 @@ STRIP = 16  # vertices between rescalings of the product
 # and one for each row of a tile.
 _GROUP = 4 * LANES
 _HALF_LEFT, _OVER_LEFT, _RIGHT, _LENGTH = range(0, _GROUP, LANES)
-_REAL, _IMAGINARY, _HALF_TURNS, _DOUBT = range(0, _GROUP, LANES)
+_REAL, _IMAGINARY, _HALF_TURNS, _ERROR_BOUND = range(0, _GROUP, LANES)
 _LARGEST = STRIP * _GROUP
 _PRODUCTS = _LARGEST + _GROUP
 SCRATCH = _PRODUCTS + LANES * _GROUP
@@ -129,7 +129,11 @@ def _multiply_strip(scratch: Array, row: int, base: Lanes, linear: Lanes, quadra
         load_one(scratch, _LARGEST + _OVER_LEFT + row),
     )
     condition = fma(load(scratch, _LARGEST + _RIGHT), over_left, half_left) * rough_inverse_sqrt(lowest)
-    store(scratch, own + _DOUBT, fma(condition, fma(condition, quadratic, linear), load(scratch, own + _DOUBT)))
+    store(
+        scratch,
+        own + _ERROR_BOUND,
+        fma(condition, fma(condition, quadratic, linear), load(scratch, own + _ERROR_BOUND)),
+    )
 
 
 @inner_kernel
@@ -165,9 +169,9 @@ def multiply_tile(
         for row in range(LANES if strip + 1 == strips or strip == _EARLY_STRIP else 0):
             own, own_bases = _PRODUCTS + row * _GROUP, load(bases, row * LANES)
             size = load(scratch, own + _REAL) + load(scratch, own + _IMAGINARY)
-            doubt = fma(size, 0.0, load(scratch, own + _DOUBT))  # NaN if the product has overflowed
+            error_bound = fma(size, 0.0, load(scratch, own + _ERROR_BOUND))  # NaN if the product has overflowed
             # A pair of equal rows has no angle, and so no doubt.
-            if not total(where_less(0.0, own_bases, like(own_bases, doubt), 0.0)) < strips * LANES:
+            if not total(where_less(0.0, own_bases, like(own_bases, error_bound), 0.0)) < strips * LANES:
                 wanted &= ~(1 << row)
         if not wanted:
             break

@@ -1,1 +1,1 @@
-"""Relabellings, and the statistics of many at once."""
+"""Permutations, and the statistics of many at once."""

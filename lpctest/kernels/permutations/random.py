@@ -1,4 +1,4 @@
-"""Relabellings, random and enumerated. Each depends only on its seed and number, so any thread can draw it."""
+"""Permutations, random and enumerated. Each depends only on its seed and number, so any thread can draw it."""
 
 from typing import Any
 
@@ -68,7 +68,7 @@ def shuffle_labels(labels: Codes, bounds: Ints, seed: int, first: int, out: Code
 
 @kernel
 def enumerate_labels(labels: Codes, bounds: Ints, arrangements: Ints, n_classes: int, first: int, out: Codes) -> None:
-    """Fill `out` with consecutive distinct relabellings. `arrangements` counts those of each stratum."""
+    """Fill `out` with consecutive distinct permutations. `arrangements` counts those of each stratum."""
     left = np.zeros(n_classes, np.int64)
     for number in range(len(out)):
         rest = first + number

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
+from lpctest.kernels import Dissimilarity
 from lpctest.kernels.jit import inner_kernel, kernel
-from lpctest.kernels.measures import Dissimilarity
 from lpctest.kernels.ranks.columns import Column, Columns, NonZeros, column_of, scan_sorted
 from lpctest.kernels.ranks.one_column import ColumnTests
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
+from lpctest.kernels import Dissimilarity
 from lpctest.kernels.jit import inner_kernel, kernel, unsigned
-from lpctest.kernels.measures import Dissimilarity
 from lpctest.kernels.ranks.one_column import ColumnTests
 from lpctest.kernels.ranks.sorting import sort_segments
 

@@ -156,17 +156,17 @@ def leave_out_mode(positions: Floats, sizes: Floats, squared: bool) -> tuple[Flo
 
 
 @inner_kernel
-def count_extreme_draws(
+def count_exceedances(
     positions: Floats,
     class_sizes: Ints,
     squared: bool,
     threshold: float,
     seed: int,
     stream: int,
-    draws: int,
+    permutations: int,
     enough: int,
 ) -> tuple[int, int]:
-    """Relabel at random until `enough` scores reach `threshold`. Returns the hits and the draws made.
+    """Permute at random until `enough` scores reach `threshold`. Returns the exceedances and the permutations.
 
     `positions` are sorted and leave out the rows at zero, which cost nothing. See `score_of_labels`.
     """
@@ -174,14 +174,14 @@ def count_extreme_draws(
     for label in range(len(class_sizes)):
         pool[n : n + class_sizes[label]] = label
         n += class_sizes[label]
-    state, hits, (sums, weights) = open_stream(seed, stream), 0, np.empty((2, len(class_sizes)))
-    for draw in range(draws):
+    state, exceedances, (sums, weights) = open_stream(seed, stream), 0, np.empty((2, len(class_sizes)))
+    for number in range(permutations):
         for i in range(len(positions)):
             state = swap_in_random(pool, i, n, state)
-        hits += score_of_labels(positions, pool, class_sizes, squared, sums, weights) >= threshold
-        if hits == enough:
-            return hits, draw + 1
-    return hits, draws
+        exceedances += score_of_labels(positions, pool, class_sizes, squared, sums, weights) >= threshold
+        if exceedances == enough:
+            return exceedances, number + 1
+    return exceedances, permutations
 
 
 @kernel

@@ -1,13 +1,30 @@
-"""Operations on the bits of floats, and on the processor's estimates, in either precision."""
+"""Operations on the bits of floats, and on vectors of integers."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lpctest.kernels.simd.lanes import LANES, call, filled, has_avx512, indices, lanes_type, operation, width
+from lpctest.arrays import Codes
+from lpctest.kernels.jit import inner_kernel
+from lpctest.kernels.simd.lanes import (
+    LANES,
+    call,
+    filled,
+    has_avx512,
+    indices,
+    lanes_type,
+    load,
+    operation,
+    store,
+    width,
+)
+
+# Operations on the bits of floats, and on the processor's estimates, in either precision.
 
 _FRACTION_BITS = {32: 23, 64: 52}
 _NEWTON_SHORTFALL = 5.8e-10  # the mean by which one step from AVX-512's estimate falls short
@@ -94,3 +111,81 @@ def inverse_sqrt(_: Any, value: Any) -> Any:
         return builder.fmul(estimate, call(builder, f"llvm.fmuladd.{suffix}", nearly_one, half, start))
 
     return value(value), lower
+
+
+# Vectors of integers, and sorting them lane by lane.
+
+# The same vectors as in `lanes`, read as 32 integers of 32 bits.
+
+INTEGERS = 2 * LANES
+_INTEGERS = ir.VectorType(ir.IntType(32), INTEGERS)
+
+
+def _constant(value: int) -> ir.Constant:
+    return ir.Constant(_INTEGERS, [value] * INTEGERS)
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    return operation(
+        lambda builder, a, b: builder.bitcast(
+            emit(builder, builder.bitcast(a, _INTEGERS), builder.bitcast(b, _INTEGERS)), a.type
+        )
+    )
+
+
+add = _binary(lambda builder, a, b: builder.add(a, b))
+times = _binary(lambda builder, a, b: builder.mul(a, b))
+bit_and = _binary(lambda builder, a, b: builder.and_(a, b))
+bit_or = _binary(lambda builder, a, b: builder.or_(a, b))
+smaller = _binary(lambda builder, a, b: builder.select(builder.icmp_signed("<", a, b), a, b))
+larger = _binary(lambda builder, a, b: builder.select(builder.icmp_signed(">", a, b), a, b))
+equal = _binary(lambda builder, a, b: builder.sext(builder.icmp_signed("==", a, b), _INTEGERS))
+
+
+@operation
+def integer(builder: Any, number: Any) -> Any:
+    """A whole number, in every integer."""
+    half = builder.fptosi(number, ir.VectorType(ir.IntType(32), LANES))
+    return builder.bitcast(builder.shuffle_vector(half, half, indices([0] * INTEGERS)), number.type)
+
+
+@operation
+def order_keys(builder: Any, first: Any, second: Any) -> Any:
+    """Two vectors of doubles as integers in the same order, but for ties made by rounding to single precision."""
+    halves = (builder.fptrunc(own, ir.VectorType(ir.FloatType(), LANES)) for own in (first, second))
+    singles = builder.shuffle_vector(*halves, indices(range(INTEGERS)))
+    zeros = ir.Constant(singles.type, [0.0] * INTEGERS)  # adding them turns -0.0 into 0.0
+    bits = builder.bitcast(builder.fadd(singles, zeros), _INTEGERS)
+    flipped = builder.xor(bits, builder.lshr(builder.ashr(bits, _constant(31)), _constant(1)))
+    return builder.bitcast(flipped, first.type)
+
+
+# Sort every lane of a panel of integers at once. A sorting network has no branches, so the lanes never part ways.
+
+
+@inner_kernel
+def merge_exchange_network(n: int) -> Codes:
+    """The offsets, in a panel, of the pairs that Batcher's merge exchange compares."""
+    pairs, count, top = np.empty((32 * n, 2), np.int32), 0, 1
+    while 2 * top < n:
+        top *= 2
+    bit = top
+    while bit:
+        span, wanted, distance = top, 0, bit
+        while distance:
+            for i in range(n - distance):
+                if i & bit == wanted:
+                    pairs[count, 0], pairs[count, 1] = i * INTEGERS, (i + distance) * INTEGERS
+                    count += 1
+            distance, span, wanted = span - bit, span // 2, bit
+        bit //= 2
+    return pairs[:count]
+
+
+@inner_kernel
+def sort_panel(panel: Codes, network: Codes) -> None:
+    for pair in range(len(network)):
+        first, second = network[pair, 0], network[pair, 1]
+        a, b = load(panel, first), load(panel, second)
+        store(panel, first, smaller(a, b))
+        store(panel, second, larger(a, b))

@@ -18,8 +18,8 @@ import pytest
 from pyarrow import parquet
 from scipy import io, sparse
 
-from lpctest.cli.readers import content as files
 from tests.cli.files import as_h5ad, written, zipped
+from tests.internals import content as files
 from tests.support import main
 
 HALVES = b"v,g\n1,a\n2,a\n3,b\n4,b\n", b"5,a\n6,b\n"

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 from pyarrow import parquet
 
 import lpctest
-from lpctest.cli.loading import load_dataset
-from lpctest.cli.parser import parse_arguments
 from tests.cli.files import TYPED_FORMATS, as_h5ad, as_qiime, written
+from tests.internals import load_dataset, parse_arguments
 
 N = 48
 IDS = [f"s{row}" for row in range(N)]

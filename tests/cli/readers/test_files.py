@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import lpctest
-from lpctest.cli.readers import content as files
-from lpctest.cli.readers.content import decode
+from tests.internals import content as files
+from tests.internals import decode
 from tests.support import main
 
 CLEAN = "v,größe,g\n1.5,9,é\n2.25,7.5,é\n3,8,é\n4.5,2,b\n5,3.5,b\n1234.5,1,b\n"

@@ -15,9 +15,9 @@ from scipy import sparse
 from scipy.io import arff
 
 import lpctest
-from lpctest.cli.readers import content as files
-from lpctest.cli.readers.arff import arff_grid
 from tests.cli.files import written, zipped
+from tests.internals import arff_grid
+from tests.internals import content as files
 from tests.support import counts, run_python
 
 X, Y = counts(np.random.default_rng(0), 40, 3, [0.5, 0.5], mean=2)

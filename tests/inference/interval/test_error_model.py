@@ -7,15 +7,19 @@ import pytest
 from scipy import stats
 
 import lpctest
-from lpctest.design.study import read_sample
-from lpctest.geometry import observe
-from lpctest.geometry.routes import EXACT
-from lpctest.inference.interval.error_model import CHI2_SKEWNESS, ErrorModel
-from lpctest.inference.interval.independent_rows import _imbalance, measure_errors
-from lpctest.inference.interval.jackknife import jackknife
-from lpctest.inference.interval.limits import IntervalModel
-from lpctest.inference.interval.tuning import TUNING
 from tests import naive
+from tests.internals import (
+    CHI2_SKEWNESS,
+    EXACT,
+    TUNING,
+    ErrorModel,
+    IntervalModel,
+    _imbalance,
+    jackknife,
+    measure_errors,
+    observe,
+    read_sample,
+)
 from tests.support import shifted, without_each_row
 
 Z = stats.norm.isf(0.025)
@@ -79,9 +83,11 @@ def test_the_imbalance_has_the_quantiles_of_random_class_sizes(rng, sizes):
 @pytest.mark.parametrize("theta", [0, 0.001, 0.01, 0.05])
 def test_the_model_is_a_noncentral_chi_square(theta):
     model = ErrorModel(theta, 1e9, 4e-3, 0, 6e-6, CHI2_SKEWNESS / np.sqrt(3))
-    law = stats.ncx2(3, theta / 1e-3 + 1e-9, loc=-3e-3, scale=1e-3)
-    assert [model.quantile(theta, z) for z in (-Z, Z)] == pytest.approx(law.ppf([0.025, 0.975]), abs=0.08 * law.std())
-    down, up = model.reach(Z)
+    distribution = stats.ncx2(3, theta / 1e-3 + 1e-9, loc=-3e-3, scale=1e-3)
+    assert [model.quantile(theta, z) for z in (-Z, Z)] == pytest.approx(
+        distribution.ppf([0.025, 0.975]), abs=0.08 * distribution.std()
+    )
+    down, up = model.half_widths(Z)
     assert model.quantile(theta + up, -Z) == pytest.approx(theta)
     assert down == theta if theta < 0.006 else model.quantile(theta - down, Z) == pytest.approx(theta)
 

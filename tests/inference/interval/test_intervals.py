@@ -8,12 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lpctest
-from lpctest.design.study import read_sample
-from lpctest.geometry import observe
-from lpctest.geometry.routes import EXACT
-from lpctest.inference.interval.jackknife import jackknife
-from lpctest.inference.interval.tuning import TUNING
 from tests import naive
+from tests.internals import EXACT, TUNING, jackknife, observe, read_sample
 from tests.support import ROOT, X0, Y0, shifted, without_each_row
 
 pytestmark = pytest.mark.filterwarnings("ignore:A class has only")

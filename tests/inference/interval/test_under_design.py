@@ -8,17 +8,24 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lpctest
-from lpctest.design.columns import DesignArguments
-from lpctest.design.study import read_sample
-from lpctest.design.units import independent_units
-from lpctest.geometry import adjusted_points, observe, projections, vertices
-from lpctest.geometry.products import Within
-from lpctest.geometry.routes import EXACT, Route
-from lpctest.inference.interval import fitting
-from lpctest.inference.interval.layout import Layout
-from lpctest.inference.interval.responses import response_of
-from lpctest.inference.interval.under_design import _regress, errors_under_design
 from tests import naive
+from tests.internals import (
+    EXACT,
+    DesignArguments,
+    Layout,
+    Route,
+    Within,
+    _regress,
+    adjusted_points,
+    errors_under_design,
+    independent_units,
+    observe,
+    projections,
+    read_sample,
+    response_of,
+    vertices,
+)
+from tests.internals import interval as fitting
 from tests.support import designs_of, limits, study
 
 ROWS = np.arange(120)
@@ -31,8 +38,8 @@ def distances(x):
     return np.diag(g)[:, None] + np.diag(g) - 2 * g
 
 
-def fitted(x, y, **design):
-    sample = read_sample(x, y, design=DesignArguments(**design))
+def fitted(x, y, scores=None, **design):
+    sample = read_sample(x, y, design=DesignArguments(**design), scores=scores)
     points, hypothesis = adjusted_points(sample), sample.hypothesis
     response = response_of(observe(points, sample.labels, EXACT, None)[0])
     return points.values, response, Layout(hypothesis, independent_units(hypothesis))

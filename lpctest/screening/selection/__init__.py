@@ -1,1 +1,0 @@
-"""Choose features that add to each other."""
