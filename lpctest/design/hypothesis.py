@@ -226,10 +226,8 @@ def _of_rows(plain: Hypothesis) -> Hypothesis:
 
 def _of_subjects(plain: Hypothesis, clusters: Labels) -> Hypothesis:
     codes, strata = classes_and_strata(plain.labels, plain.design.strata, clusters)
-    classes, strata = (
-        replace(plain.labels, codes=codes),
-        cross_codes(strata, blocks_of_subjects(plain.projection, clusters)),
-    )
+    classes = replace(plain.labels, codes=codes)
+    strata = cross_codes(strata, blocks_of_subjects(plain.projection, clusters))
     terms = between_subjects(plain.projection, clusters, strata)
     exchangeability, contrasts = _exchangeability(classes, strata, terms)
     assert exchangeability.places is not None

@@ -89,10 +89,8 @@ def lpc(
     )
     points, hypothesis = adjusted_points(sample), sample.hypothesis
     if hypothesis.is_partial:
-        statistic, varies = (
-            observe_adjusted(points, hypothesis, sampling, generator)[1].statistic,
-            not points.is_constant,
-        )
+        statistic = observe_adjusted(points, hypothesis, sampling, generator)[1].statistic
+        varies = not points.is_constant
     else:
         statistic, denominator = lpc_and_denominator(points, sample.labels, sampling.route(points), generator)
         varies = denominator > 0

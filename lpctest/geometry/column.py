@@ -128,10 +128,8 @@ class SortedColumn(Products, Geometry):
         positions, sizes, diagonal, trace, squares = self._levels
         shifts = diagonal_shifts(diagonal, len(self.positions)) if u_centred else np.zeros_like(diagonal)
         n_leading = n_leading or (len(sizes) if len(sizes) <= _ALL_EIGENVALUES else _N_LEADING)
-        levels, squares = (
-            Levels(positions, sizes, shifts, np.array([0, len(sizes)])),
-            self.moments.off_diagonal if u_centred else squares,
-        )
+        levels = Levels(positions, sizes, shifts, np.array([0, len(sizes)]))
+        squares = self.moments.off_diagonal if u_centred else squares
         spectra = column_spectra(levels, np.array([trace]), np.array([squares]), n_leading, bins)
         return Spectrum(spectra.values[0], spectra.counts[0])
 

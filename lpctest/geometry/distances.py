@@ -117,10 +117,8 @@ def distance_matrix(dissimilarity: Dissimilarity, points: Points, sigma2: float)
     groups, firsts = points.distinct()
     size, remedy = len(firsts), Message("Pass ", Setting("method", None), " for the scores alone.")
     require_memory(8 * size**2, f"A p-value for {size:,} distinct rows", remedy)
-    distances, matrix = (
-        _Distances.of(dissimilarity, points.keep(firsts), sigma2, np.arange(size)),
-        np.empty((size, size)),
-    )
+    distances = _Distances.of(dissimilarity, points.keep(firsts), sigma2, np.arange(size))
+    matrix = np.empty((size, size))
     Job(distances.write, (matrix,), upper_pairs(size), distances.seconds).run()
     return CentredGram(matrix, groups, 1e-12)
 

@@ -10,7 +10,7 @@ from lpctest.arrays import Codes, Flags, Floats, Ints
 from lpctest.geometry.angles import FEW_ROWS, ROUGH, AngleSource, Weighted, single_precision
 from lpctest.geometry.base import Geometry, Observation, ShapedAs
 from lpctest.geometry.matrix import CentredGram, Gram, dissimilarities_from
-from lpctest.geometry.products import Block, Pairs, blocks_of, product, put, upper_pairs
+from lpctest.geometry.products import MatrixBlock, Pairs, blocks_of, product, put, upper_pairs
 from lpctest.geometry.statistic import equation_15
 from lpctest.geometry.sums import (
     Cells,
@@ -77,7 +77,7 @@ def spread_vertices(source: AngleSource, rows: Ints, depths: Floats, count: int)
     return chosen
 
 
-def _overwrite(source: AngleSource, vertices: Weighted, is_vertex: Flags, block: Block) -> tuple[Floats, Floats]:
+def _overwrite(source: AngleSource, vertices: Weighted, is_vertex: Flags, block: MatrixBlock) -> tuple[Floats, Floats]:
     """Put angles in place of a block's distances.
 
     The vertices' own distances are still in use, so the angles of their rows and columns are returned instead.
@@ -139,9 +139,9 @@ class _Rows:
     singles: Limits | None
 
 
-def _sum_block(source: AngleSource, rows: _Rows, pairs: Pairs, in_parallel: bool = False) -> Block:
+def _sum_block(source: AngleSource, rows: _Rows, pairs: Pairs, in_parallel: bool = False) -> MatrixBlock:
     one, other = (np.arange(part.start, part.stop) for part in pairs)
-    return Block(*pairs, source.sums(one, other, rows.vertices, rows.singles, in_parallel))
+    return MatrixBlock(*pairs, source.sums(one, other, rows.vertices, rows.singles, in_parallel))
 
 
 def _all_pairs(source: AngleSource, places: Ints) -> Floats:
@@ -151,10 +151,8 @@ def _all_pairs(source: AngleSource, places: Ints) -> Floats:
     announce(seconds)
     source.get_ready()
     everyone = Weighted(np.arange(size), np.bincount(places))
-    rows, side = (
-        _Rows(Weighted.of(*everyone), single_precision(everyone, everyone)),
-        _SIDE if size < 4 * _SIDE else 2 * _SIDE,
-    )
+    rows = _Rows(Weighted.of(*everyone), single_precision(everyone, everyone))
+    side = _SIDE if size < 4 * _SIDE else 2 * _SIDE
     matrix, pairs = np.empty((size, size)), upper_pairs(size, side, side)
     for block in Job(
         _sum_block, (source, rows), pairs, seconds, "angles", partial(_sum_block, in_parallel=True)

@@ -12,7 +12,7 @@ from lpctest.design.exchangeability import membership
 from lpctest.design.terms import class_contrasts
 from lpctest.geometry.base import Geometry, Moments, is_two_valued
 from lpctest.geometry.products import (
-    Block,
+    MatrixBlock,
     Products,
     Within,
     add_block_products,
@@ -213,7 +213,7 @@ class CentredGram(Gram, Products, Geometry):
             stop_if_cancelled()
             if groups[rows][-1] >= groups[columns][0]:
                 distances = offsets[rows, None] + offsets[columns] - self.matrix[places[rows, None], places[columns]]
-                add_block_products(Block(rows, columns, distances), pooled, found)
+                add_block_products(MatrixBlock(rows, columns, distances), pooled, found)
         return found[:, cells]
 
     @serial_blas()
@@ -221,7 +221,7 @@ class CentredGram(Gram, Products, Geometry):
         return [self._products_within(*part) for part in parts]
 
     @cached_property
-    def _in_singles(self) -> list[Block]:
+    def _in_singles(self) -> list[MatrixBlock]:
         blocks = blocks_of(self.matrix, _TERMS_PER_SUM)
         return [block._replace(entries=block.entries.astype(np.float32)) for block in blocks]
 

@@ -17,7 +17,7 @@ _HEIGHT = 1024  # rows of a block: enough to hide Python's overhead, and few eno
 Pairs = tuple[slice, slice]  # rows and columns; if they are the same, it is a whole square on the diagonal
 
 
-class Block(NamedTuple):
+class MatrixBlock(NamedTuple):
     rows: slice
     columns: slice
     entries: Array
@@ -38,12 +38,12 @@ def upper_pairs(size: int, height: int = _HEIGHT, width: int = STRIP_WIDTH) -> l
     return [(rows, columns) for columns in spans(size, width) for rows in [*spans(columns.start, height), columns]]
 
 
-def blocks_of(matrix: Floats | Triangle, height: int = _HEIGHT) -> list[Block]:
+def blocks_of(matrix: Floats | Triangle, height: int = _HEIGHT) -> list[MatrixBlock]:
     """Views, not copies."""
-    return [Block(*pairs, matrix[pairs]) for pairs in upper_pairs(len(matrix), height)]
+    return [MatrixBlock(*pairs, matrix[pairs]) for pairs in upper_pairs(len(matrix), height)]
 
 
-def product(blocks: Iterable[Block], vectors: Floats) -> Floats:
+def product(blocks: Iterable[MatrixBlock], vectors: Floats) -> Floats:
     """With a vector, or with each of several."""
     found = np.zeros(vectors.shape)
     for block in blocks:
@@ -51,7 +51,7 @@ def product(blocks: Iterable[Block], vectors: Floats) -> Floats:
     return found
 
 
-def forms(blocks: Iterable[Block], vectors: Array) -> Floats:
+def forms(blocks: Iterable[MatrixBlock], vectors: Array) -> Floats:
     """zᵀMz, for vectors by [row, vector]."""
     found = np.zeros(vectors.shape[1])
     for block in blocks:
@@ -60,7 +60,7 @@ def forms(blocks: Iterable[Block], vectors: Array) -> Floats:
     return found
 
 
-def put(matrix: Floats, block: Block) -> None:
+def put(matrix: Floats, block: MatrixBlock) -> None:
     """Write a block and its mirror image."""
     matrix[block.rows, block.columns] = block.entries
     if not block.is_diagonal:
@@ -138,7 +138,7 @@ def add_products(one: list[Floats], other: list[Floats]) -> list[Floats]:
     return [first + second for first, second in zip(one, other, strict=True)]
 
 
-def add_block_products(block: Block, part: Within, out: Floats) -> None:
+def add_block_products(block: MatrixBlock, part: Within, out: Floats) -> None:
     """Add what a block of the dissimilarities, and its mirror image, give to a part."""
     is_within = part.groups[block.rows, None] == part.groups[block.columns]
     if is_within.any():

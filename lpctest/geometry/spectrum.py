@@ -70,11 +70,9 @@ def column_spectrum(leading: Array, squares: Any, shift_cubes: Any) -> Spectrum:
 def column_spectra(levels: Levels, traces: Floats, squares: Floats, n_leading: int, most_bins: int) -> Spectrum:
     """By [column, eigenvalue]. `traces` are those of G before scaling, and `squares` those of the eigenvalues."""
     n_leading, rows = min(n_leading, np.diff(levels.starts).max()), np.add.reduceat(levels.sizes, levels.starts[:-1])
-    bins, basis, start = (
-        np.empty((4, most_bins + 1)),
-        np.empty((n_leading + 1, most_bins + 1)),
-        fixed_fractions(most_bins + 1) - 0.5,
-    )
+    bins = np.empty((4, most_bins + 1))
+    basis = np.empty((n_leading + 1, most_bins + 1))
+    start = fixed_fractions(most_bins + 1) - 0.5
     reduced = np.zeros((len(rows), n_leading, n_leading))
     reduce_columns(levels, rows, traces, start, bins, basis, reduced)
     shift_cubes = np.add.reduceat(levels.sizes * levels.shifts**2 * levels.shifts, levels.starts[:-1])

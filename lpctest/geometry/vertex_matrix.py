@@ -11,7 +11,7 @@ import numpy as np
 from lpctest.arrays import Array, Codes, Floats, Ints, frozen, spans
 from lpctest.geometry.distances import CentredRows
 from lpctest.geometry.products import (
-    Block,
+    MatrixBlock,
     Pairs,
     Products,
     Within,
@@ -84,10 +84,10 @@ class VertexSource:
         angles = vertices.angles(rows.squares(one, other), one.start, other.start, by_vertex)
         return self.transform(angles) if self.transform else angles
 
-    def block(self, pairs: Pairs) -> Block:
+    def block(self, pairs: Pairs) -> MatrixBlock:
         """With both halves of a square on the diagonal."""
         angles = self.angles(*pairs)
-        return Block(*pairs, angles + angles.T if pairs[0] == pairs[1] else angles)
+        return MatrixBlock(*pairs, angles + angles.T if pairs[0] == pairs[1] else angles)
 
     @property
     def seconds(self) -> float:
@@ -194,18 +194,18 @@ class StreamedAngles(Products):
 
     def __init__(self, source: VertexSource, offsets: Floats, trace: float, tolerance: float) -> None:
         self._source, self._offsets, self._trace, self._tolerance = source, offsets, trace, tolerance
-        self._kept: dict[tuple[int, int], Block] = {}
+        self._kept: dict[tuple[int, int], MatrixBlock] = {}
 
     @property
     def rounding_in_singles(self) -> float:
         """The angles themselves are in single precision, so it is no more than theirs."""
         return self._tolerance
 
-    def _centred(self, pairs: Pairs) -> Block:
+    def _centred(self, pairs: Pairs) -> MatrixBlock:
         rows, columns = pairs
         if (block := self._kept.get((rows.start, columns.start))) is None:
             entries = self._source.block(pairs).entries - (self._offsets[rows, None] + self._offsets[columns])
-            block = Block(rows, columns, entries.astype(np.float32))
+            block = MatrixBlock(rows, columns, entries.astype(np.float32))
             if columns.stop <= _KEPT_ROWS:
                 self._kept[rows.start, columns.start] = block
         return block

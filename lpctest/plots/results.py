@@ -84,10 +84,8 @@ def _plot_pairs_intervals(table: Any, alpha: float, ax: "Axes | None") -> "Axes"
     if table.class_a.nunique() == 1:
         title = f"Each class against {firsts[0]}"
     else:
-        title, names = (
-            "Pairs of classes",
-            [f"{first} and {second}" for first, second in zip(firsts, names, strict=True)],
-        )
+        title = "Pairs of classes"
+        names = [f"{first} and {second}" for first, second in zip(firsts, names, strict=True)]
     draw_intervals(ax, best, names, alpha)
     ax.set_title(title + f": the top {len(best)} of {len(table):,}" * (len(best) < len(table)), **AS_TEXT)
     return ax
@@ -135,10 +133,8 @@ def plot_pairwise(table: Any, *, alpha: float = 0.05, ax: "Axes | None" = None) 
         return _plot_pairs_intervals(table, alpha, ax)
     columns, rows = (list(dict.fromkeys(table[side])) for side in ("class_a", "class_b"))
     check_class_count(len(rows) + 1)
-    ax, matrix = (
-        axes_or_new(ax, 5 + 0.4 * len(columns), 3.6 + 0.35 * len(rows)),
-        np.full((len(rows), len(columns)), np.nan),
-    )
+    ax = axes_or_new(ax, 5 + 0.4 * len(columns), 3.6 + 0.35 * len(rows))
+    matrix = np.full((len(rows), len(columns)), np.nan)
     largest = table.statistic.fillna(0).max() or 1.0
     for pair in table.dropna(subset="statistic").itertuples():
         row, column = rows.index(pair.class_b), columns.index(pair.class_a)

@@ -15,7 +15,7 @@ from lpctest.inference.null.asymptotic import (
     permutation_mean,
     permutation_variance,
 )
-from lpctest.inference.null.constants import LIGHT_TIES, UNTIED_PERMUTATIONS
+from lpctest.inference.null.constants import LIGHT_TIES, UNTIED_FACTOR
 from lpctest.inference.null.geometry_tests import FreeFormulas, SharedTests
 from lpctest.inference.null.permutations import SharedPermutations
 from lpctest.inference.null.pvalues import NEVER
@@ -164,7 +164,7 @@ class _PlainScorer(ColumnScorer):
         """Untied columns have one null distribution in all the families whose classes have the same sizes."""
         if self.plan.method is None:
             return
-        rule = replace(self.plan.rule(UNTIED_PERMUTATIONS), enough=NEVER)
+        rule = replace(self.plan.column_rule(len(self.splits.labels.codes), UNTIED_FACTOR), enough=NEVER)
         alike: dict[tuple[int, ...], list[Ints]] = defaultdict(list)
         for family, sizes in enumerate(self.splits.sizes):
             if len(columns := np.flatnonzero(~np.isnan(untied[family :: self.n_families]))):

@@ -49,9 +49,9 @@ class Plan:
             most = max(USUAL_PERMUTATIONS, DEFAULT_RESAMPLES // self.family_size, round(self.family_size / LEVEL))
         return quick_rule(self.method, min(most, self.n_resamples))
 
-    def column_rule(self, n_units: int) -> Rule:
-        """For a single column of so many rows or subjects."""
-        return self.rule(max(COLUMN_LABELS // n_units - 1, FEWEST_COLUMN_PERMUTATIONS))
+    def column_rule(self, n_units: int, factor: int = 1) -> Rule:
+        """For a single column of so many rows or subjects, with `factor` times the usual permutations."""
+        return self.rule(factor * max(COLUMN_LABELS // n_units, FEWEST_COLUMN_PERMUTATIONS + 1) - 1)
 
 
 def make_plan(

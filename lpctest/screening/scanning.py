@@ -155,10 +155,8 @@ def scan(table: Table, splits: ClassSplits, columns: range, measure: Measure) ->
     labels, against, n_tests = splits.labels, splits.against, len(columns) * len(splits.sizes)
     if against is None:
         return _scan_whole_label(table, labels, columns, measure)
-    nonzeros, n_sorted = (
-        sort_nonzeros(entries_of(table, columns, measure), labels.codes),
-        len(columns) * splits.sorts_per_column,
-    )
+    nonzeros = sort_nonzeros(entries_of(table, columns, measure), labels.codes)
+    n_sorted = len(columns) * splits.sorts_per_column
     lengths, faults, aucs = np.diff(nonzeros.starts), _faults(nonzeros, measure), np.empty(n_tests)
     of_reference = np.minimum(lengths, labels.sizes[against]).sum() * (splits.sorts_per_column - 1)
     tests = _new_tests(

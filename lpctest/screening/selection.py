@@ -152,10 +152,8 @@ def how_many(k: Any, n_rows: int, n_features: int) -> int:
 def select_columns(x: Any, y: Any, k: Any, plan: Plan, layer: str | None) -> tuple[Ints, Floats, Scores, Any]:
     """The chosen columns and their weights; then every column's scores and name."""
     table, comparison = read_features(x, y, layer, plan)
-    count, table = (
-        how_many(k, int(comparison.rows.sum()), table.shape[1]),
-        table if is_lazy(table) else table.in_memory(),
-    )
+    count = how_many(k, int(comparison.rows.sum()), table.shape[1])
+    table = table if is_lazy(table) else table.in_memory()
     scores = score_each_column(table, comparison, plan)
     # Without the p-values, whose permutations would make the choice random.
     by_rank = np.argsort(ranking(scores._replace(log_pvalue=np.zeros(table.shape[1]))))

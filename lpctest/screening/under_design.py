@@ -75,7 +75,7 @@ class _DesignScorer(ColumnScorer):
             weighed = weigh_subjects(pool_columns(columns, subjects, chosen), subjects, exchangeability.bounds)
             make_statistic = partial(subject_statistic, weighed, False, hypothesis, store)
             engine = SharedPermutations(exchangeability, len(chosen), make_statistic, plan.seed)
-            return find_pvalues(Tests(engine, PilotFormulas(engine, False)), rule)[0]
+            return find_pvalues(Tests(engine, PilotFormulas(engine)), rule)[0]
         make_statistic = partial(area_statistic, columns.lists, areas - _ROUNDING * columns.traces, hypothesis, store)
         engine = SharedPermutations(exchangeability, len(areas), make_statistic, plan.seed)
         formulas: Formulas

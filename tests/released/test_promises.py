@@ -25,6 +25,11 @@ FORMATS = ["format_1", "format_2", "format_3"]
 INTERFACES = {form: json.loads((HERE / form / "interface.json").read_text()) for form in FORMATS}
 EXPECTED = {form: json.loads((HERE / form / "expected.json").read_text()) for form in FORMATS}
 STORED = [(form, name) for form in FORMATS for name in EXPECTED[form]]
+REWORDED = {
+    "relabellings": "permutations",
+    "sparse law": "sparse approximation",
+    "cautious tail law": "conservative tail approximation",
+}
 OTHER_RESULTS = ["omnibus", "spread", "power"]  # since format 3
 RESULTS = [
     (form, name) for form, name in STORED if isinstance(EXPECTED[form][name], dict) and name not in OTHER_RESULTS
@@ -91,6 +96,13 @@ def load(request):
     return load
 
 
+def reworded(summary):
+    """A release's summary, in today's words for the methods."""
+    for old, new in REWORDED.items():
+        summary = summary.replace(old, new)
+    return summary
+
+
 def fields_of(result):
     return json.loads(json.dumps(result.to_dict()))
 
@@ -99,7 +111,7 @@ def fields_of(result):
 @pytest.mark.filterwarnings(f"ignore:.*{FEW_UNITS}")
 def test_stored_results_work_in_full(load, form, name):
     result, expected = load(form, name), EXPECTED[form][name]
-    assert str(result) == expected["text"]
+    assert str(result) == reworded(expected["text"])
     assert expected.get("fields", {}).items() <= fields_of(result).items()
     density, edges, _ = lpctest.plot_null(result, ax=Figure().subplots()).patches[0].get_data()
     assert density @ (edges[1:] - edges[:-1]) == pytest.approx(1, abs=0.01)
@@ -113,7 +125,7 @@ def test_stored_results_work_in_full(load, form, name):
 @pytest.mark.parametrize("name", OTHER_RESULTS)
 def test_stored_results_of_the_other_tests_work_in_full(load, name):
     result, expected = load("format_3", name), EXPECTED["format_3"][name]
-    assert str(result) == expected["text"]
+    assert str(result) == reworded(expected["text"])
     assert expected["fields"].items() <= fields_of(result).items()
     assert getattr(lpctest, f"plot_{name}")(result, ax=Figure().subplots()).has_data()
 
@@ -139,9 +151,9 @@ def test_pickles_open_before_lpctest_is_imported(form, name):
     assert run_python(f"import pickle; print(type(pickle.load(open({path!r}, 'rb'))).__module__)").startswith("lpctest")
 
 
-class OwnLaw(lpctest.WeightedChi2):
+class OwnDistribution(lpctest.WeightedChi2):
     pass
 
 
 def test_a_subclass_stays_itself():
-    assert type(pickle.loads(pickle.dumps(OwnLaw([1, 2])))) is OwnLaw
+    assert type(pickle.loads(pickle.dumps(OwnDistribution([1, 2])))) is OwnDistribution

@@ -9,8 +9,8 @@ FIRST_ROUND = 256  # of permutations, which settles five null tests in six befor
 MOST_ENUMERATED = 20_000  # past these, random permutations that stop early are the cheaper
 # The most permutations in a screen, by default. Few units need the most, since their tail approximation is the poorest.
 COLUMN_LABELS = 500_000  # permutations times units, for a single column or for a pilot
-FEWEST_COLUMN_PERMUTATIONS = 1999  # with fewer, a screen under a design lost over 3% of its discoveries
-UNTIED_PERMUTATIONS = 49_999  # untied columns share one set, and so its Monte Carlo error: they need more
+FEWEST_COLUMN_PERMUTATIONS = 1999  # its floor must lie well below a false discovery rate's usual threshold
+UNTIED_FACTOR = 10  # times as many for untied columns, which share one set, and so its Monte Carlo error
 PERMUTATIONS_PER_TEST = 100  # for each test that is adjusted over, so that the smallest p-value survives that
 
 # Where the asymptotic distribution fits (size).

@@ -123,7 +123,7 @@ def geometry_test(
         make_statistic = partial(subject_statistic, weighed, pooled.is_matrix, hypothesis)
     engine = SharedPermutations(hypothesis.exchangeability, 1, make_statistic, seed, keep)
     if subjects:
-        return SharedTests(engine, PilotFormulas(engine, False))
+        return SharedTests(engine, PilotFormulas(engine))
     if not hypothesis.is_free:
         return SharedTests(engine, _DesignFormulas(engine, geometry, hypothesis, np.array([statistic])))
     formulas = FreeFormulas(engine, geometry, hypothesis, np.array([statistic]))
@@ -136,7 +136,7 @@ def flip_test(flips: Flips, rng: np.random.Generator) -> SharedTests:
     engine = SharedPermutations(
         Exchangeability.of_signs(len(flips.scores)), 1, partial(flip_statistic, flips), rng, keep=True
     )
-    return SharedTests(engine, PilotFormulas(engine, False))
+    return SharedTests(engine, PilotFormulas(engine))
 
 
 class Outcome(NamedTuple):

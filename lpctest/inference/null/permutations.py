@@ -33,23 +33,13 @@ class Permutations:
 
     def take(self, numbers: range) -> Codes:
         """Each unit's label, in a row for each of the numbered permutations."""
-        exchangeability, labels = (
-            self.exchangeability,
-            np.empty((len(numbers), len(self.exchangeability.labels)), np.int32),
-        )
+        units = self.exchangeability
+        labels = np.empty((len(numbers), len(units.labels)), np.int32)
         if self.seed is None:
-            arrangements = exchangeability.arrangements
-            enumerate_labels(
-                exchangeability.labels,
-                exchangeability.bounds,
-                arrangements,
-                exchangeability.n_labels,
-                numbers.start,
-                labels,
-            )
+            enumerate_labels(units.labels, units.bounds, units.arrangements, units.n_labels, numbers.start, labels)
         else:
-            shuffle_labels(exchangeability.labels, exchangeability.bounds, self.seed, numbers.start, labels)
-        return labels if exchangeability.places is None else labels.take(exchangeability.places, axis=1)
+            shuffle_labels(units.labels, units.bounds, self.seed, numbers.start, labels)
+        return labels if units.places is None else labels.take(units.places, axis=1)
 
 
 def draw_seed(rng: np.random.Generator) -> int:

@@ -91,7 +91,8 @@ class Rule:
 def find_pvalues(tests: Tests, rule: Rule, wanted: Flags | bool = True) -> tuple[PValues, Counts]:
     """Each wanted test takes the first of five steps that serves it, whatever the other tests are."""
     engine, formulas, may_approximate = tests.engine, tests.formulas, rule.method != "permutation"
-    pvalues, counts = unknown_pvalues(n_tests := len(engine.log_permutations)), Counts.zeros(n_tests)
+    n_tests = len(engine.log_permutations)
+    pvalues, counts = unknown_pvalues(n_tests), Counts.zeros(n_tests)
 
     def unsettled(condition: Flags | bool = True) -> Ints:
         return np.flatnonzero(wanted & (pvalues.methods == Method.NONE) & condition)

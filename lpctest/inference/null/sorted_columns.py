@@ -182,10 +182,8 @@ class ColumnFormulas(Formulas):
 
     def _fill_tables(self, pvalues: PValues, chosen: Ints) -> Tables:
         """Write the chosen tests' exact p-values. Returns the last one's tables."""
-        tables, (values, logs) = (
-            Tables(*np.empty((2, int(self._most_tables[chosen].max())))),
-            np.empty((2, len(chosen))),
-        )
+        tables = Tables(*np.empty((2, int(self._most_tables[chosen].max()))))
+        (values, logs) = np.empty((2, len(chosen)))
         squared, log_factorials = self.measure.is_squared, self._log_factorials
         found = exact_tails(self.tests, chosen, squared, log_factorials, self.log_permutations, tables, values, logs)
         pvalues.values[chosen], pvalues.logs[chosen] = values, logs
@@ -225,10 +223,8 @@ class ColumnFormulas(Formulas):
             spectra, sizes = self._spectra(chosen), self.tests.sizes[chosen]
             entry, kurtosis = self.facts.largest_entry[chosen], self.moments.kurtosis[chosen]
             rows = effective_size(spectra.values.max(axis=1), entry, self.rows[chosen], kurtosis)
-            distribution, statistics = (
-                corrected_distribution(spectra, sizes, self.variance[chosen]),
-                self.tests.statistics[chosen],
-            )
+            distribution = corrected_distribution(spectra, sizes, self.variance[chosen])
+            statistics = self.tests.statistics[chosen]
             logs[exists] = conservative_log_tail(distribution, rows, smallest_share(sizes), statistics)
         return logs
 

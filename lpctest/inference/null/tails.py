@@ -86,9 +86,11 @@ def log_tail_of_pilot(null: Floats, effective_sizes: Any, share: float, statisti
 class PilotFormulas(Formulas):
     """Those of any statistic, from the moments of a pilot of its permutations."""
 
-    def __init__(self, engine: SharedPermutations, is_normal: bool, effective_sizes: Floats | None = None) -> None:
-        """`is_normal` says that the design has a central limit theorem. Unknown effective sizes count as one."""
-        self.engine, self.is_normal, self.effective_sizes = engine, is_normal, effective_sizes
+    def __init__(
+        self, engine: SharedPermutations, has_asymptotic: bool = False, effective_sizes: Floats | None = None
+    ) -> None:
+        """Of the designs, only blocks alone have an asymptotic distribution. Unknown effective sizes count as one."""
+        self.engine, self._has_asymptotic, self.effective_sizes = engine, has_asymptotic, effective_sizes
         self.pilot_size = int(
             np.clip(constants.COLUMN_LABELS // len(engine.exchangeability.labels), *constants.PILOT_PERMUTATIONS)
         )
@@ -103,7 +105,7 @@ class PilotFormulas(Formulas):
         return np.concatenate([formula(part, self.pilot(part, count)) for part in parts])
 
     def has_asymptotic(self) -> bool:
-        return self.is_normal
+        return self._has_asymptotic
 
     def log_asymptotic(self, chosen: Ints) -> Floats:
         return self._from_pilots(self._log_asymptotic, chosen, max(constants.PILOT_PERMUTATIONS))
@@ -156,11 +158,9 @@ def _normal_limit(
 
 def _shape(columns: RankedColumns, hypothesis: Hypothesis, per_pair: Floats) -> tuple[Floats, Floats]:
     """The least variance and the most skewness of any class's sum of scores. Heavy tails count as skewness."""
-    blocks, sizes, n_classes = (
-        hypothesis.projection.blocks,
-        hypothesis.projection.block_sizes,
-        len(hypothesis.labels.sizes),
-    )
+    blocks = hypothesis.projection.blocks
+    sizes = hypothesis.projection.block_sizes
+    n_classes = len(hypothesis.labels.sizes)
     counts = np.bincount(blocks * np.int64(n_classes) + hypothesis.labels.codes, minlength=len(sizes) * n_classes)
     shares = counts.reshape(-1, n_classes) / sizes[:, None]
     spreads = shares * (1 - shares)

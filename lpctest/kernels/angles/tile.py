@@ -124,10 +124,8 @@ def _multiply_strip(scratch: Array, row: int, base: Lanes, linear: Lanes, quadra
     store(scratch, own + _IMAGINARY, imaginary * factor)
     store(scratch, own + _HALF_TURNS, half_turns)
 
-    half_left, over_left = (
-        load_one(scratch, _LARGEST + _HALF_LEFT + row),
-        load_one(scratch, _LARGEST + _OVER_LEFT + row),
-    )
+    half_left = load_one(scratch, _LARGEST + _HALF_LEFT + row)
+    over_left = load_one(scratch, _LARGEST + _OVER_LEFT + row)
     condition = fma(load(scratch, _LARGEST + _RIGHT), over_left, half_left) * rough_inverse_sqrt(lowest)
     store(
         scratch,

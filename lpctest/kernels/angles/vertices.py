@@ -120,12 +120,10 @@ def add_pair_sums(angles: Floats, top: int, left: int, codes: Codes, offsets: Fl
     for i in range(len(angles)):
         start, end = max(top + i + 1, left), left + angles.shape[1]
         row, own, code = angles[i, start - left : end - left], offsets[top + i], codes[top + i]
-        others, labels, to_all, to_class = (
-            offsets[start:end],
-            codes[start:end],
-            sums.by_row[0, start:end],
-            sums.by_row[1, start:end],
-        )
+        others = offsets[start:end]
+        labels = codes[start:end]
+        to_all = sums.by_row[0, start:end]
+        to_class = sums.by_row[1, start:end]
         everyone = classmates = 0.0
         drop = np.int32(0)
         for j in range(len(row)):

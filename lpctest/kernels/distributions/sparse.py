@@ -230,11 +230,9 @@ def sparse_log_tail(log_factorials: Floats, nonzero: NonZeroRows, class_sizes: I
         return 0.0
     if len(class_sizes) == 2:
         return min(_two_class_tail(log_factorials, nonzero, class_sizes[0], threshold), 0.0)
-    result, largest, second = (
-        _many_class_tail(log_factorials, nonzero, class_sizes, threshold),
-        class_sizes[-1],
-        class_sizes[-2],
-    )
+    result = _many_class_tail(log_factorials, nonzero, class_sizes, threshold)
+    largest = class_sizes[-1]
+    second = class_sizes[-2]
     # Far out, small classes run out of rows, and a dominant one has to carry a term of its own.
     nearing = threshold > 0.2 * (1 - largest / nonzero.n)
     if result < _FAR_OUT and nearing and largest > max(1.5 * second, 0.2 * nonzero.n):

@@ -51,11 +51,9 @@ def rank_products(ranks: Codes, chosen: int, order: Codes, others: Ints, out: Fl
                 tree[np.uint64(node), 0] += 1
                 tree[np.uint64(node), 1] += rank
                 node += node & -node
-            to_earlier, to_all, own_all = (
-                rank * (2 * count - i) + seen - 2 * below,
-                sums[rank],
-                own_sums[np.uint32(own[row])],
-            )
+            to_earlier = rank * (2 * count - i) + seen - 2 * below
+            to_all = sums[rank]
+            own_all = own_sums[np.uint32(own[row])]
             pairs += (own[row] - (n - 1.0)) * (2 * to_earlier - to_all)
             rows, own_total, other_total = rows + to_all * own_all, own_total + own_all, other_total + to_all
             seen += rank

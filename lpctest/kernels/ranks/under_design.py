@@ -88,12 +88,10 @@ def _place_steps(
     for column in range(len(margins)):
         start = lists.starts[column + 1] = lists.starts[column]
         own = slice(nonzeros.starts[column], nonzeros.starts[column + 1])
-        scores, rows, positions, steps = (
-            nonzeros.values[own],
-            nonzeros.tags[own],
-            lists.widths[start:],
-            lists.steps[start:],
-        )
+        scores = nonzeros.values[own]
+        rows = nonzeros.tags[own]
+        positions = lists.widths[start:]
+        steps = lists.steps[start:]
         if nonzeros.gaps[column] or not len(scores):
             continue
         _score(scores, rows, margins[column], blocks, sizes, counts)

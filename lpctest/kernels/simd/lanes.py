@@ -145,10 +145,8 @@ def _element_address(context: Any, builder: Any, array_type: Any, array: Any, of
     fields = context.make_array(array_type)(context, builder, array)
     if config.BOUNDSCHECK:
         room = builder.mul(builder.sub(fields.nitems, offset), fields.itemsize)
-        is_before, is_past = (
-            builder.icmp_signed("<", offset, offset.type(0)),
-            builder.icmp_signed("<", room, room.type(n_bytes)),
-        )
+        is_before = builder.icmp_signed("<", offset, offset.type(0))
+        is_past = builder.icmp_signed("<", room, room.type(n_bytes))
         with builder.if_then(builder.or_(is_before, is_past), likely=False):
             context.call_conv.return_user_exc(builder, IndexError, ("vector access is out of bounds",))
     return builder.gep(fields.data, [offset])
