@@ -20,9 +20,8 @@ class Limit(NamedTuple):
     def check(self, count: int, subject: str | Argument, remedy: str) -> None:
         """The message reads: `subject`, then the count and the unit, then the limit and the remedy."""
         if count > self.most:
-            raise ValueError(
-                Message(subject, f" {count:,} {self.unit}, more than the limit of {self.most:,}. ", remedy)
-            )
+            shown = f"{count:,}" if count < 10**30 else "over 1e30"
+            raise ValueError(Message(subject, f" {shown} {self.unit}, more than the limit of {self.most:,}. ", remedy))
 
 
 RESAMPLES = Limit(10**9, "permutations")  # enough to reach a genome-wide threshold of 5e-8
@@ -32,6 +31,9 @@ CLASS_TESTS = Limit(10**7, "tests")  # 300 cell types by 30,000 genes
 CLASSES_UNDER_DESIGN = Limit(1000, "classes")  # each is one more quadratic form, in every permutation
 COVARIATE_LEVELS = Limit(10_000, "levels")  # each is one more quadratic form, in every column of a screen
 DENSE_TERMS = Limit(2000, "terms")  # a fit takes time in proportion to their square
+FORMULA_TERMS = Limit(1023, "terms")  # every interaction of ten factors; each is tested beside the others
+INTERACTION_ORDER = Limit(100, "factors")
+PLANNED_ROWS = Limit(10**15, "rows")  # whole numbers are exact as floats up to about here
 OMNIBUS_ROWS = Limit(200_000, "rows")  # even sampled vertices visit every pair, which then takes many minutes
 SPARSE_CELLS_WRITTEN_OUT = Limit(2**28, "values")  # 2 GB
 

@@ -95,6 +95,11 @@ def printable(value: Any) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(value))
 
 
+def about_term(term: str | None) -> str:
+    """How a warning starts if it is about one row of a formula's table."""
+    return "" if term is None else f"For {term!r}: "
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun if count == 1 else _ODD_PLURALS.get(noun, noun + 's')}"
 

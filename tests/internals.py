@@ -3,16 +3,16 @@
 # ruff: noqa: F401
 
 from lpctest import limits
-from lpctest.adjustment import adjusted_points, flips, observe_sample, subjects
-from lpctest.adjustment.residuals import robust_residuals
+from lpctest.adjustment import flips, observe_sample, subjects
+from lpctest.adjustment.residuals import Residuals, robust_residuals
 from lpctest.cli.loading import load_dataset
 from lpctest.cli.parser import parse_arguments
 from lpctest.cli.readers import content
 from lpctest.cli.readers.content import decode
 from lpctest.cli.readers.dialects import arff_grid
 from lpctest.design import Design, DesignArguments
-from lpctest.design.formula import parse_formula
 from lpctest.design.hypothesis import read_hypothesis
+from lpctest.design.notation import parse_formula
 from lpctest.design.study import read_sample
 from lpctest.design.terms import Terms, class_contrasts
 from lpctest.design.units import independent_units

@@ -16,6 +16,7 @@ from tests.internals import cells_of, jackknife_of_cells
 ROOT = Path(__file__).parents[1]
 # What the warnings about small examples say.
 FEW_PERMUTATIONS, FEW_UNITS = "The smallest p-value that this design can give", " has only "
+NO_ESTIMATE, UNTESTED, UNEVEN_GAPS = "There is no estimate", "Gaps leave nothing to compare", "unevenly on the classes"
 X0 = np.array([1, 2, 3, 4, 5, 6])
 Y0 = list("aaabbb")
 V0 = np.array([[0, 0], [1, 0], [0, 1], [2, 2], [3, 2], [2, 3]])

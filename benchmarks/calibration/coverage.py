@@ -60,7 +60,7 @@ def coverage_cell(
 ) -> list[dict[str, Any]]:
     shares, replicates, rows = SHARES[classes], 500 if p > 1 and n == 1000 else 2000 if p == 1 else 1000, []
     truth = _truth(model, shares, p, rng)
-    warnings.filterwarnings("ignore", "A class has only")  # such classes are measured on purpose
+    warnings.filterwarnings("ignore", "Class .* has only")  # such classes are measured on purpose
     while len(rows) < replicates:
         y = rng.choice(len(shares), n, p=shares)
         if len(set(y)) > 1:

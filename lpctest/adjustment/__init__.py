@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lpctest.adjustment.residuals import robust_residuals
+from lpctest.adjustment.residuals import Residuals
 from lpctest.arrays import ROUNDED_ZERO, Codes, Floats
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.study import Sample
@@ -78,22 +78,21 @@ class PartialGeometry(ShapedAs):
         return count * (self.whole.seconds_per_labelling(2) + costs.CONTRAST_ROW * n)
 
 
-def adjusted_points(sample: Sample) -> Points:
-    """What any blocks and covariates leave of x."""
-    terms = sample.hypothesis.terms
-    return sample.points if terms is None else robust_residuals(sample.points, terms)
+def partial_geometry(whole: Geometry, hypothesis: Hypothesis) -> Geometry:
+    """With any blocks and covariates projected out."""
+    return PartialGeometry(whole, hypothesis) if hypothesis.is_partial else whole
 
 
 def adjusted_geometry(whole: Geometry, hypothesis: Hypothesis) -> tuple[Geometry, float]:
-    """With any blocks and covariates projected out; and its statistic."""
-    geometry = PartialGeometry(whole, hypothesis) if hypothesis.is_partial else whole
+    """The same, and its statistic."""
+    geometry = partial_geometry(whole, hypothesis)
     return geometry, float(np.clip(observed_statistic(geometry, hypothesis), 0, 1))
 
 
 def observe_adjusted(
     points: Points, hypothesis: Hypothesis, sampling: Sampling, rng: np.random.Generator
 ) -> tuple[Geometry, Observation, Route]:
-    """From the points of `adjusted_points`. Where the design has blocks or covariates, it is the partial LPC."""
+    """From residuals. Where the design has blocks or covariates, it is the partial LPC."""
     route, labels = sampling.route(points), hypothesis.labels
     if not hypothesis.is_partial:
         return *observe(points, labels, route, rng), route
@@ -103,9 +102,22 @@ def observe_adjusted(
     return geometry, replace(plain, statistic=statistic), route
 
 
+def observe_residuals(
+    residuals: Residuals, hypothesis: Hypothesis, sampling: Sampling, rng: np.random.Generator
+) -> tuple[Geometry, Observation, Route]:
+    """The statistic, which removes straight lines; and the geometry for its p-value, which allows for any curves."""
+    geometry, observation, route = observe_adjusted(residuals.straight, hypothesis.straight, sampling, rng)
+    if residuals.curved is not residuals.straight:
+        del geometry  # to make room for the second
+        geometry = observe_adjusted(residuals.curved, hypothesis, sampling, rng)[0]
+    elif hypothesis.straight is not hypothesis:
+        geometry = PartialGeometry(geometry.unadjusted, hypothesis)
+    return geometry, observation, route
+
+
 def observe_sample(sample: Sample, sampling: Sampling, rng: np.random.Generator) -> tuple[Geometry, Observation, Route]:
-    """The one pass over x."""
-    return observe_adjusted(adjusted_points(sample), sample.hypothesis, sampling, rng)
+    """The pass over x. There is a second only where x plainly follows a curve in the covariates."""
+    return observe_residuals(Residuals.of(sample.points, sample.hypothesis.terms), sample.hypothesis, sampling, rng)
 
 
 def observed_statistic(geometry: Geometry, hypothesis: Hypothesis) -> float:

@@ -11,7 +11,8 @@ import numpy as np
 from lpctest.adjustment.residuals import WeightedTerms
 from lpctest.arrays import ROUNDED_ZERO, Codes, Floats
 from lpctest.design.exchangeability import membership
-from lpctest.design.hypothesis import Hypothesis, between_subjects, blocks_of_subjects
+from lpctest.design.hypothesis import Hypothesis
+from lpctest.design.subjects import blocks_of_subjects, split_terms
 from lpctest.design.terms import Terms
 from lpctest.geometry.exact import evenly
 from lpctest.limits import require_memory
@@ -160,5 +161,5 @@ def observe_flips(residuals: Points, hypothesis: Hypothesis, units: Codes) -> Fl
     if clusters is None:
         return _flips(residuals.values, scores, terms, units)
     means = membership(clusters.codes) / clusters.sizes[:, None]
-    between = between_subjects(terms, clusters, blocks_of_subjects(terms, clusters))
+    between, _ = split_terms(terms, clusters, blocks_of_subjects(terms, clusters), np.ones(len(residuals), bool))
     return _flips(means @ residuals.values, (means @ scores.T).T, between, np.arange(means.shape[0], dtype=np.int32))

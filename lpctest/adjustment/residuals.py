@@ -1,6 +1,7 @@
 """What blocks and covariates leave of x. The labels play no part, which is what keeps a permutation test exact."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -141,6 +142,7 @@ def huber_residuals(values: Floats, terms: Terms) -> Floats:
 _ROUNDING = 2.0**-49  # of a residual, as a share of the numbers that it came from
 _UNFINISHED = 1e-10  # what the fit's last step may leave, as a share of a typical residual
 _BITS_OF_ONE, _LOG_PER_BIT = np.float64(1).view(np.int64), np.log(2) / 2**52
+_FARTHEST = 1e150  # times a usual row; a no-data code such as 1e300 lies beyond
 _MOST_MERGED = 1e-6  # on the same scale, so that values a few last digits apart stay different
 
 
@@ -177,8 +179,21 @@ def _errors(residuals: Floats, centred: Floats, given: Floats) -> Floats:
     return np.where(matters.any(axis=-1, keepdims=True), errors, np.inf)
 
 
+def _within_reach(values: Floats) -> Floats:
+    """By [fit, column, row]. A row too far out for the others to keep their digits beside it moves in along its ray.
+
+    Such rows stay in order, and look the same from all the others.
+    """
+    if max(values.max(), -values.min()) <= _FARTHEST:
+        return values
+    with np.errstate(over="ignore", under="ignore"):
+        excess = np.maximum(np.abs(values).max(axis=1) / _FARTHEST / np.maximum(_usual_sizes(values), 1)[:, None], 1)
+    return np.asarray(values / (excess / (1 + np.log(excess)))[:, None])
+
+
 def robust_residuals(points: Points, terms: Terms) -> Points:
     """In the units of x. Least squares would spread one outlier over its whole block."""
+    points = replace(points, values=_within_reach(points.values.T[None])[0].T)
     values, scale = points.centred()
     residuals = np.ascontiguousarray(huber_residuals(values.T[None], terms)[0].T)
     errors = _errors(_largest(residuals), _largest(values), _largest(points.values) * scale)
@@ -190,7 +205,7 @@ def robust_residuals(points: Points, terms: Terms) -> Points:
 
 def column_residuals(points: Points, terms: Terms) -> tuple[Floats, Floats]:
     """Each column's own, by [column, row] and in any units; and how close two must be in each to count as tied."""
-    given = np.ascontiguousarray(points.values.T) / 2
+    given = _within_reach(np.ascontiguousarray(points.values.T)[:, None])[:, 0] / 2
     values = given - np.sort(given, axis=1)[:, len(points) // 2, None]
     if points.remainders is not None:
         values += points.remainders.T / 2
@@ -200,6 +215,57 @@ def column_residuals(points: Points, terms: Terms) -> tuple[Floats, Floats]:
     errors = _errors(np.abs(residuals), np.abs(values), np.abs(given) * scales)
     margins = 2 * np.sort(errors, axis=1)[:, len(points) // 2]  # NumPy sorts in vectors, faster than it finds a median
     residuals *= np.abs(residuals) > margins[:, None]
+    return residuals, margins
+
+
+# Fit x again with the covariates' curves, where it plainly follows them. A fainter curve is left to P.
+
+_CURVED_SHARE = 0.1  # of the residuals' variance, beyond chance, that makes a second fit worth its time
+
+
+def clipped_residuals(residuals: Floats) -> Floats:
+    """Shortened as in Huber's fit, to a length of one at most. A fit that passes through most rows leaves zeros."""
+    lengths = np.abs(residuals[:, 0]) if residuals.shape[1] == 1 else np.hypot.reduce(residuals, axis=1)
+    limits = _FULL_WEIGHT * _upper_medians(lengths)
+    return np.asarray(residuals / np.maximum(lengths, np.where(limits > 0, limits, np.inf))[:, None])
+
+
+def _follow_bends(residuals: Floats, terms: Terms) -> Flags:
+    """For the residuals of straight lines, by [fit, column, row]."""
+    if not terms.curves.n_bends:
+        return np.zeros(len(residuals), bool)
+    clipped = clipped_residuals(residuals)
+    total = np.einsum("fci,fci->f", clipped, clipped)
+    explained = np.sum((clipped.reshape(-1, clipped.shape[2]) @ terms.bends.T).reshape(len(clipped), -1) ** 2, axis=1)
+    chance = terms.curves.n_bends / (residuals.shape[2] - terms.straight.rank)
+    return np.asarray(total - explained < (1 - _CURVED_SHARE) * (1 - chance) * total)
+
+
+class Residuals(NamedTuple):
+    """Of x as one vector. The two are one object, unless x plainly follows the curves."""
+
+    straight: Points  # for the statistic
+    curved: Points  # for its p-value and interval
+
+    @classmethod
+    def of(cls, points: Points, terms: Terms | None) -> "Residuals":
+        if terms is None:
+            return cls(points, points)
+        straight = robust_residuals(points, terms.straight)
+        is_curved = _follow_bends(straight.values.T[None], terms)[0]
+        return cls(straight, robust_residuals(points, terms) if is_curved else straight)
+
+
+def curved_columns(straight: Floats, terms: Terms) -> Ints:
+    """Those that need a second fit, from what straight lines leave of each, by [column, row]."""
+    return np.flatnonzero(_follow_bends(straight[:, None], terms))
+
+
+def curved_column_residuals(points: Points, terms: Terms) -> tuple[Floats, Floats]:
+    """As `column_residuals`, with the curves only for the columns that need them."""
+    residuals, margins = column_residuals(points, terms.straight)
+    if len(curved := curved_columns(residuals, terms)):
+        residuals[curved], margins[curved] = column_residuals(points.columns(curved), terms)
     return residuals, margins
 
 

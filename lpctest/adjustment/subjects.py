@@ -6,11 +6,12 @@ import numpy as np
 
 from lpctest.adjustment.ranked_columns import RankedColumns
 from lpctest.adjustment.residuals import WeightedTerms
-from lpctest.arrays import ROUNDED_ZERO, Codes, Floats, Ints
+from lpctest.arrays import ROUNDED_ZERO, Floats, Ints
 from lpctest.design.exchangeability import membership
-from lpctest.design.hypothesis import Subjects
+from lpctest.design.subjects import Subjects
 from lpctest.design.terms import Terms
 from lpctest.geometry.base import Geometry
+from lpctest.geometry.products import Within
 from lpctest.kernels.permutations.panels import SubjectTests
 from lpctest.kernels.ranks.under_design import add_cosines
 
@@ -34,16 +35,16 @@ class Pooled(NamedTuple):
 
 
 def _sums_by_subject(columns: RankedColumns, subjects: Subjects) -> Floats:
-    """By [column, feature, subject], of the scores and then their cosines, each less its mean in the block."""
-    n_blocks, count = np.int64(columns.blocks.max()) + 1, len(columns.traces)
-    # A cell holds the rows of one subject in one block.
-    keys, cells, sizes = np.unique(subjects.of_row * n_blocks + columns.blocks, return_inverse=True, return_counts=True)
-    found = np.zeros((count, len(keys), 1 + N_COSINES))
-    add_cosines(columns.lists, columns.ranks.scores, cells.astype(np.int32), found)
-    sums = found.swapaxes(0, 1).reshape(len(keys), -1)
-    to_subjects, to_blocks = map(membership, divmod(keys, n_blocks))
-    means = (to_blocks @ sums) / (to_blocks @ sizes)[:, None]
-    by_subject = to_subjects @ (sums - sizes[:, None] * means[keys % n_blocks])
+    """By [column, feature, subject], of the scores and then their cosines, less what their block and terms give."""
+    (of_row, rows, sizes), count = subjects.cells, len(columns.traces)
+    found = np.zeros((count, len(rows), 1 + N_COSINES))
+    add_cosines(columns.lists, columns.ranks.scores, of_row, found)
+    sums, blocks = found.swapaxes(0, 1).reshape(len(rows), -1), columns.blocks[rows]
+    to_subjects, to_blocks, within = membership(subjects.of_row[rows]), membership(blocks), subjects.within[:, rows]
+    means, in_blocks = (to_blocks @ sums) / (to_blocks @ sizes)[:, None], to_blocks.multiply(sizes).T
+    by_subject = to_subjects @ sums - (to_subjects @ in_blocks) @ means
+    if len(within):
+        by_subject -= subjects.sums(subjects.within).T @ (within @ sums - (within @ in_blocks) @ means)
     return np.ascontiguousarray(by_subject.T).reshape(count, 1 + N_COSINES, -1)
 
 
@@ -60,7 +61,8 @@ def pool_columns(columns: RankedColumns, subjects: Subjects, chosen: Ints) -> Po
     """The distance between two scores is a sum over cosines, so a subject's mean cosines are its features."""
     sums, sizes = _sums_by_subject(columns, subjects)[chosen], subjects.sizes
     features = sums[:, 1:] / sizes / np.arange(1, N_COSINES + 1)[:, None]
-    return Pooled(features, _intraclass_correlation(sums[:, 0], columns.traces[chosen] / 2, sizes), False)
+    squares = columns.traces[chosen] / 2 * np.mean(subjects.of_row >= 0)
+    return Pooled(features, _intraclass_correlation(sums[:, 0], squares, sizes), False)
 
 
 def _likeness(sums: Floats, sizes: Floats) -> Floats:
@@ -76,20 +78,37 @@ def _means(sums: Floats, sizes: Floats, other_sizes: Floats) -> Floats:
     return np.asarray(means / (means.mean() or 1.0))
 
 
-def _by_landmarks(geometry: Geometry, of_row: Codes, sizes: Floats) -> Pooled:
+def _summed_distances(geometry: Geometry, subjects: Subjects, chosen: Ints) -> tuple[Floats, Floats]:
+    """Between all the subjects and some chosen ones, as they would be at like visits; and the likeness."""
+    count, of_row, within = len(subjects.sizes), subjects.of_row, subjects.within
+    places = np.full(count + 1, -1, np.int32)
+    places[chosen] = np.arange(len(chosen))
+    sums = geometry.products.summed_distances(of_row % (count + 1), places[of_row])[:count]
+    likeness = _likeness(sums[chosen], subjects.sizes[chosen])
+    if not len(within) or not sums.any():
+        return sums, likeness
+    # A subject's indicator loses its part along the terms, on both sides of the dissimilarities.
+    vectors = np.vstack([places[of_row] >= 0, within])
+    (images,) = geometry.products.distance_products([Within(vectors, np.zeros_like(of_row))])
+    images = images[1:] * (sums.sum() / images[0, of_row >= 0].sum())  # in the unit of the sums
+    overlaps = subjects.sums(within)
+    halves = subjects.sums(images) - (images @ within.T) @ overlaps / 2
+    return sums - overlaps.T @ halves[:, chosen] - halves.T @ overlaps[:, chosen], likeness
+
+
+def _by_landmarks(geometry: Geometry, subjects: Subjects) -> Pooled:
     """Nyström's features, from a fixed random choice of subjects. The largest subjects help to measure the likeness."""
+    sizes = subjects.sizes
     drawn = np.random.default_rng(0).permutation(len(sizes))[:_LANDMARKS]
     chosen = np.concatenate([drawn, np.setdiff1d(np.argsort(-sizes, kind="stable")[:_LANDMARKS], drawn)])
-    places = np.full(len(sizes), -1, np.int32)
-    places[chosen] = np.arange(len(chosen))
-    sums = geometry.products.summed_distances(of_row, places[of_row])
+    sums, likeness = _summed_distances(geometry, subjects, chosen)
     means = _means(sums[:, : len(drawn)], sizes, sizes[drawn])
     products = means.mean(axis=1, keepdims=True) - means
     products -= products[drawn].mean(axis=0)
     values, vectors = np.linalg.eigh(products[drawn])
     kept = values > _NEGLIGIBLE * max(values[-1], _NEGLIGIBLE)
     features = np.einsum("sl,lf->fs", products, vectors[:, kept] / np.sqrt(values[kept]))
-    return Pooled(features[None], _likeness(sums[chosen], sizes[chosen]), False)
+    return Pooled(features[None], likeness, False)
 
 
 def pool_geometry(geometry: Geometry, subjects: Subjects) -> Pooled:
@@ -101,9 +120,9 @@ def pool_geometry(geometry: Geometry, subjects: Subjects) -> Pooled:
         column = RankedColumns.of_dense(by_row, np.zeros(1), Terms.of_blocks(np.zeros_like(of_row)))
         return pool_columns(column, subjects, np.arange(1))
     if len(sizes) > min(_MOST_IN_A_MATRIX, max(_MOST_PAIRS_WITH_ROWS / len(of_row), 2 * _LANDMARKS)):
-        return _by_landmarks(geometry, of_row, sizes)
-    sums = geometry.products.summed_distances(of_row, of_row)
-    return Pooled(-_means(sums, sizes, sizes)[None], _likeness(sums, sizes), True)
+        return _by_landmarks(geometry, subjects)
+    sums, likeness = _summed_distances(geometry, subjects, np.arange(len(sizes)))
+    return Pooled(-_means(sums, sizes, sizes)[None], likeness, True)
 
 
 # Weigh pooled subjects, project the design out of them, and U-centre them: see "Subjects" in docs/mathematics.md.

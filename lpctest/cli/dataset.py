@@ -71,8 +71,8 @@ def report_gaps(dataset: Dataset, table: FileTable, options: Namespace) -> Flags
     if not can_compare:
         raise ValueError(f"{facts} That leaves no two classes to compare.{instead or ' Fill them in.'}")
     note(f"{facts} Those {table.row_noun}s were left out; --nan-policy raise refuses them.{instead}")
-    if dataset.y is not None and (lost := sorted(set(dataset.y.dropna()) - set(dataset.y[is_complete]))):
-        note(f"That leaves no row of {quoted(lost)}.")
+    if dataset.y is not None and (lost := dataset.y[~is_complete].value_counts(sort=False)).any():
+        note(f"By class, they are {listing([f'{count:,} of {label!r}' for label, count in lost.items()], 30)}.")
     return is_complete
 
 
@@ -96,8 +96,8 @@ def _point_out_odd_design(design: dict[str, pd.DataFrame], is_used: Flags) -> No
             _point_out_lone_rows(column[is_used].to_frame(), "level")
         elif may_be_codes(column[is_used].to_numpy(float)):
             note(
-                f"{name!r} has only {column[is_used].nunique()} whole values, and was fitted as a number, with a "
-                f"straight line. If they stand for categories, pass --categorical {shlex.quote(name)}"
+                f"{name!r} has only {column[is_used].nunique()} whole values, and was fitted as a number. "
+                f"If they stand for categories, pass --categorical {shlex.quote(name)}"
             )
 
 

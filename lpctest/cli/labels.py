@@ -5,7 +5,7 @@ import unicodedata
 from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,15 +16,21 @@ from lpctest.cli.readers.numerals import DOUBTFUL_LABELS, looks_numeric, parse_c
 from lpctest.cli.readers.table import FileTable, as_text
 from lpctest.sample.labels import check_classes, encode_labels
 
+_NO_BREAK_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ")  # which no one can tell from a space
+
+
+def _as_label(cell: Any) -> str:
+    return as_text(cell).translate(_NO_BREAK_SPACES)
+
 
 def _point_out_lookalikes(name: str, spellings: set[str]) -> None:
     alike = defaultdict(list)
     for spelling in sorted(spellings):
         alike["".join(unicodedata.normalize("NFKC", spelling).casefold().split()).rstrip(".")].append(spelling)
     groups = [group for group in alike.values() if len(group) > 1]
-    if merged := [" and ".join(map(repr, group)) for group in groups if len(set(map(as_text, group))) == 1]:
-        note(f"In {name!r}, labels that differ only in the spaces around them were merged: {listing(merged, 4)}.")
-    if apart := [" and ".join(map(repr, group)) for group in groups if len(set(map(as_text, group))) > 1]:
+    if merged := [" and ".join(map(repr, group)) for group in groups if len(set(map(_as_label, group))) == 1]:
+        note(f"In {name!r}, labels that differ only in spaces that do not show were merged: {listing(merged, 4)}.")
+    if apart := [" and ".join(map(repr, group)) for group in groups if len(set(map(_as_label, group))) > 1]:
         note(
             f"In {name!r}, labels that differ only in case, spacing or form are separate classes: {listing(apart, 4)}. "
             "If they are one, correct the file."
@@ -33,17 +39,20 @@ def _point_out_lookalikes(name: str, spellings: set[str]) -> None:
 
 def spelling_of(wanted: str, labels: Sequence[str]) -> str:
     """The label that a flag means: this very text or else, for a number, its one other spelling, such as 1.0 for 1."""
-    wanted = as_text(wanted)
+    wanted = _as_label(wanted)
     numbers = parse_column(np.array([wanted, *labels], object), ".")[0]
     equal = [label for label, number in zip(labels, numbers[1:], strict=True) if number == numbers[0]]
     return equal[0] if wanted not in labels and len(equal) == 1 else wanted
 
 
 def read_labels(table: FileTable, column: int, options: Namespace, gap_words: set[str]) -> pd.Series:
-    """Labels stay text, so that 01 and 1 differ. `gap_words` are those that the numeric columns use for gaps."""
+    """Labels stay text, so that 01 and 1 differ. They are sorted, unless the file declares their order.
+
+    `gap_words` are those that the numeric columns use for gaps.
+    """
     name, spellings = table.names[column], set(map(str, table.raw_cells[:, column]))
     _point_out_lookalikes(name, {spelling for spelling in spellings if as_text(spelling)})
-    classes = set(map(as_text, spellings)) - {"", *options.na_values}
+    classes = set(map(_as_label, spellings)) - {"", *options.na_values}
     for word in sorted(label for label in classes if label.casefold() in DOUBTFUL_LABELS):
         among_numbers = all(map(looks_numeric, classes - {word}))
         reading = options.na_label or ("missing" if word in gap_words or among_numbers else "class")
@@ -56,10 +65,11 @@ def read_labels(table: FileTable, column: int, options: Namespace, gap_words: se
     numbers, texts = parse_column(np.array(ordered, object), ".")
     if not len(texts):
         ordered = [ordered[place] for place in np.argsort(numbers, kind="stable")]
-    codes = {label: code for code, label in enumerate(ordered)}
-    return pd.Series(
-        pd.Categorical.from_codes([codes.get(as_text(cell), -1) for cell in table.cells[:, column]], ordered), name=name
-    )
+    declared = [label for label in dict.fromkeys(map(_as_label, table.orders.get(name, ()))) if label in classes]
+    is_ordered = bool(declared) and len(declared) == len(classes)
+    codes = {label: code for code, label in enumerate(declared if is_ordered else ordered)}
+    by_row = [codes.get(_as_label(cell), -1) for cell in table.cells[:, column]]
+    return pd.Series(pd.Categorical.from_codes(by_row, list(codes), is_ordered), name=name)
 
 
 def check_is_categorical(y: pd.Series, is_declared: bool, hint: str) -> None:
@@ -106,7 +116,7 @@ class Condition(NamedTuple):
 
     def holds(self, table: FileTable, column: int) -> Flags:
         """A gap meets no condition."""
-        cells = table.texts(column)
+        cells = list(map(_as_label, table.cells[:, column]))
         known, chosen = sorted(set(cells) - {""}), set()
         for value in split_names([self.values], known):
             if (spelling := spelling_of(value, known)) not in known:

@@ -18,7 +18,7 @@ from lpctest.cli.readers import Source, read_grid
 from lpctest.cli.readers.layout import find_table, turned, without_totals
 from lpctest.cli.readers.numerals import looks_numeric
 from lpctest.cli.readers.table import FileTable, Role, as_text, loosely
-from lpctest.design.formula import parse_formula
+from lpctest.design.notation import parse_formula
 from lpctest.messages import counted
 
 # The tables of a study, row for row, and the columns that the flags name in them.
@@ -70,6 +70,8 @@ class Study:
         holders = [table for table in self.tables if table.named(name)]
         if len(holders) == 2 and not self.data.is_turned:
             self._refuse_two_meanings(name)
+        if not holders and sum(len(table.named_in_any_case(name)) for table in self.tables) == 1:
+            holders = [table for table in self.tables if table.named_in_any_case(name)]
         if not holders and not name.isdecimal() and any(table.has_header for table in self.tables):
             raise self._unknown(name)
         table = (holders or self.tables)[0]
@@ -213,13 +215,23 @@ def _find_study(data: FileTable, options: Namespace) -> _Found:
 
 def load_dataset(options: Namespace) -> Dataset:
     """A formula's columns take the place of a label, and go with the design under the name "data"."""
-    variables = [] if options.formula is None else parse_formula(options.formula).variables
+    formula = None if options.formula is None else parse_formula(options.formula)
+    variables = formula.variables if formula else []
     if variables:  # the first helps to find the header and the sheet, as a label does
         options = Namespace(**vars(options) | {"label": variables[0]})
     _check_flags(options)
     whole = _read_data(options)
     whole = as_distances(whole, options) if options.distances else whole
-    found = _find_study(whole, options)
+    try:
+        found = _find_study(whole, options)
+    except ValueError:
+        if formula:  # its first name may be only a part of a column's
+            formula.check_names(
+                _read_sheet(Namespace(**vars(options) | {"label": None})).names if options.labels else whole.names
+            )
+        raise
+    if formula:
+        formula.check_names(found.study.names)
     study = found.study.where(options.where, found.met).with_categories(options.categorical)
     data, label = study.data, None if found.label is None else Place(study.sheet or study.data, found.label)
     if not data.has_header and options.header is None:

@@ -40,6 +40,8 @@ def split_names(wanted: list[str], known: list[str]) -> list[str]:
 
 def unknown_name(kind: str, wanted: str, names: Sequence[str]) -> ValueError:
     by_case = {name.casefold(): name for name in names}
+    if len(alike := sorted({name for name in names if name.casefold() == wanted.casefold()})) > 1:
+        return ValueError(f"There is no {kind} {wanted!r}. Did you mean {' or '.join(map(repr, alike[:3]))}?")
     near = [name for name in by_case if wanted.casefold() in name] + difflib.get_close_matches(
         wanted.casefold(), by_case
     )

@@ -15,6 +15,7 @@ _WITHOUT_TESTS = ("select", "ordination")
 _WITH_ONE_METHOD = ("omnibus", "spread", "anova", "power")
 _WITH_INTERVALS_ON_REQUEST = ("anova", "pairwise", "screen", "screen-classes")
 _WITHOUT_DATA = ("demo", "compile")
+_QUESTION = ("label", "formula")  # the flags that say what is tested
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
 _EXAMPLES = {
     "test": [
@@ -53,7 +54,25 @@ _EXAMPLES = {
 }
 
 
+class _StoreOnce(argparse.Action):
+    """Argparse alone would keep the last of a flag's values, and say nothing."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, flag: str | None = None) -> None:
+        given = vars(namespace).setdefault("given", {})
+        if given.get(self.dest, values) != values:
+            both = f"{flag} is given twice, as {given[self.dest]!r} and {values!r}"
+            if self.dest in _QUESTION:
+                parser.error(f"{both}. Give one; for several factors, use the command anova")
+            note(f"{both}. The last is used.")
+        given[self.dest] = values
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.register("action", None, _StoreOnce)
+
     def error(self, message: str) -> NoReturn:
         note(f"{message}. See '{self.prog} --help'.", "error")
         raise SystemExit(2)
@@ -137,7 +156,7 @@ def _add_design(parser: argparse.ArgumentParser, command: str) -> None:
     add("--blocks", **_NAMES, help="batches, sites or matched sets: remove their differences, and permute within them")
     add("--clusters", **_NAMES, help="permute these subjects whole, for repeated measures")
     if command not in ("spread", "anova"):
-        add("--covariates", **_NAMES, help="adjust for these: numbers linearly, and text as categories")
+        add("--covariates", **_NAMES, help="adjust for these: numbers as smooth curves, and text as categories")
         add("--strata", **_NAMES, help="permute within these, but leave their differences in")
 
 

@@ -17,13 +17,14 @@ from typing import Any
 import pandas as pd
 from tabulate import tabulate
 
-from lpctest.cli.messages import listing, note
+from lpctest.cli.messages import listing, note, quoted
 from lpctest.inference.results import ConfidenceInterval, IndependenceResult, Summary, format_pvalue, format_summary
 from lpctest.messages import printable, require
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _RELEASED_FIELDS = 9  # of a result; later ones go after the label and the columns
+_LATER_FIELDS = ("curves", "omitted")  # the same, for the other tests
 _SMALLEST = sys.float_info.min
 _PVALUES = ("pvalue", "adjusted_pvalue", "view_pvalue", "view_adjusted_pvalue")
 
@@ -99,6 +100,7 @@ def render_result(result: Summary, parts: pd.DataFrame | None, label: str, colum
         title, rows = result.summary()
         return format_summary(title, rows | _what_was_used(label, columns))
     fields: dict[str, Any] = _without_zeros(result.to_dict()) | {"label": label, "columns": columns}
+    fields |= {name: fields.pop(name) for name in _LATER_FIELDS if name in fields}  # which moves them to the end
     if form == "json":
         if "views" in fields:
             fields["views"] = {name: _without_zeros(view) for name, view in fields["views"].items()}
@@ -108,6 +110,8 @@ def render_result(result: Summary, parts: pd.DataFrame | None, label: str, colum
 
 
 def render_table(table: pd.DataFrame, form: str) -> str:
+    if curves := table.attrs.get("curves"):
+        note(f"The p-values and any intervals allow for a smooth curve in {quoted(curves)}.")
     records = [_without_zeros(record) for record in table.to_dict("records")]
     if form != "text":
         return _json(records) if form == "json" else _csv(records)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Array, Codes, Floats, Ints
+from lpctest.arrays import Array, Codes, Flags, Floats, Ints
 
 # What may be exchanged: the labels of units, which are rows or subjects, within strata.
 
@@ -45,6 +45,11 @@ def one_for_each_group(values: Array, groups: Codes) -> tuple[Array, Ints]:
 def is_constant_within(values: Array, groups: Codes) -> bool:
     """Whether all the rows of each group have one value."""
     return not len(one_for_each_group(values, groups)[1])
+
+
+def in_mixed_groups(labels: Codes, groups: Codes) -> Flags:
+    """Whether each row's group has more than one label. A group with one says nothing of their differences."""
+    return np.isin(groups, groups[one_for_each_group(labels, groups)[1]])
 
 
 def count_cells(labels: Codes, strata: Codes) -> tuple[Ints, Ints]:
@@ -102,11 +107,11 @@ class Exchangeability:
 
 # Split strata into sets of units whose covariates predict much the same label.
 #
-# Residuals of a label are not alike across its whole range of odds: their spread changes, and a linear fit leaves a
-# curve. Exchanging them only between neighbours keeps both in the null distribution.
+# Residuals of a label are not alike across its whole range of odds: their spread changes, and so may that of x.
+# Exchanging them only between neighbours keeps that in the null distribution.
 
 # A set keeps its own share of a real effect, so small sets would cost power.
-_FEWEST_UNITS, _UNITS_PER_ROOT = 20, 1.0
+_FEWEST_UNITS, _UNITS_PER_ROOT = 10, 1.0
 
 
 def _halves(fitted: Floats, fewest: int) -> list[Ints] | None:

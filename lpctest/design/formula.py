@@ -1,7 +1,7 @@
-"""From a formula's text to its terms, and from those and the data to each term's values."""
+"""The values of a formula's terms, from the data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -9,61 +9,16 @@ import numpy as np
 
 from lpctest import limits
 from lpctest.arrays import Floats
-from lpctest.design.expressions import Expression
+from lpctest.design.notation import Formula, Product
 from lpctest.sample.covariates import crossed
 from lpctest.sample.labels import Labels
-
-_EXAMPLE = 'such as "diet * week + age"'
-
-
-@dataclass(frozen=True)
-class Formula:
-    """Each term is the product of some expressions. The mean is always fitted, and is not among them."""
-
-    terms: tuple[tuple[Expression, ...], ...]
-
-    @property
-    def expressions(self) -> dict[str, Expression]:
-        return {expression.text: expression for term in self.terms for expression in term}
-
-    @property
-    def variables(self) -> list[str]:
-        """The columns that it reads."""
-        return list(dict.fromkeys(name for own in self.expressions.values() for name in own.variables))
-
-
-def parse_formula(text: str) -> Formula:
-    """Nothing in it is run."""
-    import formulaic
-
-    if not isinstance(text, str):
-        raise TypeError(f"The formula must be text, {_EXAMPLE}, not {type(text).__name__}.")
-    if "|" in text and "`" not in text:
-        raise ValueError("The formula has no random effects, such as (1 | subject). Pass the subjects as clusters.")
-    try:
-        parsed = formulaic.Formula(text)
-    except (formulaic.errors.FormulaicError, SyntaxError, RecursionError) as error:
-        cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
-        raise ValueError(
-            f"The formula {text!r:.200} cannot be read: {cause}. Put a name that has spaces or signs between backticks."
-        ) from None
-    if not isinstance(parsed, formulaic.SimpleFormula):
-        raise ValueError(f"x is the response, so give only the formula's right-hand side, {_EXAMPLE}.")
-    readers = {"lookup": Expression.of_column, "python": Expression.parse}
-    terms = [
-        tuple(readers[own.eval_method.value](own.expr) for own in term.factors if own.eval_method.value in readers)
-        for term in parsed
-    ]
-    if not any(terms):
-        raise ValueError(f"The formula {text!r} has no term to test. Name some columns, {_EXAMPLE}.")
-    return Formula(tuple(filter(None, terms)))
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
     """Its columns are each of its numbers, within each of its categories."""
 
-    expressions: tuple[Expression, ...]
+    expressions: Product
     categories: Labels  # one class, if it has none
     numbers: Floats | None  # by [row, column]
 
@@ -74,6 +29,11 @@ class Term:
     @property
     def variables(self) -> set[str]:
         return {name for expression in self.expressions for name in expression.variables}
+
+    @property
+    def is_curve(self) -> bool:
+        """Whether the formula has already chosen its shape, as with bs()."""
+        return self.numbers is not None and self.numbers.shape[1] > 1
 
     def contains(self, other: "Term") -> bool:
         return {own.text for own in other.expressions} <= {own.text for own in self.expressions}
@@ -108,9 +68,27 @@ def _tamed(values: Labels | Floats, is_free_to_shift: bool) -> Labels | Floats:
     if is_free_to_shift:
         distinct, codes = np.unique(values, axis=0, return_inverse=True)
         if len(distinct) <= 2:
-            return Labels(codes.ravel().astype(np.int32), tuple(range(len(distinct))))
+            return Labels(codes.ravel().astype(np.int32), tuple(distinct[:, 0].tolist()))
         values = values / 2 - np.median(values / 2, axis=0)
     return np.asarray(values / np.maximum(np.abs(values).max(axis=0), np.finfo(float).tiny))
+
+
+def _free_to_shift(term: set[str], numbers: list[str], present: list[set[str]]) -> list[str]:
+    """The numbers whose origins count for nothing, because the model has every term that shifting them would add."""
+    free, reached = [], [term]
+    for name in numbers:
+        if all(own - {name} in present for own in reached):
+            free.append(name)
+            reached += [own - {name} for own in reached]
+    return free
+
+
+def evaluate_random_factor(formula: Formula, columns: Mapping[str, Any]) -> Term | None:
+    """Its columns are categories, even if they are written as numbers."""
+    if not formula.random:
+        return None
+    term = Term(formula.random, crossed([own.as_factor().evaluate(columns) for own in formula.random]), None)
+    return replace(term, categories=replace(term.categories, name=term.name))
 
 
 def evaluate_terms(formula: Formula, columns: Mapping[str, Any]) -> list[Term]:
@@ -119,8 +97,9 @@ def evaluate_terms(formula: Formula, columns: Mapping[str, Any]) -> list[Term]:
     present = [{own.text for own in term} for term in formula.terms] + [set()]
     n, terms = len(next(iter(columns.values()))), []
     for expressions, texts in zip(formula.terms, present, strict=False):
-        # A number's origin counts for nothing if the term without it is in the model too.
-        parts = [_tamed(values[own.text], texts - {own.text} in present) for own in expressions]
+        numeric = [own.text for own in expressions if not isinstance(values[own.text], Labels)]
+        free = _free_to_shift(texts, numeric, present)
+        parts = [_tamed(values[own.text], own.text in free) for own in expressions]
         categories = [part for part in parts if isinstance(part, Labels)] or [Labels(np.zeros(n, np.int32), (0,))]
         numbers = [part for part in parts if not isinstance(part, Labels)]
         terms.append(Term(expressions, crossed(categories), reduce(_products, numbers) if numbers else None))

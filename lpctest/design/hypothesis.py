@@ -8,78 +8,11 @@ import numpy as np
 
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.design import Design
-from lpctest.design.exchangeability import Exchangeability, count_cells, cross_codes, neighbourhoods, one_for_each_group
+from lpctest.design.curves import with_curves
+from lpctest.design.exchangeability import Exchangeability, count_cells, cross_codes, neighbourhoods
+from lpctest.design.subjects import Subjects, blocks_of_subjects, classes_and_strata, comparable_rows, split_terms
 from lpctest.design.terms import Contrasts, Terms, read_terms
 from lpctest.sample.labels import Labels
-
-# The subjects of a design with clusters, and the terms that differ between them.
-
-_MOSTLY_BETWEEN = 0.5  # of a term's variance; one that varies more within subjects is only removed from x
-_MOST_GROUPS = 256  # written out as terms; the means of more are only removed from x
-
-
-@dataclass(frozen=True, eq=False)
-class Subjects:
-    """They are numbered in the order of their `Exchangeability`."""
-
-    of_row: Codes
-    scores: Contrasts  # of their labels, before any weights or terms
-    directions: Floats  # by [term, subject]: what is adjusted for, beside the strata
-
-    @property
-    def sizes(self) -> Floats:
-        return np.bincount(self.of_row).astype(np.float64)
-
-
-def _one_for_each(column: Labels, clusters: Labels, what: str, remedy: str) -> Codes:
-    codes, clashes = one_for_each_group(column.codes, clusters.codes)
-    if len(clashes):
-        cluster = clusters.codes[clashes[0]]
-        both = f"{column.classes[column.codes[clashes[0]]]!r} and {column.classes[codes[cluster]]!r}"
-        raise ValueError(f"Cluster {clusters.classes[cluster]!r} has more than one {what}: {both}. {remedy}")
-    return codes
-
-
-def classes_and_strata(labels: Labels, strata: Labels | None, clusters: Labels) -> tuple[Codes, Codes]:
-    """Those of each subject."""
-    codes = np.zeros(len(clusters.classes), np.int32)
-    if strata is not None:  # first, since numbers reused in each stratum would also seem to change their label
-        remedy = (
-            "Each cluster must lie in one stratum. If subjects are numbered afresh in each, make the numbers "
-            "unique by joining the two columns: list(zip(strata, clusters)) in Python, or one column such as "
-            "site_subject in a file."
-        )
-        codes = _one_for_each(strata, clusters, "stratum", remedy)
-    remedy = (
-        "Clusters are permuted whole. If labels vary within a subject, pass the subjects as blocks instead. If "
-        "subjects are numbered afresh in each class or site, make the numbers unique by joining the two columns."
-    )
-    return _one_for_each(labels, clusters, "label", remedy), codes
-
-
-def blocks_of_subjects(terms: Terms, clusters: Labels) -> Codes:
-    """Subjects that are seen in several blocks, such as visits, cannot be held within one. All then share a block."""
-    blocks, clashes = one_for_each_group(terms.blocks, clusters.codes)
-    return np.zeros_like(blocks) if len(clashes) else blocks
-
-
-def between_subjects(terms: Terms, clusters: Labels, strata: Codes) -> Terms:
-    """Terms with an entry for each subject: the strata, and what else is mostly constant within subjects."""
-    subjects, roots = clusters.codes, np.sqrt(clusters.sizes)
-    sums = [np.bincount(subjects, vector) for vector in terms.basis]
-    if len(terms.group_sizes) <= _MOST_GROUPS:
-        sums += [np.bincount(subjects, terms.unit_vector(group)) for group in range(len(terms.group_sizes))]
-    pooled = np.reshape(sums, (-1, len(roots))) / roots
-    shares, mixtures = np.linalg.eigh(np.einsum("vs,ws->vw", pooled, pooled))
-    between = Terms.of_blocks(strata)
-    for mixture in mixtures.T[shares > _MOSTLY_BETWEEN]:
-        direction = np.einsum("v,vs->s", mixture, pooled) / roots
-        if np.ptp(direction) > 1e-9 * np.abs(direction).max():  # else it is the mean, with rounding
-            between = between.with_vector(direction)
-    return between
-
-
-# The hypothesis, and how a design gives one.
 
 
 class NotComparable(ValueError):
@@ -125,6 +58,18 @@ class Hypothesis:
         """The terms or, with none, the mean."""
         return self.terms or Terms.of_blocks(np.zeros(len(self.labels.codes), np.int32))
 
+    @property
+    def curves(self) -> tuple[str, ...]:
+        """The names of the covariates whose curves the p-value and the interval allow for."""
+        return self.terms.curves.names if self.terms else ()
+
+    @cached_property
+    def straight(self) -> "Hypothesis":
+        """That of the statistic, whose covariates have no curves. It is not for permuting."""
+        if self.terms is None or not self.terms.curves.n_bends:
+            return self
+        return replace(self, terms=self.terms.straight, residual_contrasts=None, subjects=None)
+
     @cached_property
     def contrasts(self) -> Contrasts:
         """How the rows' labels become the vectors of the statistic."""
@@ -132,8 +77,8 @@ class Hypothesis:
             return self.residual_contrasts
         terms = self.projection
         scores = terms.class_scores(self.labels)
-        by_row = np.array([terms.residuals(score) - score for score in scores[:, self.labels.codes]])
-        return Contrasts(scores, by_row)
+        by_row = scores[:, self.labels.codes]
+        return Contrasts(scores, np.ascontiguousarray(terms.residuals(by_row) - by_row))
 
     @property
     def df(self) -> int:
@@ -177,7 +122,7 @@ def _check_estimable(labels: Labels, terms: Terms, design: Design) -> None:
 def _residual_labels(labels: Labels, terms: Terms, scores: Floats) -> tuple[Codes, Contrasts, Floats]:
     """Number the units' distinct residuals. Returns those numbers, their contrasts, and the fitted values."""
     by_unit, root = scores[:, labels.codes], math.sqrt(len(labels.codes))
-    residuals = np.array([terms.residuals(score) for score in by_unit])
+    residuals = terms.residuals(by_unit)
     _, firsts, numbers = np.unique(np.round(residuals.T * root, 9), axis=0, return_index=True, return_inverse=True)
     by_label, codes = np.ascontiguousarray(residuals[:, firsts]), numbers.ravel().astype(np.int32)
     rounding = np.ascontiguousarray(residuals - by_label[:, codes])
@@ -228,13 +173,15 @@ def _of_subjects(plain: Hypothesis, clusters: Labels) -> Hypothesis:
     codes, strata = classes_and_strata(plain.labels, plain.design.strata, clusters)
     classes = replace(plain.labels, codes=codes)
     strata = cross_codes(strata, blocks_of_subjects(plain.projection, clusters))
-    terms = between_subjects(plain.projection, clusters, strata)
+    counted = comparable_rows(plain.labels, plain.projection, clusters)
+    terms, within = split_terms(plain.projection, clusters, strata, counted)
     exchangeability, contrasts = _exchangeability(classes, strata, terms)
     assert exchangeability.places is not None
     by_label = contrasts.by_label if contrasts else Terms.of_blocks(strata).class_scores(classes)
     scores = Contrasts(by_label, np.zeros((len(by_label), len(codes))))
     directions = terms.basis[:, np.argsort(exchangeability.places)]
-    subjects = Subjects(exchangeability.places[clusters.codes].astype(np.int32), scores, directions)
+    of_row = np.where(counted, exchangeability.places[clusters.codes], -1).astype(np.int32)
+    subjects = Subjects(of_row, scores, directions, within, plain.projection.blocks)
     return replace(plain, exchangeability=replace(exchangeability, places=None), subjects=subjects)
 
 
@@ -246,7 +193,7 @@ def adjusted_hypothesis(labels: Labels, design: Design) -> Hypothesis:
     hypothesis = Hypothesis(design, labels, freely, terms if terms and terms.rank > 1 else None)
     if hypothesis.is_partial:
         _check_estimable(labels, hypothesis.projection, design)
-    return hypothesis
+    return replace(hypothesis, terms=hypothesis.terms and with_curves(hypothesis.terms, design, labels))
 
 
 def with_exchangeability(adjusted: Hypothesis) -> Hypothesis:

@@ -1,28 +1,23 @@
-"""A model with several terms: reading its columns, and the hypothesis of each term."""
+"""Read x, a formula's columns and the design together."""
 
 from dataclasses import dataclass, replace
-from functools import reduce
-from typing import Any, NamedTuple
+from datetime import date
+from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Array, Codes
 from lpctest.design import Design, DesignArguments
-from lpctest.design.exchangeability import cross_codes, is_constant_within
-from lpctest.design.formula import Formula, Term, evaluate_terms, parse_formula
-from lpctest.design.hypothesis import Hypothesis, adjusted_hypothesis, with_exchangeability
+from lpctest.design.expressions import ISO_DATE
+from lpctest.design.formula import Term, evaluate_random_factor, evaluate_terms
+from lpctest.design.gaps import count_omitted
+from lpctest.design.notation import Formula, parse_formula
 from lpctest.design.study import read_design
-from lpctest.design.terms import Terms
-from lpctest.design.units import MANY_BLOCKS
-from lpctest.messages import warn
+from lpctest.messages import Keyword, Message, warn
 from lpctest.sample.arguments import unknown_name
 from lpctest.sample.columns import is_annotated, is_frame, look_up, row_annotations
-from lpctest.sample.covariates import Covariates, may_be_codes, read_covariate
-from lpctest.sample.labels import Labels, split_label_columns
-from lpctest.sample.numbers import read_numbers
+from lpctest.sample.covariates import MOST_CODES, may_be_codes, read_covariate
+from lpctest.sample.labels import Labels, declared_order, encode_labels, split_label_columns
 from lpctest.sample.points import Points, complete_rows
-
-# Read x, a formula's columns and the design together.
 
 _FEWEST_ROWS = 3
 
@@ -34,6 +29,7 @@ class Model:
     points: Points
     terms: list[Term]
     design: Design
+    random: Term | None  # a factor whose levels are the design's clusters
 
 
 def _columns_by_name(x: Any, data: Any) -> tuple[dict[str, list[Any]], str]:
@@ -68,30 +64,60 @@ def _as_names(value: Any, by_name: dict[str, list[Any]]) -> list[str]:
     return list(value) if is_list else []
 
 
-def _values(column: Any, title: str, n_rows: int, nan_policy: str) -> tuple[Array, Array]:
-    """Floats or, for categories, objects; and the gaps."""
-    read = read_covariate(column, title, n_rows, nan_policy)
-    gaps = read.gaps if isinstance(read, Labels) else np.isnan(read)
-    if isinstance(read, Labels):
-        return np.fromiter([*read.classes, None], object)[read.codes], gaps
-    return read if gaps.all() else read_numbers(column).parts()[0][:, 0], gaps
+_SINGLE_PRECISION = ("float32", "float", "float[pyarrow]")  # as NumPy, pandas, Polars and Arrow name it
 
 
-def _point_out_codes(formula: Formula, columns: dict[str, Array]) -> None:
-    for expression in formula.expressions.values():
-        name = expression.variables[0]
-        if expression.is_column and columns[name].dtype != object and may_be_codes(columns[name]):
+def _values(column: Any, labels: Labels, is_number: bool) -> Any:
+    """For a formula, without its gaps. Numbers keep their type, and ordered factors their order."""
+    import pandas as pd
+
+    if not is_number:
+        values, order = np.fromiter(labels.classes, object)[labels.codes], declared_order(column)
+        return values if order is None else pd.Categorical(values, order, ordered=True)
+    numbers = np.array(labels.classes)[labels.codes]
+    if str(getattr(column, "dtype", getattr(column, "type", ""))).lower() in _SINGLE_PRECISION:
+        return numbers.astype(np.float32)
+    return numbers.astype(np.float64) if numbers.dtype == object else numbers
+
+
+def _is_date(value: Any) -> bool:
+    return isinstance(value, date | np.datetime64) or (isinstance(value, str) and bool(ISO_DATE.fullmatch(value)))
+
+
+def _point_out_readings(formula: Formula, columns: dict[str, Any]) -> None:
+    """Of numbers that may be categories, and of dates, which are."""
+    for name in (own.variables[0] for own in formula.expressions.values() if own.is_column):
+        values, as_factor = columns[name], f"C({name if name.isidentifier() else f'`{name}`'})"
+        if values.dtype.kind in "iuf" and may_be_codes(values.astype(np.float64)):
             warn(
-                f"{name!r} has only {len(np.unique(columns[name]))} whole values, and was fitted as a number, with a "
-                f"straight line. If they stand for categories, write C({name if name.isidentifier() else f'`{name}`'}) "
-                "in the formula."
+                f"{name!r} has only {len(np.unique(values))} whole values, and was fitted as a number. If they stand "
+                f"for categories, write {as_factor} in the formula."
             )
+        elif values.dtype == object and all(map(_is_date, values)) and (count := len(set(values))) > 2:
+            warn(
+                f"{name!r} holds dates, and was fitted as a factor with a level for each of the {count:,}. To keep "
+                f"that, write {as_factor}. For a trend, add a column of numbers, such as the days since the first."
+            )
+
+
+def _with_random_factor(design: Design, random: Term | None, terms: list[Term]) -> Design:
+    """Its levels are the clusters."""
+    if random is None:
+        return design
+    if any(term.contains(random) and random.contains(term) for term in terms):
+        raise ValueError(f"{random.name!r} is both a fixed and a random factor. Keep only (1 | {random.name}).")
+    if design.clusters is not None:
+        raise ValueError(
+            Message(f"(1 | {random.name}) already names the independent units. Leave out ", Keyword("clusters"), ".")
+        )
+    return replace(design, clusters=random.categories)
 
 
 def read_model(x: Any, text: str, data: Any, layer: str | None, nan_policy: str, arguments: DesignArguments) -> Model:
     """The design may name columns of the data too."""
     formula = parse_formula(text)
     by_name, where = _columns_by_name(x, data)
+    formula.check_names(by_name)
     given = {f"{where}[{name!r}]": _find("A term", name, by_name, where) for name in formula.variables}
     used = formula.variables
     for argument, value in arguments._asdict().items():
@@ -103,82 +129,23 @@ def read_model(x: Any, text: str, data: Any, layer: str | None, nan_policy: str,
     if is_frame(x):  # what describes the rows is no part of the response
         x = look_up(x, {f"column {place}": name for place, name in enumerate(x.columns) if str(name) in used})[0]
     table, given, design = read_design(x, layer, nan_policy, given, arguments)
-    read = [_values(column, title, table.shape[0], nan_policy) for title, column in given.items()]
-    wanted = ~(np.any([gaps for _, gaps in read], axis=0) | design.gaps)
-    is_plain = len(formula.terms) == 1 and not design.names
+    are_numbers = [
+        not isinstance(read_covariate(column, title, table.shape[0], nan_policy), Labels)
+        for title, column in given.items()
+    ]
+    encoded = [encode_labels(column, title) for title, column in given.items()]
+    wanted = ~(np.any([labels.gaps for labels in encoded], axis=0) | design.gaps)
+    is_plain = len(formula.terms) == 1 and not design.names and not formula.random
     points, rows = complete_rows(table, slice(None), wanted, nan_policy, ranked=is_plain)
     if len(points) < _FEWEST_ROWS:
         raise ValueError(f"Only {len(points)} rows have every value, too few for a model. Drop the columns with gaps.")
-    columns = {name: values[rows] for name, (values, _) in zip(formula.variables, read, strict=True)}
-    _point_out_codes(formula, columns)
-    return Model(points, evaluate_terms(formula, columns), design.keep(rows))
-
-
-# What is asked of each term of a model: what it is adjusted for, and whether it is permuted or flipped.
-#
-# docs/mathematics.md has the reasons, under "Terms of a formula".
-
-_KEPT_WITHIN_CELLS = 0.7  # of a term's contrasts, for permutations within the cells to keep most of the power
-
-
-class Question(NamedTuple):
-    """One term's test. It is permuted, as its hypothesis says, unless it has units to flip."""
-
-    hypothesis: Hypothesis
-    flipped: Codes | None = None  # each row's unit
-
-
-def adjusting_terms(terms: list[Term], number: int, sequential: bool) -> list[Term]:
-    """Those before this one, or else all that do not contain it."""
-    return terms[:number] if sequential else [other for other in terms if not other.contains(terms[number])]
-
-
-def varies_within_subjects(term: Term, design: Design) -> bool:
-    return design.clusters is not None and not is_constant_within(term.labels.codes, design.clusters.codes)
-
-
-def design_of(term: Term, others: list[Term], design: Design) -> Design:
-    """With the other terms for covariates. A term that varies within subjects has them for its blocks."""
-    named = [(other.name, column) for other in others for column in other.columns]
-    if varies_within_subjects(term, design):
-        named += [(design.blocks.name, design.blocks)] if design.blocks else []
-        design = Design(blocks=design.clusters)
-    return replace(design, covariates=Covariates(*zip(*named, strict=True)) if named else None)
-
-
-def _cells(hypothesis: Hypothesis) -> Labels | None:
-    """All the categories that are adjusted for, crossed; None if the term hardly varies within those cells."""
-    design = hypothesis.design
-    categories = [own.codes for own in design.adjusting_columns if isinstance(own, Labels)]
-    if design.clusters is not None:
-        categories = [codes for codes in categories if is_constant_within(codes, design.clusters.codes)]
-    codes = reduce(cross_codes, categories, np.zeros_like(hypothesis.labels.codes))
-    contrasts = hypothesis.contrasts.by_label[:, hypothesis.labels.codes] + hypothesis.contrasts.by_row
-    within = Terms.of_blocks(codes)
-    kept = [np.sum(within.residuals(contrast) ** 2) for contrast in contrasts]
-    return Labels(codes, tuple(range(codes.max() + 1))) if np.mean(kept) >= _KEPT_WITHIN_CELLS else None
-
-
-def _units(design: Design, n_rows: int) -> Codes:
-    if design.clusters is not None:
-        return design.clusters.codes
-    has_many_blocks = design.blocks is not None and len(design.blocks.classes) >= MANY_BLOCKS
-    return design.blocks.codes if design.blocks and has_many_blocks else np.arange(n_rows, dtype=np.int32)
-
-
-def question_of(term: Term, others: list[Term], design: Design) -> Question:
-    """Raises `NotComparable` if the design and the other terms leave nothing to test."""
-    adjusted = adjusted_hypothesis(term.labels, design_of(term, others, design))
-    flipped = Question(adjusted, _units(design, len(term.labels.codes)))
-    if varies_within_subjects(term, design):
-        return flipped
-    if not adjusted.projection.has_covariates:
-        return Question(with_exchangeability(adjusted))
-    cells = _cells(adjusted)
-    # Permuting a term that is made from the adjusted ones would not leave those as they are, unless within their cells.
-    ingredients = [other for other in others if other.variables & term.variables]
-    if ingredients and (cells is None or any(other.numbers is not None for other in ingredients)):
-        return flipped
-    if cells is not None and len(cells.classes) > len(adjusted.projection.block_sizes):  # they cross several factors
-        adjusted = replace(adjusted, design=replace(adjusted.design, strata=cells.in_order_of_appearance()))
-    return Question(with_exchangeability(adjusted))
+    columns, fixed = {}, {name for own in formula.expressions.values() for name in own.variables}
+    for name, column, labels, is_number in zip(formula.variables, given.values(), encoded, are_numbers, strict=True):
+        columns[name] = _values(column, labels.keep(rows), is_number)
+        if name in fixed and 2 * len(labels.classes) <= len(rows) and len(labels.classes) <= MOST_CODES:
+            count_omitted(labels, rows, name)
+    for note in formula.notes:
+        warn(note)
+    _point_out_readings(formula, columns)
+    terms, random = evaluate_terms(formula, columns), evaluate_random_factor(formula, columns)
+    return Model(points, terms, _with_random_factor(design.keep(rows), random, terms), random)

@@ -3,8 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from lpctest.arrays import Flags
 from lpctest.design import NO_DESIGN, Design, DesignArguments
+from lpctest.design.gaps import count_omitted
 from lpctest.design.hypothesis import Hypothesis, read_hypothesis
 from lpctest.sample.columns import read_table
 from lpctest.sample.covariates import Covariates, crossed, parts_of, read_covariate
@@ -20,10 +23,13 @@ class Sample:
     points: Points
     labels: Labels
     hypothesis: Hypothesis
+    omitted: tuple[int, ...] = ()  # the rows of each class that had gaps
 
     def keep(self, rows: Flags) -> "Sample":
         labels = self.labels.keep(rows)
-        return Sample(self.points.keep(rows), labels, read_hypothesis(labels, self.hypothesis.design.keep(rows)))
+        hypothesis = read_hypothesis(labels, self.hypothesis.design.keep(rows))
+        omitted = tuple(self.omitted[code] for code in np.unique(self.labels.codes[rows])) if self.omitted else ()
+        return Sample(self.points.keep(rows), labels, hypothesis, omitted)
 
 
 class _Part(NamedTuple):
@@ -70,11 +76,10 @@ def read_design(
 def read_study(
     x: Any, y: Any, layer: str | None, nan_policy: str, arguments: DesignArguments = NO_DESIGN, scores: Any = None
 ) -> tuple[Table, Labels, Design]:
-    """x, the labels and the design's columns. A row with a gap in any of those columns gets one in the labels too."""
+    """x, the labels and the design's columns, each with its own gaps."""
     table, given, design = read_design(x, layer, nan_policy, {"y": y}, arguments)
     labels = with_scores(read_labels(given["y"], "y", table.shape[0], nan_policy), scores)
-    gaps = design.gaps
-    return table, labels.only(~gaps) if gaps.any() else labels, design
+    return table, labels, design
 
 
 def read_sample(
@@ -88,8 +93,9 @@ def read_sample(
     scores: Any = None,
 ) -> Sample:
     """Check x, y, the design and any scores. `ranked` allows infinities in a single column."""
-    table, labels, columns = read_study(x, y, layer, nan_policy, design, scores)
-    points, rows = complete_rows(table, slice(None), ~labels.gaps, nan_policy, ranked=ranked and not columns.adjusts)
-    labels = labels if rows.all() else labels.keep(rows)
+    table, given, columns = read_study(x, y, layer, nan_policy, design, scores)
+    wanted = ~(given.gaps | columns.gaps)
+    points, rows = complete_rows(table, slice(None), wanted, nan_policy, ranked=ranked and not columns.adjusts)
+    labels = given if rows.all() else given.keep(rows)
     check_classes(labels)
-    return Sample(points, labels, read_hypothesis(labels, columns.keep(rows)))
+    return Sample(points, labels, read_hypothesis(labels, columns.keep(rows)), count_omitted(given, rows))

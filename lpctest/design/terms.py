@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 
 from lpctest import limits
-from lpctest.arrays import Codes, Floats, Ints
+from lpctest.arrays import Codes, Flags, Floats, Ints
+from lpctest.design.exchangeability import is_constant_within
 from lpctest.kernels.permutations.panels import fill_scores, refitted
 from lpctest.limits import require_memory
 from lpctest.sample.covariates import Covariates
@@ -22,8 +25,20 @@ _VECTORS_AT_A_TIME = 64  # which stay small however many levels there are
 _FEWER_TERMS = "Merge some levels, adjust for fewer terms, or pass a number that stands for them."
 
 
-def _less_means(vector: Floats, groups: Codes, sizes: Floats) -> Floats:
-    return np.asarray(vector - (np.bincount(groups, vector) / sizes)[groups])
+def _less_means(vectors: Floats, groups: Codes, sizes: Floats) -> Floats:
+    """Along the last axis."""
+    sums = [np.bincount(groups, vector) for vector in np.atleast_2d(vectors)]
+    means = np.reshape(sums, (*vectors.shape[:-1], len(sizes))) / sizes
+    return np.asarray(vectors - (means if len(sizes) == 1 else means[..., groups]))
+
+
+class Curves(NamedTuple):
+    """What is allowed for beyond the covariates' straight lines. A bend is one degree of freedom of that."""
+
+    n_bends: int = 0  # they are the last vectors of the basis
+    names: tuple[str, ...] = ()  # of the covariates that have some
+    refused: tuple[str, ...] = ()  # and of those that there was no room for
+    finer: tuple[tuple[str, Floats], ...] = ()  # the bends that twice the knots would add to a covariate
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +50,7 @@ class Terms:
     groups: Codes
     group_sizes: Floats
     basis: Floats  # by [vector, row]; each sums to zero in every group
+    curves: Curves = Curves()
 
     @classmethod
     def of_blocks(cls, blocks: Codes, groups: Codes | None = None) -> "Terms":
@@ -51,11 +67,32 @@ class Terms:
         """Whether there is more to it than the blocks."""
         return self.rank > len(self.block_sizes)
 
+    @property
+    def bends(self) -> Floats:
+        return self.basis[len(self.basis) - self.curves.n_bends :]
+
+    @cached_property
+    def straight(self) -> "Terms":
+        """Without the bends, as the statistic has them."""
+        return replace(self, basis=self.basis[: -self.curves.n_bends], curves=Curves()) if len(self.bends) else self
+
+    def keep(self, rows: Flags) -> "Terms":
+        """The same terms, fitted to some of the rows."""
+        if rows.all():
+            return self
+        blocks, groups = (np.unique(own[rows], return_inverse=True)[1] for own in (self.blocks, self.groups))
+        means = Terms.of_blocks(blocks.astype(np.int32), groups.astype(np.int32))
+        return reduce(Terms.with_vector, self.basis[:, rows], means)
+
+    def is_constant_in_blocks(self, values: Floats) -> bool:
+        """Or in the groups, so that no function of the values adds to the terms."""
+        return is_constant_within(values, self.blocks) or is_constant_within(values, self.groups)
+
     def residuals(self, vector: Floats) -> Floats:
-        """(I − P)·vector."""
+        """(I − P) times a vector, or times each of several."""
         for _ in range(2):  # once leaves rounding errors as large as what is left of a nearly redundant vector
             vector = _less_means(vector, self.groups, self.group_sizes)
-            vector = vector - np.einsum("v,vi->i", np.einsum("vi,i->v", self.basis, vector), self.basis)
+            vector = vector - np.einsum("...v,vi->...i", np.einsum("vi,...i->...v", self.basis, vector), self.basis)
         return vector
 
     def with_vector(self, vector: Floats) -> "Terms":
@@ -74,7 +111,7 @@ class Terms:
             return
         for first in range(0, self.rank, _VECTORS_AT_A_TIME):
             vectors = map(self.unit_vector, range(first, min(first + _VECTORS_AT_A_TIME, self.rank)))
-            yield np.array([_less_means(vector, self.blocks, self.block_sizes) for vector in vectors])
+            yield _less_means(np.array(list(vectors)), self.blocks, self.block_sizes)
 
     def unit_vector(self, number: int) -> Floats:
         """One of an orthonormal basis of all the terms: the groups first."""
@@ -90,10 +127,10 @@ class Terms:
         # Each contrast is written out over the rows, in a few copies.
         require_memory(32 * count * len(self.groups), f"A design with {count:,} classes", remedy)
         if labels.scores is None:
-            return _orthonormal_mixtures(self._left_of_classes(labels)) / np.sqrt(labels.sizes)
+            return orthonormal_mixtures(self._left_of_classes(labels)) / np.sqrt(labels.sizes)
         scores = np.array([_standardised(score, labels.sizes) for score in labels.scores])
-        left = np.array([self.residuals(score[labels.codes]) for score in scores])
-        return np.asarray(np.einsum("cs,sk->ck", _orthonormal_mixtures(np.einsum("si,ti->st", left, left)), scores))
+        left = self.residuals(scores[:, labels.codes])
+        return np.asarray(np.einsum("cs,sk->ck", orthonormal_mixtures(np.einsum("si,ti->st", left, left)), scores))
 
     def _left_of_classes(self, labels: Labels) -> Floats:
         """The products of the residuals of the classes' indicators, each of length one, without writing them out."""
@@ -115,10 +152,10 @@ def _standardised(score: Floats, sizes: Ints) -> Floats:
     return np.asarray(score / (np.sqrt(np.sum(sizes * score**2)) or 1.0))
 
 
-def _orthonormal_mixtures(products: Floats) -> Floats:
-    """By [mixture, vector], for vectors with these products. What is left of none is dropped."""
+def orthonormal_mixtures(products: Floats, least: float = _DETERMINED) -> Floats:
+    """By [mixture, vector], for vectors with these products. A mixture of less than this squared length is dropped."""
     shares, directions = np.linalg.eigh(products)
-    kept = shares > _DETERMINED
+    kept = shares > least
     return np.ascontiguousarray((directions[:, kept] / np.sqrt(shares[kept])).T)
 
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.adjustment import adjusted_points, observe_adjusted
+from lpctest.adjustment import observe_adjusted
+from lpctest.adjustment.residuals import Residuals
 from lpctest.arrays import Seed
 from lpctest.design import DesignArguments
 from lpctest.design.study import read_sample
@@ -87,7 +88,8 @@ def lpc(
     sample = read_sample(
         x, y, nan_policy, layer=layer, design=DesignArguments(blocks=blocks, covariates=covariates), scores=scores
     )
-    points, hypothesis = adjusted_points(sample), sample.hypothesis
+    hypothesis = sample.hypothesis.straight
+    points = Residuals.of(sample.points, hypothesis.terms).straight
     if hypothesis.is_partial:
         statistic = observe_adjusted(points, hypothesis, sampling, generator)[1].statistic
         varies = not points.is_constant

@@ -97,8 +97,7 @@ class Products(Protocol):
         """Sums of the dissimilarities between two groupings of the rows, in any unit. `others` may omit rows, by −1."""
 
     def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
-        """What each part asks for, from one pass and in any one unit. Only the geometries of LPC need it."""
-        raise TypeError(f"{type(self).__name__} has no interval.")
+        """What each part asks for, from one pass and in any one unit."""
 
 
 @serial_blas()

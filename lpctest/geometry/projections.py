@@ -112,7 +112,7 @@ class _Axes:
     def sorted_columns(self, numbers: range) -> Iterator[SortedColumn]:
         for number in numbers:
             stop_if_cancelled()
-            yield rank_column(self.points.column(number))
+            yield rank_column(self.points.columns(slice(number, number + 1)))
 
 
 @dataclass(frozen=True, eq=False)

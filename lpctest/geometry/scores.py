@@ -1,12 +1,13 @@
 """One score for each row, compared by squared differences. G is ssᵀ, and the statistic is the correlation ratio."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from lpctest.arrays import Codes, Floats, spans
 from lpctest.geometry.base import Geometry, Moments, is_two_valued
-from lpctest.geometry.products import Products
+from lpctest.geometry.products import Products, Within, sum_by
 from lpctest.geometry.spectrum import Spectrum, column_spectrum
 from lpctest.kernels.distributions.column_spectrum import diagonal_shifts, u_centred_squares
 from lpctest.runtime import costs
@@ -59,6 +60,13 @@ class Scores(Products, Geometry):
         counts, sums, squares = _power_sums(self._scores, groups)
         other_counts, other_sums, other_squares = _power_sums(self._scores, others)
         return np.outer(squares, other_counts) + np.outer(counts, other_squares) - 2 * np.outer(sums, other_sums)
+
+    def distance_products(self, parts: Sequence[Within]) -> list[Floats]:
+        found, scores = [], self._scores
+        for vectors, groups in parts:
+            counts, sums, squares = (sum_by(groups, vectors * scores**power)[:, groups] for power in range(3))
+            found.append(scores**2 * counts + squares - 2 * scores * sums)
+        return found
 
     def _between(self, labellings: Codes, n_classes: int) -> Floats:
         cells, count = (labellings + n_classes * np.arange(len(labellings))[:, None]).ravel(), len(labellings)

@@ -5,22 +5,28 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lpctest.adjustment import adjusted_points, observe_adjusted
+from lpctest.adjustment import observe_residuals
 from lpctest.adjustment.flips import observe_flips
-from lpctest.arrays import Seed
+from lpctest.adjustment.residuals import Residuals
+from lpctest.arrays import Floats, Seed
 from lpctest.design import Design, DesignArguments
 from lpctest.design.formula import Term
 from lpctest.design.hypothesis import Hypothesis, NotComparable
-from lpctest.design.model import Model, adjusting_terms, design_of, question_of, read_model, varies_within_subjects
-from lpctest.design.study import Sample
+from lpctest.design.model import Model, read_model
+from lpctest.design.questions import (
+    adjusting_terms,
+    design_of,
+    fixed_levels_within,
+    question_of,
+    varies_within_subjects,
+)
 from lpctest.design.terms import read_terms
-from lpctest.design.units import UnitCount, Units, independent_units
+from lpctest.design.units import Units, independent_units
 from lpctest.geometry import Sampling, read_sampling
-from lpctest.inference.diagnostics import leftover_covariates
+from lpctest.inference.design_checks import check_design
 from lpctest.inference.independence import rule_for_route
-from lpctest.inference.interval import fit_interval_model, point_out_few_units
+from lpctest.inference.interval import fit_interval_model, point_out_few_units, point_out_no_estimate
 from lpctest.inference.interval.confidence_limits import (
-    IntervalModel,
     limit_columns,
     limits_of,
     read_level,
@@ -28,7 +34,8 @@ from lpctest.inference.interval.confidence_limits import (
 )
 from lpctest.inference.null.constants import LEVEL
 from lpctest.inference.null.geometry_tests import flip_test, geometry_test
-from lpctest.inference.null.rule import Rule, find_pvalues, read_rule
+from lpctest.inference.null.rule import Rule, find_pvalues, quick_rule, read_rule
+from lpctest.limits import CLASSES_UNDER_DESIGN
 from lpctest.messages import warn
 from lpctest.sample.arguments import check_flag, make_generator
 
@@ -47,10 +54,11 @@ class _Row(NamedTuple):
 
 
 class _Tested(NamedTuple):
-    """A term's row and, on request, its interval's model and the units that it rests on."""
+    """A term's row, and what goes in the columns that only some tables have."""
 
     row: _Row
-    interval: tuple[IntervalModel, UnitCount] | None = None
+    curves: tuple[str, ...] = ()
+    limits: Floats | float = np.nan
 
 
 class _Settings(NamedTuple):
@@ -59,7 +67,7 @@ class _Settings(NamedTuple):
     rule: Rule
     sampling: Sampling
     rng: np.random.Generator
-    wants_interval: bool
+    level: float | None  # of any intervals
 
 
 def _degrees_of_freedom(model: Model, term: Term, others: list[Term]) -> tuple[int, int]:
@@ -91,16 +99,15 @@ def _point_out_floor(model: Model, term: Term, least_pvalue: float) -> None:
         )
 
 
-def _point_out_curves(model: Model, term: Term, others: list[Term], hypothesis: Hypothesis) -> None:
-    # An interaction that is in the model, and not adjusted for, would look like a curve.
-    numbers = {other.name for other in others if other.numbers is not None}
-    numbers -= {other.name for other in others for own in model.terms if own.contains(term) and own.contains(other)}
-    if numbers and (names := numbers & set(leftover_covariates(model.points, hypothesis))):
-        warn(
-            f"x still depends on {' and '.join(map(repr, sorted(names)))} after the adjustment, so the p-value of "
-            f"{term.name!r} can be far too small. Allow a curve, as in bs(age, df=4), or for an effect on the spread, "
-            "use narrow bands of it as a category."
-        )
+def _point_out_nesting(term: Term, inner: Term) -> None:
+    names = [own.text for own in inner.expressions if own.text not in {own.text for own in term.expressions}]
+    levels = ":".join(names)
+    both = f"(1 | {inner.name}) if they are numbered afresh in each, or else " if levels != inner.name else ""
+    warn(
+        f"{levels!r} is nested in {term.name!r} as a fixed factor, so {term.name!r} is tested against the rows, and "
+        f"its p-value speaks of these very levels of {levels!r} alone. If they are a sample, as tanks or subjects are, "
+        f"it can be far too small. Make them a random factor: {both}(1 | {levels})."
+    )
 
 
 def _units_of(term: Term, design: Design, hypothesis: Hypothesis) -> Units:
@@ -111,7 +118,7 @@ def _units_of(term: Term, design: Design, hypothesis: Hypothesis) -> Units:
 
 
 def _test_term(model: Model, term: Term, others: list[Term], settings: _Settings) -> _Tested:
-    rule, sampling, rng, wants_interval = settings
+    rule, sampling, rng, level = settings
     df, left = _degrees_of_freedom(model, term, others)
     if not df or not left:
         _point_out_untested(term, df)
@@ -121,21 +128,37 @@ def _test_term(model: Model, term: Term, others: list[Term], settings: _Settings
     except NotComparable:  # the subjects' terms determine it, though the rows' do not
         _point_out_untested(term, 0)
         return _Tested(_Row(0))
-    points = adjusted_points(Sample(model.points, hypothesis.labels, hypothesis))
-    geometry, observation, route = observe_adjusted(points, hypothesis, sampling, rng)
+    residuals = Residuals.of(model.points, hypothesis.terms)
+    geometry, observation, route = observe_residuals(residuals, hypothesis, sampling, rng)
+    check_design(lambda: model.points, hypothesis, term.name)
+    if inner := fixed_levels_within(term, model.terms, model.design):
+        _point_out_nesting(term, inner)
     if flipped is None:
         test = geometry_test(geometry, hypothesis, observation.statistic, rng)
         _point_out_floor(model, term, hypothesis.least_pvalue)
-        _point_out_curves(model, term, others, hypothesis)
     else:
-        test = flip_test(observe_flips(points, hypothesis, flipped), rng)
+        test = flip_test(observe_flips(residuals.curved, hypothesis, flipped), rng)
         _point_out_floor(model, term, 2 * np.exp(-test.engine.log_permutations[0]))  # flipping every sign ties
     pvalue, _ = find_pvalues(test, rule_for_route(rule, sampling, route))
     row = _Row(df, observation.statistic, pvalue.values.item(), pvalue.logs.item(), pvalue.method_names.item())
-    if not wants_interval:
-        return _Tested(row)
+    if not level:
+        return _Tested(row, hypothesis.curves)
     units = _units_of(term, model.design, hypothesis)
-    return _Tested(row, (fit_interval_model(geometry, observation, hypothesis, units), units.count(hypothesis)))
+    limits = limits_of(fit_interval_model(geometry, observation, hypothesis, units), level)
+    if np.isnan(limits).any():
+        point_out_no_estimate(term.name)
+    else:
+        point_out_few_units([units.count(hypothesis)], term.name)
+    return _Tested(row, hypothesis.curves, limits)
+
+
+def _test_random_factor(model: Model, random: Term, settings: _Settings) -> _Tested:
+    """Its levels against their rows. They are many, and each adds to a permutation's time, so those stop sooner."""
+    if (count := len(random.categories.classes)) > CLASSES_UNDER_DESIGN.most:
+        warn(f"{random.name!r} itself was not tested, because it has {count:,} levels. The other terms allow for it.")
+        return _Tested(_Row(count - 1))
+    of_rows = replace(model, design=replace(model.design, clusters=None), terms=[])
+    return _test_term(of_rows, random, model.terms, settings._replace(rule=quick_rule("auto", settings.rule.most)))
 
 
 def lpc_anova(
@@ -163,9 +186,11 @@ def lpc_anova(
     x
         The response, as in `independence_test`. For other distances than Euclid's, pass `embed(distances)`.
     formula
-        A right-hand side, such as "diet * week + age". Text and categorical columns are factors, and numbers are
-        straight lines. `a:b` is an interaction, `a * b` adds both main effects, and `a / b` nests b in a. `C(week)`
-        makes a factor, and `bs(age, df=4)` a curve. A name with spaces goes between backticks.
+        A right-hand side, such as "diet * week + age". Text, booleans and categorical columns are factors. A number
+        is tested as a straight line, and allowed a smooth curve in the other terms' p-values. `a:b` is an interaction,
+        `a * b` adds both main effects, and `a / b` nests a fixed b in a. `C(week)` makes a factor, and `bs(age, df=4)`
+        a curve. `(1 | tank)` is a random factor: it acts as `clusters`, and adds a row that tests the tanks against
+        their rows. A name with spaces goes between backticks.
     data
         A data frame or a dictionary, with the columns that the formula names. By default they are x's own, or those
         of its `.obs`.
@@ -187,9 +212,10 @@ def lpc_anova(
     -------
     pandas.DataFrame
         Indexed by term: `df`, `statistic` (the partial LPC), `pvalue`, `log_pvalue` and `method`. With `clusters`,
-        `varies` says "between subjects" or "within subjects". A term that the others determine has `df` 0 and NaN,
-        with a warning. The p-values are not adjusted for the number of terms. With a `confidence_level`, `estimate`,
-        `low` and `high` come last, as in `ConfidenceInterval`.
+        `varies` says "between subjects", "within subjects" or "random factor". A term that the others determine has
+        `df` 0 and NaN, with a warning. The p-values are not adjusted for the number of terms.
+        With a `confidence_level`, `estimate`, `low` and `high` follow, as in `ConfidenceInterval`. Where a term is
+        adjusted for numbers, a last column `curves` names those whose curves its p-value and interval allow for.
 
     See Also
     --------
@@ -214,19 +240,25 @@ def lpc_anova(
 
     check_flag("sequential", sequential)
     level, rule = read_level(confidence_level), read_rule("auto", n_resamples)
-    settings = _Settings(rule, read_sampling(None, None, approximate), make_generator(rng), level is not None)
+    settings = _Settings(rule, read_sampling(None, None, approximate), make_generator(rng), level)
     model = read_model(x, formula, data, layer, nan_policy, DesignArguments(clusters=clusters, blocks=blocks))
     tested = [
         _test_term(model, term, adjusting_terms(model.terms, number, sequential), settings)
         for number, term in enumerate(model.terms)
     ]
-    table = pd.DataFrame([own.row for own in tested], pd.Index([term.name for term in model.terms], name="term"))
+    names = [term.name for term in model.terms]
+    varies = [
+        "within subjects" if varies_within_subjects(own, model.design) else "between subjects" for own in model.terms
+    ]
+    if model.random:
+        tested.append(_test_random_factor(model, model.random, settings))
+        names, varies = [*names, model.random.name], [*varies, "random factor"]
+    table = pd.DataFrame([own.row for own in tested], pd.Index(names, name="term"))
     if model.design.clusters is not None:
-        is_within = [varies_within_subjects(term, model.design) for term in model.terms]
-        table["varies"] = np.where(is_within, "within subjects", "between subjects")
+        table["varies"] = varies
     limits = unknown_limits(len(tested), level)
-    for number, (_, interval) in enumerate(tested):
-        if level and interval:
-            limits[number] = limits_of(interval[0], level)
-    point_out_few_units(interval[1] for _, interval in tested if interval)
-    return table.assign(**limit_columns(limits))
+    for number, own in enumerate(tested):
+        limits[number] = own.limits
+    table = table.assign(**limit_columns(limits))
+    curves = [", ".join(own.curves) for own in tested]
+    return table.assign(curves=curves) if any(curves) else table

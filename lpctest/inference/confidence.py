@@ -8,6 +8,7 @@ from lpctest.design import DesignArguments
 from lpctest.design.study import read_sample
 from lpctest.design.units import independent_units
 from lpctest.geometry import read_sampling
+from lpctest.inference.design_checks import check_design
 from lpctest.inference.interval import fit_interval_model
 from lpctest.inference.interval.confidence_limits import check_level
 from lpctest.inference.results import ConfidenceInterval, interval_from
@@ -83,5 +84,6 @@ def confidence_interval(
     sample = read_sample(x, y, nan_policy, layer=layer, design=design, scores=scores)
     geometry, observation, _ = observe_sample(sample, sampling, make_generator(rng))
     hypothesis, units = sample.hypothesis, independent_units(sample.hypothesis)
+    check_design(lambda: sample.points, hypothesis)
     model = fit_interval_model(geometry, observation, hypothesis, units)
-    return interval_from(model, units.count(hypothesis), confidence_level, correction)
+    return interval_from(model, units.count(hypothesis), confidence_level, correction, hypothesis.curves)

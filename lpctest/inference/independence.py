@@ -96,8 +96,8 @@ def independence_test(
         Each row's batch, site or matched set. Their differences are removed, and labels are permuted within them.
         The statistic is then the partial LPC, and the test is exact. Several columns are crossed.
     covariates
-        One column or several, of numbers or categories, whose linear effects are removed. The statistic is the
-        partial LPC. The test permutes the labels' residuals, which is approximate. It warns if an effect stays in.
+        One column or several, of numbers or categories. The statistic is the partial LPC beside straight lines in the
+        numbers. The p-value allows for a smooth curve in each. It permutes the labels' residuals, which is approximate.
     approximate
         Take whichever is quickest of the exact pass, sampled vertices and projections, at a size that keeps the
         power. Any permutations then stop as soon as the p-value is clear. The result says which route was taken.
@@ -161,6 +161,9 @@ def independence_test(
         route=route.name,
         route_size=route.size,
         scores=() if sample.labels.scores is None else tuple(sample.labels.scores[0].tolist()),
+        curves=hypothesis.curves,
+        omitted=sample.omitted,
         _subjects_statistic=outcome.observed if hypothesis.subjects else None,
+        _curved_statistic=outcome.observed if hypothesis.curves else None,
         _units=(*units.count(hypothesis),),
     )

@@ -13,13 +13,15 @@ from lpctest.design.hypothesis import Hypothesis, NotComparable
 from lpctest.design.study import read_sample
 from lpctest.design.units import independent_units
 from lpctest.geometry import read_sampling
-from lpctest.inference.diagnostics import is_drowned, point_out_covariates, point_out_drowning, point_out_floor
+from lpctest.inference.design_checks import check_design
+from lpctest.inference.diagnostics import is_drowned, point_out_drowning, point_out_floor
 from lpctest.inference.independence import run_test
 from lpctest.inference.interval import fit_interval_model, point_out_few_units
 from lpctest.inference.interval.confidence_limits import limit_columns, limits_of, read_level, unknown_limits
 from lpctest.inference.multiplicity import adjusted, check_adjustment
 from lpctest.inference.null.pvalues import unknown_pvalues
 from lpctest.inference.null.rule import check_method, read_rule
+from lpctest.inference.results import with_curves_named
 from lpctest.messages import Keyword, Message, text_of, warn
 from lpctest.sample.arguments import check_flag, make_generator
 from lpctest.sample.labels import class_column, find_class
@@ -147,11 +149,11 @@ def pairwise_test(
         _point_out_incomparable(incomparable)
     if drowned:
         point_out_drowning("in x")
-    point_out_covariates(sample.points, sample.hypothesis)
+    check_design(lambda: sample.points, sample.hypothesis)
     point_out_floor(pvalues, finest, rule, adjust, "pair")
     point_out_few_units(unit_counts)
     names = class_column(sample.labels)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "class_a": names.iloc[[a for a, _ in pairs]].reset_index(drop=True),
             "class_b": names.iloc[[b for _, b in pairs]].reset_index(drop=True),
@@ -163,3 +165,4 @@ def pairwise_test(
         }
         | limit_columns(pair_limits)
     )
+    return with_curves_named(table, sample.hypothesis)

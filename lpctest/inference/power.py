@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lpctest import limits
 from lpctest.adjustment import observe_sample
 from lpctest.arrays import Ints, Seed
 from lpctest.design.study import read_sample
@@ -209,7 +210,7 @@ def _check_goal(n_samples: Any, power: Any, alpha: float) -> None:
             Message("Give either ", Argument("n_samples"), " or ", Keyword("power"), ", and the other is solved for.")
         )
     if n_samples is not None:
-        check_count("n_samples", n_samples)
+        check_count("n_samples", n_samples, limits.PLANNED_ROWS)
     elif check_between("power", power, 0, 1, 0.8) <= alpha:
         raise ValueError(f"A test at level {alpha:g} has a power of {power:g} with no effect at all. Ask for more.")
 

@@ -4,20 +4,24 @@ import html
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from dataclasses import KW_ONLY, InitVar, asdict, dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lpctest.arrays import Floats
+from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.units import UnitCount
-from lpctest.inference.interval import point_out_few_units
+from lpctest.inference.interval import point_out_few_units, point_out_no_estimate
 from lpctest.inference.interval.confidence_limits import IntervalModel, check_level
 from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.null.asymptotic import NullDistribution
 from lpctest.messages import NAMES_SHOWN, printable
 from lpctest.sample.arguments import check_flag
 from lpctest.stored import Stored
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # How results print, and turn into dictionaries.
 
@@ -56,10 +60,26 @@ def describe_classes(classes: tuple[Any, ...], values: Iterable[str]) -> str:
     return f"{text} and {len(classes) - NAMES_SHOWN:,} more" if len(classes) > NAMES_SHOWN else text
 
 
-def describe_sample(classes: tuple[Any, ...], sizes: tuple[int, ...], adjusted_for: tuple[str, ...]) -> dict[str, str]:
+def describe_curves(curves: tuple[str, ...]) -> dict[str, str]:
+    return {"allowing for": f"a smooth curve in {printable(', '.join(curves))}"} if curves else {}
+
+
+def describe_sample(result: Any) -> dict[str, str]:
     """The last rows of a test's summary."""
-    rows = {"rows": f"{sum(sizes):,}", "classes": describe_classes(classes, (f"{size:,}" for size in sizes))}
-    return rows | ({"adjusted for": printable(", ".join(adjusted_for))} if adjusted_for else {})
+    classes, sizes = result.classes, result.class_sizes
+    rows = {"rows": f"{sum(sizes):,}", "classes": describe_classes(classes, map("{:,}".format, sizes))}
+    if result.omitted:
+        rows["omitted for gaps"] = describe_classes(classes, map("{:,}".format, result.omitted))
+    if result.adjusted_for:
+        rows["adjusted for"] = printable(", ".join(result.adjusted_for))
+    return rows
+
+
+def with_curves_named(table: "pd.DataFrame", hypothesis: Hypothesis | None) -> "pd.DataFrame":
+    """A table says in `attrs["curves"]` which covariates' curves its p-values and intervals allow for."""
+    if hypothesis and hypothesis.curves:
+        table.attrs["curves"] = list(hypothesis.curves)
+    return table
 
 
 class Summary(Stored, ABC):
@@ -100,7 +120,7 @@ class ConfidenceInterval(Summary):
     estimate
         The value to report with the interval, within [0, 1]. It is nearly unbiased. The test's statistic,
         `lpc(x, y)`, is biased upwards, and with many classes or columns usually lies above the interval. With
-        `correction=False` the two are equal.
+        `correction=False` the two are equal. It is NaN, with a warning, where the sample cannot show that bias.
     standard_error
         The delta method's standard error (Theorem 4(1)) or, under a design, the jackknife's. It includes any
         projection error.
@@ -108,6 +128,8 @@ class ConfidenceInterval(Summary):
         The coverage asked for.
     projection_error
         The standard error that sampled vertices or directions add; 0 without them.
+    curves
+        The names of the covariates whose smooth curves the estimate and its limits allow for.
 
     See Also
     --------
@@ -131,23 +153,32 @@ class ConfidenceInterval(Summary):
     standard_error: float
     confidence_level: float
     projection_error: float
+    _: KW_ONLY
+    curves: InitVar[tuple[str, ...]] = ()  # not a field, so that `astuple` still gives the six numbers
+
+    def __post_init__(self, curves: tuple[str, ...]) -> None:
+        vars(self).update(curves=curves)
 
     def summary(self) -> tuple[str, dict[str, str]]:
         return "Label projection correlation: estimate for the population", {
             "estimate": f"{self.estimate:.4g} (report this with the interval, not the test's statistic)",
             f"{100 * self.confidence_level:g}% interval": f"[{self.low:.4g}, {self.high:.4g}]",
             "standard error": f"{self.standard_error:.3g}",
-        }
+        } | describe_curves(vars(self).get("curves", ()))
 
 
 def interval_from(
-    model: IntervalModel, units: UnitCount, confidence_level: float, correction: bool
+    model: IntervalModel, units: UnitCount, confidence_level: float, correction: bool, curves: tuple[str, ...] = ()
 ) -> ConfidenceInterval:
     level = check_level(confidence_level)
     check_flag("correction", correction)
-    point_out_few_units([units])
     low, estimate, high = map(float, model.corrected_limits(level) if correction else model.plain_limits(level))
-    return ConfidenceInterval(low, high, estimate, model.standard_error, level, model.projection_error)
+    if math.isnan(estimate):
+        point_out_no_estimate()
+    else:
+        point_out_few_units([units])
+    error, curves = model.standard_error, curves if correction else ()
+    return ConfidenceInterval(low, high, estimate, error, level, model.projection_error, curves=curves)
 
 
 @dataclass(frozen=True, repr=False)
@@ -181,6 +212,10 @@ class IndependenceResult(Summary):
         "exact", "vertices" or "projections", and how many of those were sampled.
     scores
         In a test for a trend, each class's score; otherwise empty.
+    curves
+        The names of the covariates whose smooth curves the p-value and the interval allow for.
+    omitted
+        How many rows of each class were left out for their gaps; empty if none were.
 
     See Also
     --------
@@ -217,7 +252,10 @@ class IndependenceResult(Summary):
     route_size: int = field(default=0, kw_only=True)
     scores: tuple[float, ...] = field(default=(), kw_only=True)
     _subjects_statistic: float | None = field(default=None, kw_only=True, compare=False)
-    _units: tuple[str, int, int, float] | None = field(default=None, kw_only=True, compare=False)  # a `UnitCount`
+    _units: tuple[Any, ...] | None = field(default=None, kw_only=True, compare=False)  # a `UnitCount`
+    curves: tuple[str, ...] = field(default=(), kw_only=True)
+    omitted: tuple[int, ...] = field(default=(), kw_only=True)
+    _curved_statistic: float | None = field(default=None, kw_only=True, compare=False)
 
     def confidence_interval(
         self, confidence_level: float = 0.95, *, correction: bool | None = None
@@ -234,12 +272,13 @@ class IndependenceResult(Summary):
             )
         units = UnitCount(*self._units or ("row", self.n_samples, min(self.class_sizes)))
         correction = self._correction if correction is None else correction
-        return interval_from(self._evidence, units, confidence_level, correction)
+        return interval_from(self._evidence, units, confidence_level, correction, self.curves)
 
     def null_density(self) -> tuple[Floats, Floats, str]:
         """The statistic's distribution under independence, as `plot_null` draws it.
 
-        Under `clusters` it is that of the subjects' statistic, which the p-value comes from.
+        Under `clusters` it is that of the subjects' statistic, which the p-value comes from. With numeric covariates
+        it is that of the partial LPC beside their curves.
 
         Returns
         -------
@@ -259,9 +298,11 @@ class IndependenceResult(Summary):
     @property
     def _tested(self) -> tuple[str, float]:
         """The name and value of the statistic that `null_density` is of."""
-        if self._subjects_statistic is None:
-            return "LPC", self.statistic
-        return "the subjects' statistic", self._subjects_statistic
+        if self._subjects_statistic is not None:
+            return "the subjects' statistic", self._subjects_statistic
+        if self._curved_statistic is not None:
+            return "partial LPC, beside the curves", self._curved_statistic
+        return "LPC", self.statistic
 
     def __getstate__(self) -> dict[str, Any]:
         null = asdict(self._null) if isinstance(self._null, NullDistribution) else self._null
@@ -286,4 +327,4 @@ class IndependenceResult(Summary):
         return f"Label projection correlation: test {'for a trend' if trend else 'of independence'}", {
             "partial LPC" if self.adjusted_for else "LPC": f"{self.statistic:.4g}{error}",
             "p-value": f"{format_pvalue(self.log_pvalue)} ({method})",
-        } | describe_sample(self.classes, self.class_sizes, self.adjusted_for) | trend
+        } | describe_sample(self) | describe_curves(self.curves) | trend

@@ -1,6 +1,6 @@
 """Read covariates, which are numbers or categories; and blocks that several columns define together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Number
 from typing import Any
 
@@ -13,7 +13,7 @@ from lpctest.sample.labels import Labels, encode_labels, split_label_columns
 from lpctest.sample.numbers import is_a, read_numbers
 
 _CATEGORICAL_TYPES = ("categor", "enum", "dictionary")  # as pandas, Polars and Arrow name them
-_MOST_CODES = 24  # more whole values than this are likelier a count or an age than the numbers of batches
+MOST_CODES = 24  # more whole values than this are likelier a count or an age than the numbers of batches
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +22,11 @@ class Covariates:
 
     names: tuple[str, ...]
     columns: tuple[Floats | Labels, ...]
+    straight: frozenset[str] = frozenset()  # the names of numbers that are to get no curve
 
     def keep(self, rows: Flags) -> "Covariates":
-        return Covariates(
-            self.names, tuple(own.keep(rows) if isinstance(own, Labels) else own[rows] for own in self.columns)
-        )
+        columns = tuple(own.keep(rows) if isinstance(own, Labels) else own[rows] for own in self.columns)
+        return replace(self, columns=columns)
 
     @property
     def gaps(self) -> Flags:
@@ -103,7 +103,7 @@ def may_be_codes(values: Floats) -> bool:
     known = values[~np.isnan(values)]
     distinct = np.unique(known)
     # A straight line fits two categories exactly.
-    return 2 < len(distinct) <= min(_MOST_CODES, len(known) / 2) and bool(np.all(distinct == np.round(distinct)))
+    return 2 < len(distinct) <= min(MOST_CODES, len(known) / 2) and bool(np.all(distinct == np.round(distinct)))
 
 
 def crossed(parts: list[Labels]) -> Labels:

@@ -92,17 +92,27 @@ def _encode_pandas(column: Any, name: str) -> Labels:
     return _without_unused(np.where(np.array([*map(is_gap, classes), True])[codes], -1, codes), classes)
 
 
-def _in_order(labels: Labels, order: list[Any]) -> Labels:
-    places = {label: place for place, label in enumerate(dict.fromkeys(order))}
+def _in_order(labels: Labels, order: list[Any] | None) -> Labels:
+    if order is None:
+        return labels
+    places = {label: place for place, label in enumerate(order)}
     return _without_unused(np.array([*(places[label] for label in labels.classes), -1])[labels.codes], list(places))
 
 
+def declared_order(column: Any) -> list[Any] | None:
+    """The levels of an ordered factor of pandas, Polars or Arrow, whether they occur or not."""
+    kind = getattr(column, "dtype", None)
+    if is_a(getattr(kind, "pyarrow_dtype", None), "pyarrow", "DictionaryType"):
+        column = getattr(column, "array", column).__arrow_array__()
+    if is_arrow(column) and getattr(column.type, "ordered", False):
+        chunks = getattr(column, "chunks", [column])
+        return list(dict.fromkeys(label for chunk in chunks for label in chunk.dictionary.to_pylist()))
+    is_ordered = getattr(kind, "ordered", False) or is_a(kind, "polars", "Enum")
+    return list(kind.categories) if kind is not None and is_ordered else None
+
+
 def _encode_arrow(array: Any, name: str) -> Labels:
-    labels = _encode_pandas(arrow_series(array), name)
-    if getattr(array.type, "ordered", False):
-        chunks = getattr(array, "chunks", [array])
-        return _in_order(labels, [label for chunk in chunks for label in chunk.dictionary.to_pylist()])
-    return labels
+    return _in_order(_encode_pandas(arrow_series(array), name), declared_order(array))
 
 
 def _encode_polars(column: Any, name: str) -> Labels:
@@ -111,8 +121,7 @@ def _encode_polars(column: Any, name: str) -> Labels:
         return _encode_array(column.to_numpy(), name)
     if kind == "Time" and (column.to_physical() % 1000 != 0).any():
         return _encode_objects(column.dt.to_string("%H:%M:%S%.9f").to_list(), name)
-    labels = _encode_objects(column.to_list(), name)
-    return _in_order(labels, column.dtype.categories.to_list()) if kind.startswith("Enum") else labels
+    return _in_order(_encode_objects(column.to_list(), name), declared_order(column))
 
 
 def encode_labels(y: Any, name: str = "y") -> Labels:

@@ -47,9 +47,8 @@ class Points:
     def keep(self, rows: Array) -> "Points":
         return Points(self.values[rows], None if self.remainders is None else self.remainders[rows])
 
-    def column(self, number: int) -> "Points":
-        own = slice(number, number + 1)
-        return Points(self.values[:, own], None if self.remainders is None else self.remainders[:, own])
+    def columns(self, chosen: Ints | slice) -> "Points":
+        return Points(self.values[:, chosen], None if self.remainders is None else self.remainders[:, chosen])
 
     def stacked(self) -> Floats:
         """Of shape (1 or 2, n, p), and read-only: the values, then any remainders."""

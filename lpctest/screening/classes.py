@@ -15,18 +15,20 @@ from lpctest.inference.interval import point_out_few_units
 from lpctest.inference.interval.confidence_limits import limit_columns
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.inference.null.rule import Rule
+from lpctest.inference.results import with_curves_named
 from lpctest.kernels.ranks.classes import THE_REST
 from lpctest.limits import require_memory
 from lpctest.messages import Message, warn
 from lpctest.runtime.lazy import settled
 from lpctest.sample.labels import Labels, class_column, find_class
 from lpctest.sample.numbers import Table
+from lpctest.screening.checks import check_screen
 from lpctest.screening.driver import SIDE_COLUMNS
-from lpctest.screening.features import check_design, read_features, score_each_column
+from lpctest.screening.features import read_features, score_each_column
 from lpctest.screening.plain import score_plainly
 from lpctest.screening.plan import DEFAULT_RESAMPLES, Comparison, Plan, make_plan
 from lpctest.screening.scanning import ClassSplits
-from lpctest.screening.scores import Scores, table_columns, uninformative_scores
+from lpctest.screening.scores import Scores, table_columns, untested_scores
 from lpctest.screening.under_design import score_under_design
 
 if TYPE_CHECKING:
@@ -38,7 +40,8 @@ _BYTES_PER_ROW_OF_A_DESIGN = 50  # each class has its own
 
 def _two_sides(labels: Labels, code: int, against: int) -> Labels:
     others = labels.codes >= 0 if against == THE_REST else labels.codes == against
-    return Labels(np.select([labels.codes == code, others], [0, 1], -1).astype(np.int32), (0, 1))
+    names = labels.classes[code], f"all but {labels.classes[code]}" if against == THE_REST else labels.classes[against]
+    return Labels(np.select([labels.codes == code, others], [0, 1], -1).astype(np.int32), names)
 
 
 def _check_comparable(sides: list[Comparison], classes: list[Any]) -> None:
@@ -83,7 +86,7 @@ def _score_classes(
         if plan.measure.is_ranked:
             return scores, markers
     table = settled(table)
-    untested = uninformative_scores(table.shape[1], 0, plan)
+    untested = untested_scores(table.shape[1], 0)
     return [score_each_column(table, side, plan) if side.hypothesis else untested for side in sides], markers
 
 
@@ -173,8 +176,8 @@ def screen_classes(
     codes = [code for code in range(len(labels.classes)) if code != against]
     _check_size(len(codes), table.shape, plan, bool(whole.design.names))
     scores, markers = _score_classes(table, whole, codes, against, plan)
+    check_screen(table, whole, plan, scores)
     if plan.method:
-        check_design(table, whole)
         classes = [labels.classes[code] for code in codes]
         _point_out_floor(scores, _sides(whole, codes, against), classes, plan.rule(), adjust)
     if plan.confidence_level:
@@ -193,4 +196,4 @@ def screen_classes(
         [np.repeat(np.arange(len(codes)), len(numbers)), np.tile(numbers, len(codes))],
         names=["class", "feature"],
     )
-    return pd.DataFrame(columns, index)
+    return with_curves_named(pd.DataFrame(columns, index), None if whole.is_plain else whole.hypothesis)

@@ -1,8 +1,5 @@
 """Rank many numeric features against one label."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,26 +7,20 @@ import numpy as np
 from lpctest.arrays import Floats, Seed
 from lpctest.design import NO_DESIGN, Design, DesignArguments
 from lpctest.design.exchangeability import rows_by
+from lpctest.design.gaps import count_omitted
 from lpctest.design.study import read_study
-from lpctest.estimators.measures import LPC
-from lpctest.inference.diagnostics import (
-    MOST_COLUMNS,
-    drowns,
-    point_out_covariates,
-    point_out_drowning,
-    point_out_floor,
-)
+from lpctest.inference.diagnostics import point_out_floor
 from lpctest.inference.interval import point_out_few_units
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.inference.null.rule import check_method
+from lpctest.inference.results import with_curves_named
 from lpctest.sample.columns import column_named, is_annotated
 from lpctest.sample.labels import Labels, check_classes, encode_groups
 from lpctest.sample.numbers import Table
-from lpctest.sample.points import Points
-from lpctest.screening.driver import score_in_chunks
+from lpctest.screening.checks import check_screen
 from lpctest.screening.plain import score_plainly
 from lpctest.screening.plan import DEFAULT_RESAMPLES, Comparison, Plan, make_plan
-from lpctest.screening.scanning import ClassSplits, scan
+from lpctest.screening.scanning import ClassSplits
 from lpctest.screening.scores import Scores, score_table
 from lpctest.screening.under_design import score_under_design
 from lpctest.screening.vectors import score_groups
@@ -37,74 +28,15 @@ from lpctest.screening.vectors import score_groups
 if TYPE_CHECKING:
     import pandas as pd
 
-# Look through a screen's columns for the assumptions of its design that can fail unseen.
-
-_MOSTLY = 0.25  # of the columns, for a warning about their strata
-
-
-@dataclass(frozen=True, eq=False)
-class _Look:
-    """What to take from evenly spaced columns."""
-
-    stride: int
-    take: Callable[[Table, int], Any]
-
-
-def _look(look: _Look, table: Table, first_column: int, title: str | None) -> list[Any]:
-    return [look.take(table, column) for column in range(-first_column % look.stride, table.shape[1], look.stride)]
-
-
-def _from_some_columns(table: Table, take: Callable[[Table, int], Any]) -> list[Any]:
-    """The same columns, however the table is stored."""
-    return score_in_chunks(table, _look, _Look(-(-table.shape[1] // MOST_COLUMNS), take))
-
-
-def _values(table: Table, column: int) -> Floats:
-    return table.parts(slice(column, column + 1))[0].copy()
-
-
-def _is_drowned(strata: ClassSplits, table: Table, column: int) -> bool:
-    tests = scan(table, strata, range(column, column + 1), LPC).tests
-    return bool(drowns(tests.statistics[0], tests.sizes.sum(), len(strata.labels.classes)))
-
-
-def _check_strata(table: Table, strata: Labels) -> None:
-    found = _from_some_columns(table, partial(_is_drowned, ClassSplits(strata)))
-    if sum(found) >= _MOSTLY * len(found):
-        point_out_drowning(
-            f"in {sum(found)} of {len(found)} columns" + " that were checked" * (len(found) < table.shape[1])
-        )
-
-
-def _without_gaps(values: Floats) -> Floats:
-    """A gap takes its column's middle value, which can only hide an effect."""
-    for column in values.T:
-        if not (is_known := np.isfinite(column)).all():
-            column[~is_known] = np.median(column[is_known]) if is_known.any() else 0.0
-    return values
-
-
-def check_design(table: Table, comparison: Comparison) -> None:
-    """Warn of strata that drown the label, and of covariates that stay in."""
-    if not comparison.design.names or (hypothesis := comparison.hypothesis) is None:
-        return
-    if hypothesis.terms is None and (strata := comparison.design.strata):
-        _check_strata(table, strata.only(comparison.rows))
-    if hypothesis.projection.has_covariates:
-        point_out_covariates(
-            Points(_without_gaps(np.hstack(_from_some_columns(table, _values))[comparison.rows])), hypothesis
-        )
-
-
-# `screen`, and the steps that it shares with the selectors.
-
 
 def read_features(
     x: Any, y: Any, layer: str | None, plan: Plan, arguments: DesignArguments = NO_DESIGN, scores: Any = None
 ) -> tuple[Table, Comparison]:
     """Check x, y, the design and any scores. A design that changes nothing is dropped."""
-    table, labels, design = read_study(x, y, layer, plan.nan_policy, arguments, scores)
+    table, given, design = read_study(x, y, layer, plan.nan_policy, arguments, scores)
+    labels = given.only(~design.gaps) if design.gaps.any() else given
     check_classes(labels)
+    count_omitted(given, ~labels.gaps)
     comparison = Comparison(labels, design)
     if comparison.is_plain or (hypothesis := comparison.hypothesis or comparison.checked_hypothesis()).is_free:
         return table, Comparison(labels, Design())
@@ -208,9 +140,9 @@ def screen(
         indexed by name. `method` is as in `IndependenceResult`. Rank 1 has the largest statistic. Under strata or
         clusters, or if gaps leave the features unequal numbers of rows or classes, it has the smallest p-value.
         Ties rank in input order. Constant features come after all others.
-        Features with no rows come last of all, have no p-value, and are left out of the adjustment.
-        With a `confidence_level`, `estimate`, `low` and `high` come last. They are NaN for a feature that gaps leave
-        with nothing to compare.
+        A feature that gaps leave with nothing to compare comes last of all, has NaN, and is left out of the adjustment.
+        With a `confidence_level`, `estimate`, `low` and `high` come last.
+        `attrs["curves"]` names any covariates whose curves the p-values and intervals allow for.
 
     See Also
     --------
@@ -236,13 +168,14 @@ def screen(
     check_adjustment(adjust)
     design = DesignArguments(strata, clusters, blocks, covariates)
     table, comparison = read_features(x, y, layer, plan, design, scores)
-    found, names, _ = score_features(x, table, comparison, groups, plan)
+    found, names, grouping = score_features(x, table, comparison, groups, plan)
+    check_screen(table, comparison, plan, [found], grouping and names)
     if plan.method:
-        check_design(table, comparison)
         point_out_floor(found.pvalues, comparison.hypotheses(), plan.rule(), adjust, "feature")
     if plan.confidence_level:
         point_out_few_units(comparison.unit_counts())
-    return score_table(found, names, adjust, by_pvalues=comparison.design.restricts)
+    scored = score_table(found, names, adjust, by_pvalues=comparison.design.restricts)
+    return with_curves_named(scored, None if comparison.is_plain else comparison.hypothesis)
 
 
 def lpc_classif(x: Any, y: Any) -> tuple[Floats, Floats]:

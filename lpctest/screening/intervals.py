@@ -3,7 +3,8 @@
 import numpy as np
 
 from lpctest.adjustment import observe_sample
-from lpctest.arrays import Floats, Ints, split
+from lpctest.adjustment.residuals import curved_column_residuals
+from lpctest.arrays import Flags, Floats, Ints, split
 from lpctest.design.study import Sample
 from lpctest.design.units import is_plain
 from lpctest.estimators.measures import LPC
@@ -25,10 +26,10 @@ _CELLS = 2**16  # of the columns that are written out at a time, so that a dozen
 _NO_MODEL = IntervalModel(0.0, 0.0)
 
 
-def _unmodelled(statistics: Floats, is_constant: bool | np.ndarray, fewest: int | Ints, level: float) -> Floats:
+def _unmodelled(is_constant: Flags, fewest: int | Ints, level: float) -> Floats:
     """For features that are constant, or have too few rows to show their error."""
     highest = np.where(is_constant, unseen_share(np.maximum(fewest, 1)), 1.0)
-    return limits_of(IntervalModel(statistics, 0.0, fallback_high=highest), level)
+    return limits_of(IntervalModel(np.nan, 0.0, fallback_high=highest), level)
 
 
 def _jackknives(table: Table, columns: range, splits: ClassSplits) -> tuple[SplitColumns, Jackknife]:
@@ -50,9 +51,7 @@ def plain_limits(table: Table, columns: range, splits: ClassSplits, statistics: 
     """By [split, column], as the statistics are. A column that gaps leave with one class has none."""
     (sizes, lengths, power_sums), knives = _jackknives(table, columns, splits)
     n = sizes.sum(axis=1)
-    limits = _unmodelled(
-        statistics.T.ravel(), n >= FEWEST_ROWS, np.where(sizes > 0, sizes, n[:, None]).min(axis=1), level
-    )
+    limits = _unmodelled(n >= FEWEST_ROWS, np.where(sizes > 0, sizes, n[:, None]).min(axis=1), level)
     limits[np.count_nonzero(sizes, axis=1) < 2] = np.nan
     if (varies := lengths.any(axis=1)).any():
         limits[varies] = limits_of(errors_of(knives, sizes[varies], *power_sums[varies].T).add_to(_NO_MODEL), level)
@@ -60,24 +59,25 @@ def plain_limits(table: Table, columns: range, splits: ClassSplits, statistics: 
 
 
 class _Ranker:
-    """Ranks some complete columns. Comparisons on the same rows have the same terms, and so share the ranks."""
+    """Ranks some complete columns. Comparisons with the same rows and terms share the ranks."""
 
     def __init__(self, table: Table) -> None:
-        self._table, self._rows = table, np.empty(0, bool)
+        self._table = table
+        self._last: Comparison | None = None
 
     def __call__(self, comparison: Comparison) -> RankedResponses:
         assert comparison.hypothesis
-        if not np.array_equal(self._rows, comparison.rows):
+        if not comparison.is_fitted_as(self._last):
             table, terms, rows = self._table, comparison.hypothesis.terms, comparison.rows
             columns = range(table.shape[1])
             if terms:
-                values, margins = residuals_of(table, columns, rows, terms)
+                values, margins = residuals_of(table, columns, rows, terms, curved_column_residuals)
                 values[np.isnan(values[:, 0])] = 0  # those with an infinity, which the screen will refuse
             else:
                 values = entries_of(table, columns, LPC).entries.reshape(len(columns), -1)
                 values, margins = np.compress(rows, values, axis=1), np.zeros(len(columns))
             self._ranked = RankedResponses.of(values, margins)
-            self._rows = rows
+            self._last = comparison
         return self._ranked
 
 
@@ -89,11 +89,11 @@ def _complete_limits(ranker: _Ranker, table: Table, comparison: Comparison, stat
     if is_plain(hypothesis, units):
         return plain_limits(table, range(len(statistics)), ClassSplits(comparison.labels), statistics[None], level)[0]
     if comparison.layout is None:
-        return _unmodelled(statistics, False, 0, level)
+        return _unmodelled(np.zeros(len(statistics), bool), 0, level)
     errors, varies = errors_under_design(ranker(comparison), comparison.layout)
     limits = limits_of(errors.add_to(_NO_MODEL), level)
     if not varies.all():
-        limits[~varies] = _unmodelled(np.zeros(1), True, units.count(hypothesis).fewest, level)
+        limits[~varies] = _unmodelled(np.ones(1, bool), units.count(hypothesis).fewest, level)
     return limits
 
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from lpctest.arrays import Flags, Seed
 from lpctest.design import Design
 from lpctest.design.hypothesis import Hypothesis, NotComparable, read_hypothesis
@@ -126,6 +128,12 @@ class Comparison:
     def within(self, rows: Flags) -> "Comparison":
         """The same comparison on those of its rows that are among these."""
         return self if rows[self.rows].all() else Comparison(self.labels.only(rows), self.design)
+
+    def is_fitted_as(self, other: "Comparison | None") -> bool:
+        """Whether another comparison under this design has the same rows and curves, and so the same residuals."""
+        if other is None or not (self.hypothesis and other.hypothesis) or not np.array_equal(self.rows, other.rows):
+            return False
+        return np.array_equal(self.hypothesis.projection.bends, other.hypothesis.projection.bends)
 
     def hypotheses(self) -> Iterator[Hypothesis]:
         """Its one hypothesis, if it has any. It is worked out only when it is asked for."""

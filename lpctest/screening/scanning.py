@@ -1,6 +1,6 @@
 """Sort and rank a chunk of columns, with or without a design."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -170,11 +170,15 @@ def scan(table: Table, splits: ClassSplits, columns: range, measure: Measure) ->
 # Rank a chunk of columns as a design asks: within its blocks or, aligned, after they are removed.
 
 
+ColumnFit = Callable[[Points, Terms], tuple[Floats, Floats]]  # residuals by [column, row], and their margins
+
+
 class Ranked(NamedTuple):
     """A column with a gap, or with an infinity that would have to be fitted, has no steps."""
 
     columns: RankedColumns
     totals: Floats  # ⟨G, I − P⟩, in the units of the areas
+    residuals: Floats | None = None  # by [column, row], if it is those that were ranked
 
 
 def is_fitted(terms: Terms, aligned: bool) -> bool:
@@ -194,15 +198,17 @@ def by_gaps(table: Table, columns: Ints | slice) -> Iterator[tuple[Ints, Table, 
         yield alike, Table(values[:, alike], None if remainders is None else remainders[:, alike]), ~gaps[:, alike[0]]
 
 
-def residuals_of(table: Table, columns: range, rows: Flags, terms: Terms) -> tuple[Floats, Floats]:
-    """As `column_residuals`, with NaN for a column that is not finite."""
+def residuals_of(
+    table: Table, columns: range, rows: Flags, terms: Terms, fit: ColumnFit = column_residuals
+) -> tuple[Floats, Floats]:
+    """Those of the fit, with NaN for a column that is not finite."""
     points = Points(*table.parts(slice(columns.start, columns.stop)))
     points = points if rows.all() else points.keep(rows)
     is_finite = np.isfinite(points.values).all(axis=0)
     if not is_finite.all():
         remainders = None if points.remainders is None else np.where(is_finite, points.remainders, 0)
         points = Points(np.where(is_finite, points.values, 0), remainders)
-    residuals, margins = column_residuals(points, terms)
+    residuals, margins = fit(points, terms)
     residuals[~is_finite] = np.nan
     return residuals, margins
 
@@ -218,14 +224,29 @@ def _aligned(residuals: Floats, margins: Floats, terms: Terms) -> Ranked:
     return Ranked(columns, columns.traces * (1 - shares) - columns.areas(terms.basis))
 
 
-def rank_columns(table: Table, columns: range, rows: Flags, terms: Terms, aligned: bool) -> Ranked:
-    """On the given rows, which are those of the terms."""
-    if not is_fitted(terms, aligned):
-        places = np.where(rows, np.cumsum(rows) - 1, -1).astype(np.int32)
-        entries = entries_of(table, columns, LPC)
-        ranked = RankedColumns.of(entries, np.zeros(len(columns)), places, terms.blocks, terms.block_sizes)
-    elif aligned:
-        return _aligned(*residuals_of(table, columns, rows, terms), terms)
-    else:
-        ranked = RankedColumns.of_dense(*residuals_of(table, columns, rows, terms), terms)
+def _within_blocks(ranked: RankedColumns, terms: Terms) -> Ranked:
     return Ranked(ranked, ranked.traces - sum(map(ranked.areas, terms.beyond_blocks())))
+
+
+def _rank_residuals(residuals: Floats, margins: Floats, terms: Terms, aligned: bool) -> Ranked:
+    if aligned:
+        return _aligned(residuals, margins, terms)
+    return _within_blocks(RankedColumns.of_dense(residuals, margins, terms), terms)
+
+
+def rank_columns(table: Table, columns: range, rows: Flags, terms: Terms, aligned: bool) -> Ranked:
+    """On the given rows, which are those of the terms. Only straight lines in the covariates are removed."""
+    if not is_fitted(terms.straight, aligned):
+        places = np.where(rows, np.cumsum(rows) - 1, -1).astype(np.int32)
+        entries, margins = entries_of(table, columns, LPC), np.zeros(len(columns))
+        return _within_blocks(
+            RankedColumns.of(entries, margins, places, terms.blocks, terms.block_sizes), terms.straight
+        )
+    residuals, margins = residuals_of(table, columns, rows, terms.straight)
+    return _rank_residuals(residuals, margins, terms.straight, aligned)._replace(residuals=residuals)
+
+
+def rank_beside_curves(table: Table, columns: Ints, rows: Flags, terms: Terms, aligned: bool) -> Ranked:
+    """The same, with the curves removed too."""
+    residuals = residuals_of(Table(*table.parts(columns)), range(len(columns)), rows, terms)
+    return _rank_residuals(*residuals, terms, aligned)

@@ -39,12 +39,12 @@ class Scores(NamedTuple):
             whole[where] = field
 
     def mark_uninformative(self, where: Flags, plan: Plan) -> None:
-        """Score features that are constant or left with one class. Those with no rows get no scores."""
-        has_rows = self.n_samples > 0
-        self.statistic[where] = np.where(has_rows[where], 0.0, np.nan)
+        """Score features that are constant. Those that are left with one class, or none, get no scores."""
+        has_classes = self.n_classes > 1
+        self.statistic[where] = np.where(has_classes[where], 0.0, np.nan)
         self.n_classes[where] = 0
         if plan.method:
-            self.pvalues.put(where & has_rows, from_logs(0.0, Method.EXACT))
+            self.pvalues.put(where & has_classes, from_logs(0.0, Method.EXACT))
 
 
 def new_scores(statistics: Floats, n_samples: Any, n_classes: Any) -> Scores:
@@ -54,9 +54,14 @@ def new_scores(statistics: Floats, n_samples: Any, n_classes: Any) -> Scores:
     return Scores(statistics.copy(), *pvalues, zeros + n_samples, zeros + n_classes, limits)
 
 
+def untested_scores(count: int, n_samples: int) -> Scores:
+    """For features whose rows leave nothing to compare."""
+    return new_scores(np.full(count, np.nan), n_samples, 0)
+
+
 def uninformative_scores(count: int, n_samples: int, plan: Plan) -> Scores:
-    """For features that are constant, or whose rows leave nothing to compare."""
-    scores = new_scores(np.zeros(count), n_samples, 0)
+    """For features that are constant."""
+    scores = new_scores(np.zeros(count), n_samples, 2 * (n_samples > 0))
     scores.mark_uninformative(np.ones(count, bool), plan)
     return scores
 
@@ -74,7 +79,7 @@ def _rough_evidence(scores: Scores) -> Floats:
 
 
 def ranking(scores: Scores, by_pvalues: bool = False) -> Ints:
-    """1 for the most evidence. Ties keep the input order; constant features come last but for empty ones.
+    """1 for the most evidence. Ties keep the input order; constant features come last but for untested ones.
 
     Statistics compare only at equal numbers of rows and classes. Otherwise the p-values decide, if there are any.
     They do so too on request, for a design that the statistic ignores.
@@ -85,7 +90,9 @@ def ranking(scores: Scores, by_pvalues: bool = False) -> Ints:
     if by_pvalues or is_uneven:
         keys = [np.where(informs, key, 0) for key in (-_rough_evidence(scores), scores.log_pvalue)]
     ranks = np.empty(len(informs), np.int64)
-    ranks[np.lexsort((*keys, ~informs, scores.n_samples == 0))] = np.arange(1, len(informs) + 1)
+    ranks[np.lexsort((*keys, ~informs, scores.n_samples == 0, np.isnan(scores.statistic)))] = np.arange(
+        1, len(informs) + 1
+    )
     return ranks
 
 

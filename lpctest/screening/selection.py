@@ -56,7 +56,7 @@ class _Candidates:
         def rank(numbers: range) -> None:
             points = Points(*table.parts(columns[numbers.start : numbers.stop])).keep(rows)
             for place, number in enumerate(numbers):
-                column = rank_column(_without_gaps(points.column(place)))
+                column = rank_column(_without_gaps(points.columns(slice(place, place + 1))))
                 self.ranks[number, column.order] = column.positions + (n - 1)
                 self.norms[number] = 2 * column.total * column.norm
                 statistic = column.statistics(labels.codes[None], len(labels.sizes))[0]

@@ -7,11 +7,12 @@ import numpy as np
 
 from lpctest.adjustment import observed_contrasts
 from lpctest.adjustment.ranked_columns import RankedColumns
+from lpctest.adjustment.residuals import curved_columns
 from lpctest.adjustment.subjects import N_COSINES, pool_columns, weigh_subjects
 from lpctest.arrays import Flags, Floats, Ints, split_by_cost
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.inference.null.permutations import SharedPermutations
-from lpctest.inference.null.pvalues import PValues
+from lpctest.inference.null.pvalues import Method, PValues, from_logs
 from lpctest.inference.null.rule import Formulas, Tests, find_pvalues
 from lpctest.inference.null.statistics import PanelStore, area_statistic, subject_statistic
 from lpctest.inference.null.tails import BlockFormulas, PilotFormulas, effective_size_of_scores
@@ -21,17 +22,30 @@ from lpctest.sample.numbers import Table, is_sparse
 from lpctest.screening.driver import ColumnScorer, Scored, score_columns
 from lpctest.screening.intervals import limits_under_design
 from lpctest.screening.plan import Comparison, Plan
-from lpctest.screening.scanning import ClassSplits, Ranked, by_gaps, count_infinities, is_fitted, rank_columns
-from lpctest.screening.scores import Scores, new_scores, uninformative_scores
+from lpctest.screening.scanning import (
+    ClassSplits,
+    Ranked,
+    by_gaps,
+    count_infinities,
+    is_fitted,
+    rank_beside_curves,
+    rank_columns,
+)
+from lpctest.screening.scores import Scores, new_scores, untested_scores
 
 _CELLS, _MOST_CELLS = 2**18, 2**21  # of a chunk
 _COLUMNS_PER_CHUNK = 512  # dense ones, whose work repays drawing a chunk's permutations
 _ROUNDING = 1e-12  # of an area, as a share of its column's trace
 
 
+def _informs(ranked: Ranked) -> Flags:
+    """Whether the terms leave anything of each column."""
+    return np.asarray(ranked.totals > _ROUNDING * ranked.columns.traces)
+
+
 def _aucs(columns: RankedColumns, hypothesis: Hypothesis) -> Floats:
     """The slope of the scores on what the design leaves of the first class. In blocks alone, their mean AUC."""
-    contrast = observed_contrasts(hypothesis)[0]
+    contrast = observed_contrasts(hypothesis.straight)[0]
     return np.clip(0.5 + columns.products(contrast) / contrast[hypothesis.labels.codes == 0].sum(), 0, 1)
 
 
@@ -60,43 +74,53 @@ class _DesignScorer(ColumnScorer):
         (n, p), hypotheses = table.shape, self._hypotheses
         cells = np.diff(table.cells.indptr) if is_sparse(table.cells) and not self._is_fitted else np.full(p, n)
         n_blocks = max(len(hypothesis.projection.block_sizes) for hypothesis in hypotheses)
-        n_subjects = max(len(own.exchangeability.labels) if own.subjects else 0 for own in hypotheses)
-        work = cells + 2 * n_blocks + N_COSINES * n_subjects + 64
+        n_pooled = max(len(own.subjects.cells.rows) if own.subjects else 0 for own in hypotheses)
+        work = cells + 2 * n_blocks + N_COSINES * n_pooled + 64
         size = min(max(_CELLS, _COLUMNS_PER_CHUNK * n), _MOST_CELLS, work.sum() / 4)
         return split_by_cost(work, size), costs.CELL_UNDER_DESIGN * work.sum() * len(hypotheses)
 
-    def _find_pvalues(
-        self, columns: RankedColumns, hypothesis: Hypothesis, areas: Floats, informs: Flags, store: PanelStore | None
-    ) -> PValues:
-        """Of the columns that can inform."""
-        exchangeability, plan, chosen = hypothesis.exchangeability, self.plan, np.flatnonzero(informs)
-        rule = plan.column_rule(len(exchangeability.labels))
+    def _find_pvalues(self, ranked: Ranked, hypothesis: Hypothesis, wanted: Flags, store: PanelStore | None) -> PValues:
+        """Of the wanted columns."""
+        columns, exchangeability, plan = ranked.columns, hypothesis.exchangeability, self.plan
+        rule, chosen = plan.column_rule(len(exchangeability.labels)), np.flatnonzero(wanted)
         if subjects := hypothesis.subjects:
             weighed = weigh_subjects(pool_columns(columns, subjects, chosen), subjects, exchangeability.bounds)
             make_statistic = partial(subject_statistic, weighed, False, hypothesis, store)
             engine = SharedPermutations(exchangeability, len(chosen), make_statistic, plan.seed)
             return find_pvalues(Tests(engine, PilotFormulas(engine)), rule)[0]
+        areas = columns.areas(contrasts := observed_contrasts(hypothesis))
         make_statistic = partial(area_statistic, columns.lists, areas - _ROUNDING * columns.traces, hypothesis, store)
         engine = SharedPermutations(exchangeability, len(areas), make_statistic, plan.seed)
         formulas: Formulas
         if hypothesis.has_blocks_alone and not plan.aligned:
-            formulas = BlockFormulas(columns, hypothesis, observed_contrasts(hypothesis), areas)
+            formulas = BlockFormulas(columns, hypothesis, contrasts, areas)
         else:
             squares, _, fourths = columns.ranks.powers.sum(axis=2)
             effective_sizes = effective_size_of_scores(squares, fourths, exchangeability.mixed_share)
             formulas = PilotFormulas(engine, hypothesis.has_blocks_alone, effective_sizes)
-        return find_pvalues(Tests(engine, formulas), rule, wanted=informs)[0].take(chosen)
+        return find_pvalues(Tests(engine, formulas), rule, wanted=wanted)[0].take(chosen)
 
-    def _test(self, ranked: Ranked, hypothesis: Hypothesis, store: PanelStore | None) -> Scores:
-        """Columns on the rows of one hypothesis."""
-        contrasts = observed_contrasts(hypothesis)
-        areas = ranked.columns.areas(contrasts)
-        informs = ranked.totals > _ROUNDING * ranked.columns.traces
-        statistics = np.clip(areas / np.where(informs, ranked.totals, 1), 0, 1)
+    def _test(
+        self, ranked: Ranked, table: Table, columns: range, comparison: Comparison, store: PanelStore | None
+    ) -> Scores:
+        """Columns that are ranked on the rows of one comparison."""
+        hypothesis = comparison.hypothesis
+        assert hypothesis
+        contrasts, informs = observed_contrasts(hypothesis.straight), _informs(ranked)
+        statistics = np.clip(ranked.columns.areas(contrasts) / np.where(informs, ranked.totals, 1), 0, 1)
         scores = new_scores(statistics, len(hypothesis.labels.codes), len(contrasts) + 1)
         scores.mark_uninformative(~informs, self.plan)
-        if self.plan.method and informs.any():
-            scores.pvalues.put(informs, self._find_pvalues(ranked.columns, hypothesis, areas, informs, store))
+        if not self.plan.method:
+            return scores
+        terms = hypothesis.projection
+        if ranked.residuals is not None and len(curved := curved_columns(ranked.residuals, terms)):
+            again = rank_beside_curves(table, columns.start + curved, comparison.rows, terms, self.plan.aligned)
+            informs[curved], is_left = False, _informs(again)
+            scores.pvalues.put(curved, from_logs(0.0, Method.EXACT))  # for those that the curves account for in full
+            if is_left.any():
+                scores.pvalues.put(curved[is_left], self._find_pvalues(again, hypothesis, is_left, store))
+        if informs.any():
+            scores.pvalues.put(informs, self._find_pvalues(ranked, hypothesis, informs, store))
         return scores
 
     def _aucs(self, ranked: Ranked, table: Table, columns: range, rows: Flags, hypothesis: Hypothesis) -> Floats:
@@ -111,9 +135,9 @@ class _DesignScorer(ColumnScorer):
         """Columns that lack the same rows, which the comparison has left out."""
         columns, rows = range(part.shape[1]), comparison.rows
         if (hypothesis := comparison.hypothesis) is None:
-            return uninformative_scores(len(columns), int(rows.sum()), self.plan), np.full(len(columns), np.nan)
+            return untested_scores(len(columns), int(rows.sum())), np.full(len(columns), np.nan)
         ranked = rank_columns(part, columns, rows, hypothesis.projection, self.plan.aligned)
-        return self._test(ranked, hypothesis, None), self._aucs(ranked, part, columns, rows, hypothesis)
+        return self._test(ranked, part, columns, comparison, None), self._aucs(ranked, part, columns, rows, hypothesis)
 
     def _count_faults(self, table: Table, columns: Ints) -> Faults:
         """The gaps, and any infinities that cannot be ranked."""
@@ -132,7 +156,7 @@ class _DesignScorer(ColumnScorer):
                 ranked = rank_columns(table, columns, comparison.rows, hypothesis.projection, self.plan.aligned)
                 ranked_rows = comparison.rows
             places = np.arange(count) * step + family
-            scores.put(places, self._test(ranked, hypothesis, self.store))
+            scores.put(places, self._test(ranked, table, columns, comparison, self.store))
             aucs[places] = self._aucs(ranked, table, columns, comparison.rows, hypothesis)
             if not len(faulty := np.flatnonzero(ranked.columns.ranks.gaps)):
                 continue

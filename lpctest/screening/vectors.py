@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lpctest.adjustment import adjusted_geometry
-from lpctest.adjustment.residuals import robust_residuals
+from lpctest.adjustment import adjusted_geometry, partial_geometry
+from lpctest.adjustment.residuals import Residuals
 from lpctest.arrays import Ints, Seed, split
 from lpctest.design import Design
 from lpctest.design.hypothesis import Hypothesis
@@ -27,7 +27,7 @@ from lpctest.screening.intervals import group_limits
 from lpctest.screening.plain import score_plainly
 from lpctest.screening.plan import DEFAULT_RESAMPLES, Comparison, Plan, make_plan
 from lpctest.screening.scanning import ClassSplits
-from lpctest.screening.scores import Scores, join_scores, new_scores, score_table, uninformative_scores
+from lpctest.screening.scores import Scores, join_scores, new_scores, score_table, uninformative_scores, untested_scores
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,10 +44,17 @@ def needs_geometry(points: Points, plan: Plan, reused: bool) -> bool:
     return bool(plan.method) or reused or (plan.measure.is_ranked and len(points) <= _SMALL)
 
 
-def _score_geometry(geometry: Geometry, hypothesis: Hypothesis, plan: Plan, seed: int) -> Scores:
-    geometry, statistic = adjusted_geometry(geometry, hypothesis)
-    scores = new_scores(np.array([statistic]), len(hypothesis.labels.codes), hypothesis.df + 1)
+def _score_geometry(
+    residuals: Residuals, shared: Geometry | None, hypothesis: Hypothesis, plan: Plan, seed: int
+) -> Scores:
+    whole = shared or plan.measure.geometry(residuals.straight, plan.sigma2)
+    geometry, statistic = adjusted_geometry(whole, hypothesis.straight)
+    scores = new_scores(np.array([statistic]), len(hypothesis.labels.codes), hypothesis.straight.df + 1)
     if plan.method:
+        if residuals.curved is not residuals.straight:
+            whole = plan.measure.geometry(residuals.curved, plan.sigma2)
+        if hypothesis.straight is not hypothesis:
+            geometry = partial_geometry(whole, hypothesis)
         test = geometry_test(geometry, hypothesis, statistic, seed, keep=False)
         scores.pvalues.put(slice(None), find_pvalues(test, plan.rule())[0])
     return scores
@@ -57,13 +64,12 @@ def score_points(
     points: Points, hypothesis: Hypothesis | None, plan: Plan, feature: int, geometry: Geometry | None = None
 ) -> Scores:
     """One feature's scores. Pass the geometry if other features share it."""
-    if hypothesis and hypothesis.terms:
-        points = robust_residuals(points, hypothesis.terms)
-    if hypothesis is None or points.is_constant:
+    residuals = Residuals.of(points, hypothesis.terms if hypothesis else None)
+    if hypothesis is None or residuals.straight.is_constant:
         return uninformative_scores(1, len(points), plan)
     labels, seed = hypothesis.labels, plan.seed ^ feature
     if geometry is not None or not hypothesis.is_free or needs_geometry(points, plan, reused=False):
-        return _score_geometry(geometry or plan.measure.geometry(points, plan.sigma2), hypothesis, plan, seed)
+        return _score_geometry(residuals, geometry, hypothesis, plan, seed)
     if plan.method:  # the correlation ratio of one column
         column = Table(points.values, points.remainders)
         families, _ = score_plainly(column, ClassSplits(labels), replace(plan, seed=seed))
@@ -79,7 +85,10 @@ def _score_groups(table: Table, comparison: Comparison, plan: Plan, chunk: list[
         stop_if_cancelled()
         points, rows = complete_rows(table, columns, comparison.rows, plan.nan_policy, ranked=ranked)
         own = comparison.within(rows)
-        scores.append(score_points(points, own.hypothesis, plan, number))
+        is_lost = own.hypothesis is None
+        scores.append(
+            untested_scores(1, len(points)) if is_lost else score_points(points, own.hypothesis, plan, number)
+        )
         if plan.confidence_level:
             scores[-1] = scores[-1]._replace(limits=group_limits(points, own, plan.confidence_level))
     return join_scores(scores)

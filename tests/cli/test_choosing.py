@@ -250,3 +250,43 @@ def test_distances_from_single_precision(joined):
         ).status
         == 0
     )
+
+
+STUDY = "DIET,body-site,tank,v\n" + "".join(
+    f"{'Low fat' if row < 24 else 'Plain'},{'uv'[row % 2]},{row // 4},{row * 7 % 11}\n" for row in range(48)
+)
+
+
+@pytest.mark.parametrize("title", ["", "A feeding trial,of 2024,,\n"])
+def test_a_name_in_other_letter_case(run, title):
+    found = run(title + STUDY, "--columns", "V", label="diet")
+    assert found.json["label"] == "DIET" and "Took 'diet' to mean the column 'DIET'" in found.notes
+    table = run(title + STUDY, "--formula", "diet + (1 | Tank)", command="anova", label=None).json
+    assert [(row["term"], row["df"]) for row in table] == [("diet", 1), ("Tank", 10)]
+    assert "Did you mean 'DIET' or 'Diet'" in run(STUDY.replace("body-site", "Diet"), label="diet").notes
+
+
+def test_a_no_break_space_is_a_space(run):
+    content = STUDY.replace("Low fat", "Low\u00a0fat", 5)
+    assert run(content, label="DIET").json["class_sizes"] == [24, 24]
+    assert run(content, "--where", "DIET=Low fat", label="body-site").json["n_samples"] == 24
+
+
+def test_no_flag_drops_a_value_in_silence(run, capsys):
+    with pytest.raises(SystemExit):
+        run(STUDY, "--label", "tank", label="DIET")
+    assert "--label is given twice" in capsys.readouterr().err
+    assert "as 1 and 2. The last is used" in run(STUDY, "--seed", 1, "--seed", 2, label="DIET").notes
+    assert "twice" not in run(STUDY, "--label", "DIET", label="DIET").notes
+
+
+@pytest.mark.parametrize("formula", ["body-site + DIET", "DIET + body-site"])
+def test_a_formula_points_to_backticks(run, formula):
+    assert "backticks: `body-site`" in run(STUDY, "--formula", formula, command="anova", label=None).notes
+
+
+def test_curves_and_omitted_rows_are_reported(run):
+    assert run(STUDY, "--covariates", "tank", label="body-site").json["curves"] == ["tank"]
+    assert "smooth curve in 'tank'" in run(STUDY, "--covariates", "tank", label="body-site", command="screen").notes
+    found = run(STUDY.replace(",0,0\n", ",0,\n"), label="DIET")
+    assert found.json["omitted"] == [1, 0] and "1 of 'Low fat', 0 of 'Plain'" in found.notes

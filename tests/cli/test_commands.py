@@ -294,7 +294,7 @@ def test_blocks_and_covariates_mirror_the_library(run, command):
     function = {"test": "independence_test", "pairwise": "pairwise_test"}.get(command, command.replace("-", "_"))
     expected = getattr(lpctest, function)(frame, "g", blocks="site", covariates=["mass", "sex"], rng=1)
     if command == "test":
-        assert list(result.json.items())[-4] == ("adjusted_for", ["site (3 levels)", "mass", "sex (2 levels)"])
+        assert result.json["adjusted_for"] == ["site (3 levels)", "mass", "sex (2 levels)"]
     records = [result.json] if command == "test" else result.json
     assert [record["pvalue"] for record in records] == pytest.approx(np.atleast_1d(expected.pvalue))
     assert command == "test" or "Adjusted for 'site', 'mass', 'sex'" in result.notes

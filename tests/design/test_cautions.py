@@ -43,22 +43,3 @@ def test_no_warning_where_a_discovery_is_made_or_could_be(rng):
         quietly(lpctest.screen, x + 3 * (DONORS < 4)[:, None], DONORS < 4, clusters=DONORS).adjusted_pvalue.max() < 0.05
     )
     assert quietly(lpctest.screen, x, DONORS < 4, rng=0).pvalue.min() > 1e-4
-
-
-def test_a_label_with_the_same_curve_does_not_hide_it(rng):
-    dose = rng.uniform(-2, 2, (60, 1))
-    with pytest.warns(UserWarning, match="still depends"):
-        lpctest.independence_test(rng.normal(size=(60, 3)) + dose**2, dose[:, 0] ** 2 > 1.3, covariates=dose, rng=0)
-
-
-@pytest.mark.parametrize("function", FUNCTIONS)
-@pytest.mark.parametrize("effect", ["curved", "spread", "linear"])
-def test_a_covariate_that_stays_in_is_named(rng, function, effect):
-    (dose, age), x = rng.uniform(-2, 2, (2, 200, 1)), rng.normal(size=(200, 3))
-    y = dose[:, 0] + rng.logistic(size=200) > 0
-    options = {"covariates": {"age": age[:, 0], "dose": dose[:, 0]}, "rng": 0}
-    if effect == "linear":
-        assert np.min(quietly(function, x + 2 * dose + y[:, None], y, **options).pvalue) < 0.01
-        return
-    with pytest.warns(UserWarning, match=r"still depends on 'dose' after .* square .* blocks="):
-        function(x + dose**2 if effect == "curved" else x * np.exp(dose**2 / 2), y, **options)

@@ -27,7 +27,7 @@ def study(rng, n=36, p=2, classes=3, tied=False):
 
 def residuals_of(x, y, **design):
     sample = read_sample(x, y, design=DesignArguments(**design))
-    return robust_residuals(sample.points, sample.hypothesis.terms).values
+    return robust_residuals(sample.points, sample.hypothesis.straight.terms).values
 
 
 @pytest.mark.parametrize(("p", "classes", "tied"), [(1, 2, False), (1, 3, True), (3, 4, False), (2, 2, True)])
@@ -84,6 +84,7 @@ def test_permuted_residuals_are_projected_again(rng, n_projections):
     sample = read_sample(x, y, design=DesignArguments(blocks=blocks, covariates=z))
     geometry, design = observe_sample(sample, Sampling(n_projections), rng)[0], sample.hypothesis
     labellings, terms = Permutations(design.exchangeability, 40, 0).take(range(40)), np.hstack([np.eye(4)[blocks], z])
+    terms = np.hstack([terms, design.terms.bends.T])
     outside, gram = (
         np.eye(300) - terms @ np.linalg.pinv(terms),
         geometry.whole.matrix[np.ix_(*[geometry.whole.groups] * 2)],

@@ -49,7 +49,7 @@ def naive_t(products, likeness, sizes, classes, terms, is_matrix):
 @pytest.mark.parametrize("p", [1, 3])
 def test_the_statistic_is_that_of_the_manual(rng, n_classes, adjusted, p):
     sizes, classes, sites = rng.integers(1, 7, 30), np.arange(30) % n_classes, np.arange(30) // 15
-    (x, subjects), age = repeated(rng, sizes, p), rng.normal(size=30)
+    (x, subjects), age = repeated(rng, sizes, p), rng.permutation(30)
     x = np.maximum(x, 0)
     design = {"blocks": sites[subjects], "covariates": age[subjects]} if adjusted else {}
     sample = read_sample(x, classes[subjects], design=DesignArguments(clusters=subjects, **design))
@@ -65,7 +65,11 @@ def test_the_statistic_is_that_of_the_manual(rng, n_classes, adjusted, p):
         same, products = subjects[:, None] == subjects, -means.T @ distances @ means
         products /= -products.mean()
         likeness = 1 - distances[same & ~np.eye(len(x), dtype=bool)].mean() / distances[~same].mean()
-    terms = np.column_stack([np.eye(2)[sites], age]) if adjusted else np.ones((30, 1))
+    terms = (
+        np.column_stack([np.eye(2)[sites], age, means.T @ sample.hypothesis.projection.bends.T])
+        if adjusted
+        else np.ones((30, 1))
+    )
     found = geometry_test(geometry, sample.hypothesis, 0.0, 0).engine.statistic.thresholds[0]
     assert found == pytest.approx(naive_t(products, likeness, sizes, classes, terms, p > 1), rel=1e-5)
 

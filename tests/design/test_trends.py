@@ -8,6 +8,7 @@ from scipy import sparse
 
 import lpctest
 from tests import naive
+from tests.support import UNEVEN_GAPS
 
 DOSES = np.array([0, 1, 2, 5.0])
 ROWS = np.arange(48)
@@ -66,9 +67,15 @@ def test_a_screen_agrees_with_single_tests_and_a_trend_gains(rng, design):
     assert table.statistic.tolist() == pytest.approx([result.statistic for result in singles])
     assert table.log_pvalue.tolist() == pytest.approx([result.log_pvalue for result in singles], rel=0.25, abs=0.15)
     plain = lpctest.screen(x, y, aligned=True, **options).pvalue
-    assert table.pvalue[0] < plain[0] and table.pvalue[1] > max(plain[1], 0.05)
+    assert table.pvalue[1] > max(plain[1], 0.05)
+    steady = rng.normal(size=(48, 200)) + 0.2 * DOSES[y, None]
+    along, any_way = (
+        lpctest.screen(steady, y, scores=own, aligned=True, **options).log_pvalue for own in (DOSES, None)
+    )
+    assert np.mean(along < any_way) > 0.6
 
 
+@pytest.mark.warns(UNEVEN_GAPS)
 def test_groups_measures_sparse_input_and_gaps(rng):
     y = ROWS % 4
     x = rng.poisson(0.5 + DOSES[y][:, None] * [0, 0.5, 1]).astype(float)

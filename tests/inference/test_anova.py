@@ -202,15 +202,6 @@ def test_a_third_factor_is_held_fixed_exactly(rng):
     assert table.method.tolist() == ["exact"] * 3 and np.allclose(table.pvalue * 6**4, np.round(table.pvalue * 6**4))
 
 
-def test_a_curved_number_is_pointed_out_and_a_spline_mends_it(rng):
-    z = rng.uniform(-2, 2, 150)
-    data = pd.DataFrame({"z": z, "a": 2 * z**2 - 2.7 + rng.logistic(size=150) > 0})
-    x = rng.normal(size=(150, 3)) + z[:, None] ** 2
-    with pytest.warns(UserWarning, match=r"x still depends on 'z'.*bs\("):
-        lpctest.lpc_anova(x, "a + z", data, n_resamples=99)
-    assert lpctest.lpc_anova(x, "a + bs(z, df=5)", data, n_resamples=99, rng=0).pvalue["a"] > 0.05
-
-
 def test_distances_sampled_vertices_and_threads(rng):
     x, data = factorial(rng, (110,) * 6, p=20)
     x += 0.15 * column((data.a == "u") & (data.b == "s"))

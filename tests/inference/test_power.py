@@ -109,3 +109,8 @@ def test_bad_arguments(x, arguments, message):
 def test_a_pilot_that_shows_no_variation_is_refused(x):
     with pytest.raises(ValueError, match="shows nothing of how x varies"):
         lpctest.power_analysis(x, Y[: len(x)], power=0.8)
+
+
+def test_a_study_beyond_counting_is_refused():
+    with pytest.raises(ValueError, match="n_samples asks for over 1e30 rows"):
+        lpctest.power_analysis(range(40), np.arange(40) % 2, n_samples=10**400)

@@ -14,7 +14,7 @@ from scipy import sparse
 
 import lpctest
 from tests import naive
-from tests.support import FEW_PERMUTATIONS, FEW_UNITS, V0, X0, Y0
+from tests.support import FEW_PERMUTATIONS, FEW_UNITS, UNEVEN_GAPS, V0, X0, Y0
 
 
 def _as_one_group(x, y, **options):
@@ -165,7 +165,7 @@ GAPPY_Y = [
 
 
 @pytest.mark.parametrize(("x", "y"), [(x, [*Y0, "c"]) for x in GAPPY_X] + [([*X0, 0], y) for y in GAPPY_Y])
-@pytest.mark.filterwarnings(f"ignore:.*{FEW_PERMUTATIONS}", f"ignore:.*{FEW_UNITS}")
+@pytest.mark.filterwarnings(f"ignore:.*{FEW_PERMUTATIONS}", f"ignore:.*{FEW_UNITS}", f"ignore:.*{UNEVEN_GAPS}")
 def test_gaps_are_refused_or_omitted(x, y):
     for function in REFUSING.values():
         with pytest.raises(ValueError, match="has 1 missing .*nan_policy='omit'"):

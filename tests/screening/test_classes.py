@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import multipletests
 
 import lpctest
 from tests import naive
-from tests.support import FEW_PERMUTATIONS, X0, Y0, counts
+from tests.support import FEW_PERMUTATIONS, UNTESTED, X0, Y0, counts
 
 
 def auc(own, others):
@@ -78,13 +78,13 @@ def test_the_same_table_however_it_is_run(rng, reference):
             pd.testing.assert_frame_equal(result, table, rtol=1e-12, atol=1e-15)
 
 
-@pytest.mark.warns(FEW_PERMUTATIONS)
+@pytest.mark.warns(FEW_PERMUTATIONS, UNTESTED)
 def test_constant_empty_and_repeated_features_and_the_order_of_classes():
     x = pd.DataFrame(np.transpose([X0, [7] * 6, [np.nan] * 6, [1, 2, 3] + [np.nan] * 3, X0]), columns=list("vwxyv"))
     table = lpctest.screen_classes(x, pd.Categorical(Y0, ["b", "a"]), nan_policy="omit")
     assert table.index.tolist() == [(label, name) for label in "ba" for name in "vwxyv"]
     assert table.loc["a"].auc.tolist() == pytest.approx([0, 0.5, np.nan, np.nan, 0], nan_ok=True)
-    assert table.loc["b"].pvalue.tolist() == pytest.approx([0.1, 1, np.nan, 1, 0.1], nan_ok=True)
+    assert table.loc["b"].pvalue.tolist() == pytest.approx([0.1, 1, np.nan, np.nan, 0.1], nan_ok=True)
     assert table.loc["b"]["rank"].tolist() == [1, 3, 5, 4, 2]
 
 

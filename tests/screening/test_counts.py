@@ -6,7 +6,7 @@ from scipy import sparse
 
 import lpctest
 from tests.internals import ColumnStreams
-from tests.support import counts
+from tests.support import UNTESTED, counts
 
 
 @pytest.fixture
@@ -110,6 +110,7 @@ def test_log_pvalues_order_what_underflows():
 
 
 @pytest.mark.parametrize("method", ["auto", None])
+@pytest.mark.warns(UNTESTED)
 def test_nearly_empty_features_do_not_lead(rng, method):
     y, x = np.arange(200) % 2, np.full((200, 520), np.nan)
     x[:, :20] = rng.normal(size=(200, 20)) + 0.8 * y[:, None]

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import lpctest
-from tests.support import designs_of, limits, study
+from tests.support import UNTESTED, designs_of, limits, study
 
 LIMITS, SIDES = ["estimate", "low", "high"], ["mean", "mean_others", "nonzero", "nonzero_others"]
 DESIGNS = designs_of(120) | {"none": (np.arange(120) // 3 % 3, {})}
@@ -115,11 +115,12 @@ def test_integers_that_floats_cannot_tell_apart(rng, name):
     assert huge[LIMITS].to_numpy() == close(expected[LIMITS]) and huge["mean"].to_numpy() == pytest.approx(2.0**60)
 
 
+@pytest.mark.warns(UNTESTED)
 def test_columns_that_gaps_leave_with_too_little(rng):
     y, x = np.arange(40) % 2, rng.normal(size=(40, 3))
     x[3:, 0] = x[y == 1, 1] = x[:, 2] = np.nan
     table = lpctest.screen(x, y, nan_policy="omit", **QUICK)
-    assert table.loc[0, LIMITS].tolist() == [table.statistic[0], 0, 1]
+    assert table.loc[0, LIMITS].tolist() == pytest.approx([np.nan, 0, 1], nan_ok=True)
     assert table.loc[1:, LIMITS].isna().all(axis=None)
 
 
@@ -158,6 +159,6 @@ def test_an_infinity_cannot_be_fitted(rng):
 def test_one_warning_of_few_units_and_a_check_of_the_level(rng, recwarn, function):
     y = np.repeat([0, 1, 2], [60, 9, 8])
     function(study(rng, y, 2), y, confidence_level=0.95)
-    assert ["A class has only 8 rows" in str(warning.message) for warning in recwarn] == [True]
+    assert ["Class 2 has only 8 rows" in str(warning.message) for warning in recwarn] == [True]
     with pytest.raises(ValueError, match="confidence_level must be"):
         function(study(rng, y, 2), y, confidence_level=95)

@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import multipletests
 
 import lpctest
 from tests import naive
-from tests.support import FEW_PERMUTATIONS, X0, Y0, shifted
+from tests.support import FEW_PERMUTATIONS, UNTESTED, X0, Y0, shifted
 
 
 def mixed_columns(rng, n, classes=3):
@@ -89,7 +89,7 @@ def test_sparse_null_columns_hold_their_level_and_a_strong_one_survives(rng):
 
 
 @pytest.mark.parametrize("measure", naive.MEASURES)
-@pytest.mark.warns(FEW_PERMUTATIONS)
+@pytest.mark.warns(FEW_PERMUTATIONS, UNTESTED)
 def test_constant_empty_gappy_and_repeated_columns(measure):
     columns = [[np.nan] * 6, [7] * 6, [1, 2, 3, 1, 2, 3], X0, X0, [1, 2, np.nan, 4, 5, 6], [1, 2, 3] + [np.nan] * 3]
     x = pd.DataFrame(np.transpose(columns), columns=["empty", "flat", "same", "v", "v", "gap", "one class"])
@@ -99,9 +99,9 @@ def test_constant_empty_gappy_and_repeated_columns(measure):
     assert (
         table["rank"].iloc[[0, 1, 2, 6]].tolist() == [7, 5, 4, 6] and table["rank"].iloc[4] == table["rank"].iloc[3] + 1
     )
-    assert table.iloc[0][["statistic", "pvalue", "adjusted_pvalue"]].isna().all()
+    assert table.iloc[[0, 6]][["statistic", "pvalue", "adjusted_pvalue"]].isna().all(axis=None)
     assert table.iloc[1][["statistic", "pvalue"]].tolist() == [0, 1]
-    assert table.adjusted_pvalue.iloc[3] == pytest.approx(6 * 0.1)
+    assert table.adjusted_pvalue.iloc[3] == pytest.approx(5 * 0.1)
     assert table.statistic["gap"] == pytest.approx(float(naive.MEASURES[measure]([1, 2, 4, 5, 6], list("aabbb"))))
 
 

@@ -7,7 +7,7 @@ from scipy import sparse, stats
 
 import lpctest
 from tests import naive
-from tests.support import FEW_PERMUTATIONS, counts, two_by_two
+from tests.support import FEW_PERMUTATIONS, UNTESTED, counts, two_by_two
 
 
 def ranks_within(column, blocks):
@@ -90,6 +90,7 @@ def test_strong_columns_survive_adjustment_and_confounded_ones_do_not(rng, argum
 
 
 @pytest.mark.parametrize("options", [{}, {"measure": "gini"}, {"covariates": np.sin(np.arange(90))}])
+@pytest.mark.warns(UNTESTED)
 def test_each_column_loses_only_its_own_gaps(rng, options):
     x, y, blocks = study(rng, p=6)
     x[:9, 1], x[:9, 2], x[5:30, 3], x[y > 0, 4], x[:, 5] = np.nan, np.nan, np.nan, np.nan, np.nan
@@ -99,7 +100,7 @@ def test_each_column_loses_only_its_own_gaps(rng, options):
         alone = lpctest.screen(x[rows, number], y[rows], blocks=blocks[rows], rng=0, **own).iloc[0]
         assert table.iloc[number, :2].tolist() == pytest.approx(alone[:2].tolist(), rel=0.5)
         assert (table.statistic[number], table.n_samples[number]) == (pytest.approx(alone.statistic), rows.sum())
-    assert table.pvalue[4] == 1 and np.isnan(table.pvalue[5])
+    assert table.pvalue[4:].isna().all()
     with pytest.raises(ValueError, match="9 in column 1" if "measure" not in options else "missing"):
         lpctest.screen(x, y, blocks=blocks, **options)
 

@@ -10,7 +10,7 @@ import numpy as np
 from lpctest.arrays import Array, Flags
 from lpctest.cli.messages import note
 from lpctest.cli.readers.content import check_cells
-from lpctest.cli.readers.numerals import is_gap_text, is_zero, looks_numeric
+from lpctest.cli.readers.numerals import is_gap_text, is_zero, looks_numeric, parse_column
 from lpctest.cli.readers.table import FileTable, Grid, Role, as_text
 from lpctest.messages import counted
 
@@ -21,10 +21,11 @@ _QIIME_ID = re.compile(r"(?i:(sample|feature)[ -]?id|id)|#(Sample|OTU) ?ID|sampl
 _DIRECTIVE = re.compile(r"#(?:q2|sk):(\w+)")
 _INSDC_GAPS = ["not applicable", "missing", "not collected", "not provided", "restricted access"]
 _GCT_GAP = re.compile(r"-666(\.0*)?")
+_PLINK = re.compile(r"FID\tIID\tPAT\tMAT\tSEX\tPHENOTYPE\t")  # its raw files
 # The first names of a table whose first columns are not measurements, and the place of its IDs.
 _LEADING_ANNOTATION = [
     (re.compile(r"label\tgroup\tnum[a-z]+\t", re.I), 3, 1),  # mothur's shared and relabund files
-    (re.compile(r"FID\tIID\tPAT\tMAT\tSEX\tPHENOTYPE\t"), 6, 1),  # PLINK's raw files
+    (_PLINK, 6, 1),
 ]
 
 
@@ -77,10 +78,21 @@ def as_gct(table: FileTable, version: str, sizes: Array) -> FileTable:
     return replace(table, annotation_rows=rows, has_features_in_rows=True)
 
 
+def _with_plink_gaps(table: FileTable) -> FileTable:
+    """A phenotype of 0 is a gap only among controls and cases, which are 1 and 2."""
+    is_gap, (sex, phenotype) = np.zeros(table.cells.shape, bool), map(table.names.index, ("SEX", "PHENOTYPE"))
+    values = parse_column(table.cells[:, phenotype], ".")[0]
+    is_status = np.isin(values[~np.isnan(values)], (-9, 0, 1, 2)).all() and (values == 2).any()
+    is_gap[:, phenotype] = (values == -9) | ((values == 0) & is_status)
+    is_gap[:, sex] = parse_column(table.cells[:, sex], ".")[0] == 0
+    return _with_gaps(table, is_gap, "a SEX of 0, and a PHENOTYPE of -9, or of 0 among cases and controls")
+
+
 def with_known_annotation(table: FileTable) -> FileTable:
     for header, count, ids in _LEADING_ANNOTATION:
         if header.match("\t".join(table.names[: count + 1])):
-            return table.with_role(set(range(count)) - {ids}, Role.ANNOTATION).with_role([ids], Role.INDEX)
+            table = table.with_role(set(range(count)) - {ids}, Role.ANNOTATION).with_role([ids], Role.INDEX)
+            return _with_plink_gaps(table) if header is _PLINK else table
     return table
 
 
@@ -89,6 +101,7 @@ def with_known_annotation(table: FileTable) -> FileTable:
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _VALUE = re.compile(rf"{_QUOTED}|%.*|[^\s,{{}}%]+")
 _ATTRIBUTE = re.compile(rf"^[ \t]*@attribute\s+({_QUOTED}|[^\s{{]+)[ \t]*(.*)", re.I | re.M)
+_ESCAPES = {"t": "\t", "n": "\n", "r": "\r"}  # any other letter after a backslash stands for itself
 _NUMERIC = re.compile("numeric|real|integer", re.I)
 
 
@@ -98,7 +111,7 @@ def is_arff(text: str) -> bool:
 
 def _unquoted(value: str) -> str:
     if value[0] in "'\"":
-        return re.sub(r"\\(.)", r"\1", value[1:-1])
+        return re.sub(r"\\(.)", lambda escape: _ESCAPES.get(escape[1], escape[1]), value[1:-1])
     return "" if value == "?" else value
 
 

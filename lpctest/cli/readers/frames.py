@@ -13,8 +13,9 @@ from lpctest.arrays import Array
 from lpctest.cli.messages import note, quoted, unknown_name
 from lpctest.cli.readers.content import MOST_BYTES, check_bytes, check_cells
 from lpctest.cli.readers.foreign import refuse_foreign_hdf5
-from lpctest.cli.readers.table import Grid, Matrix, Role, as_cell, as_whole_cell, reading
+from lpctest.cli.readers.table import Grid, Matrix, Role, as_cell, as_text, as_whole_cell, reading
 from lpctest.messages import require
+from lpctest.sample.labels import declared_order
 from lpctest.sample.numbers import is_sparse
 from lpctest.sample.storage import check_structure
 
@@ -80,7 +81,12 @@ def frame_grid(
             roles[number] |= Role.CATEGORY
     # One long text can stand in every row at no cost to the file.
     check_bytes(path, sum(len(cell) for cell in cells[:, is_text].flat), copies=2)
-    return Grid(cells, None, True, matrix, roles, _is_numbered(frame))
+    orders = {
+        as_text(column.name): _cells(pd.Series(levels, dtype=column.cat.categories.dtype), convert).tolist()
+        for column in columns
+        if isinstance(column.dtype, pd.CategoricalDtype) and (levels := declared_order(column))
+    }
+    return Grid(cells, None, True, matrix, roles, _is_numbered(frame), orders)
 
 
 # Parquet files.
@@ -135,7 +141,9 @@ def parquet_grid(path: str, content: bytes) -> Grid:
         stored_bytes = sum(chunk.total_uncompressed_size for chunk in texts if chunk.path_in_schema == name)
         _check_expansion(path, file, name, stored_bytes)
     with reading(path, _KIND):
-        as_dictionaries = list({chunk.path_in_schema for chunk in texts} - deltas)
+        # One that is a dictionary already would lose its order.
+        already = {field.name for field in file.schema_arrow if arrow.types.is_dictionary(field.type)}
+        as_dictionaries = list({chunk.path_in_schema for chunk in texts} - deltas - already)
         table = parquet.ParquetFile(io.BytesIO(content), read_dictionary=as_dictionaries).read(flat if nested else None)
         # pandas would turn whole numbers beside a gap into floats.
         frame = table.to_pandas(types_mapper=lambda kind: pd.ArrowDtype(kind) if arrow.types.is_integer(kind) else None)
@@ -144,7 +152,7 @@ def parquet_grid(path: str, content: bytes) -> Grid:
     return frame_grid(path, frame, {name for name in [*frame.columns, *frame.index.names] if str(name) in categories})
 
 
-# Stata's .dta files. A value that has a label is read as that label.
+# Stata's .dta files. A value that has a label is read as that label, and the values give the labels their order.
 
 
 def is_stata(content: bytes) -> bool:
@@ -162,13 +170,14 @@ def stata_grid(path: str, content: bytes) -> Grid:
         }
     categories = []
     for name, labels in labelled.items():
-        values = frame[name].dropna().unique()
+        values = np.sort(frame[name].dropna().unique())
         used = pd.Series([labels[value] for value in values if value in labels], dtype=object)
         if shared := list(used[used.duplicated()].unique()):
             note(f"In {name!r}, values that share a label were merged: {quoted(shared)}.")
+        frame[name] = pd.Series([labels.get(value, value) for value in frame[name].to_numpy()], frame.index, object)
         if len(used) == len(values):  # otherwise it is a number, with labels such as "refused"
             categories.append(name)
-        frame[name] = pd.Series([labels.get(value, value) for value in frame[name].to_numpy()], frame.index, object)
+            frame[name] = pd.Categorical(frame[name], used.unique(), ordered=True)
     return frame_grid(path, frame, categories, convert=as_whole_cell)
 
 

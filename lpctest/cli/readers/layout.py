@@ -124,7 +124,9 @@ def _has_name(row: Array, name: str | None) -> bool:
 
 def _row_with_name(cells: Array, name: str, titles: int) -> int | None:
     """The header, given one of its names. A title may have the name too, and so may the data, as a label."""
-    named = [row for row in range(min(len(cells), _ROWS_SEARCHED)) if _has_name(cells[row], name)]
+    rows = range(min(len(cells), _ROWS_SEARCHED))
+    named = [row for row in rows if _has_name(cells[row], name)]
+    named = named or [row for row in rows if name.casefold() in (as_text(cell).casefold() for cell in cells[row])][:1]
     if not named:
         return None
     data = next((row for row in range(titles, named[-1]) if _looks_like_data(cells, row)), len(cells))
@@ -225,7 +227,7 @@ def find_table(
         names = [str(column + 1) for column in range(len(columns))]
         roles = tuple(grid.roles.get(column, Role.UNKNOWN) for column in columns)
         table = FileTable(path, names, cells[area], raw[area], numbers, grid.delimiter, roles)
-        return replace(table, matrix=grid.matrix, numbers_its_rows=grid.numbers_its_rows)
+        return replace(table, matrix=grid.matrix, numbers_its_rows=grid.numbers_its_rows, orders=grid.orders)
 
     if grid.has_header:
         return with_header(table_of(rows))

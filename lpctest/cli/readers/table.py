@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from lpctest.arrays import Array, Ints
-from lpctest.cli.messages import unknown_name
+from lpctest.cli.messages import note, unknown_name
 
 # What every format is read into: its cells, and what it declares of them. A gap is the empty string.
 
@@ -44,6 +44,7 @@ class Grid:
     matrix: Matrix | None = None
     roles: Mapping[int, Role] = field(default_factory=dict)
     numbers_its_rows: bool = False  # from 0, without storing those numbers
+    orders: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # the levels of each ordered factor, by its name
 
 
 @contextmanager
@@ -115,6 +116,7 @@ class FileTable:
     is_turned: bool = False  # so that its rows are the file's columns
     matrix: Matrix | None = None
     numbers_its_rows: bool = False  # from 0, without a column for that
+    orders: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # as in its grid
 
     def columns_with(self, role: Role) -> list[int]:
         return [column for column, own in enumerate(self.roles) if own & role]
@@ -159,8 +161,12 @@ class FileTable:
             column for column, own in enumerate(self.names) if without_hash(own) == without_hash(name)
         ]
 
+    def named_in_any_case(self, wanted: str) -> list[int]:
+        name = as_text(wanted).casefold()
+        return [column for column, own in enumerate(self.names) if own.casefold() == name]
+
     def find(self, wanted: str) -> list[int]:
-        """The columns with this name, or else the one with this number."""
+        """The columns with this name; or else the one with this number, or with this name in other letter case."""
         name = as_text(wanted)
         if found := self.named(name):
             return found
@@ -172,6 +178,9 @@ class FileTable:
                 f"There is no column {wanted!r}: the table has no header, "
                 f"so its columns are 1 to {len(self.names)}. If it has one, pass --header or --skip-rows."
             )
+        if len(found := self.named_in_any_case(name)) == 1:
+            note(f"Took {wanted!r} to mean the {self.column_noun} {self.names[found[0]]!r} of {self.path}.")
+            return found
         raise unknown_name(self.column_noun, wanted, self.names)
 
     def find_one(self, wanted: str) -> int:

@@ -15,7 +15,7 @@ from lpctest.inference.interval.confidence_limits import IntervalModel, unseen_s
 from lpctest.inference.interval.independent_rows import measure_errors
 from lpctest.inference.interval.layout import Layout, count_vectors, response_of
 from lpctest.inference.interval.under_design import errors_under_design
-from lpctest.messages import counted, warn
+from lpctest.messages import about_term, counted, warn
 from lpctest.sample.labels import Labels
 
 # How much each row moves the estimate: the influence function, whose variance is σ̃²/Δ² of Theorem 4(1).
@@ -95,9 +95,10 @@ _LEAST_WORTH = 4  # ten units of the usual, geometric sizes are worth more
 
 
 def _cause_and_remedy(count: UnitCount) -> tuple[str, str] | None:
-    name, total, fewest, worth = count
+    name, total, fewest, worth, rarest = count
     if fewest < min(total, _FEWEST_IN_A_CLASS):
-        cause = f"A class has only {counted(fewest, name)}. With fewer than {_FEWEST_IN_A_CLASS}"
+        which = f"Class {rarest}" if rarest else "A class"  # a stored result may lack its name
+        cause = f"{which} has only {counted(fewest, name)}. With fewer than {_FEWEST_IN_A_CLASS}"
         return cause, "merge or leave out the small classes"
     if total < _FEWEST_IN_ALL:
         cause = f"The comparison has only {counted(total, name)}. With fewer than {_FEWEST_IN_ALL} independent units"
@@ -108,11 +109,18 @@ def _cause_and_remedy(count: UnitCount) -> tuple[str, str] | None:
     return None
 
 
-def point_out_few_units(counts: Iterable[UnitCount]) -> None:
-    """One warning, for the comparison that has the fewest."""
+def point_out_no_estimate(term: str | None = None) -> None:
+    warn(
+        f"{about_term(term)}There is no estimate, because too few units are left beside the "
+        "design to show the statistic's bias. Gather more, or adjust for fewer terms. A p-value is not affected."
+    )
+
+
+def point_out_few_units(counts: Iterable[UnitCount], term: str | None = None) -> None:
+    """One warning, for the comparison that has the fewest. `term` names the row of a formula's table that is meant."""
     for count in sorted(counts, key=lambda own: own.fewest):
         if found := _cause_and_remedy(count):
             return warn(
-                f"{found[0]}, the interval can miss several times as often as it should. Treat it as a rough guide, or "
-                f"{found[1]}. A p-value is not affected."
+                f"{about_term(term)}{found[0]}, the interval can miss several times as often as it should. Treat it "
+                f"as a rough guide, or {found[1]}. A p-value is not affected."
             )

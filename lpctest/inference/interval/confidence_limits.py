@@ -76,9 +76,10 @@ class IntervalModel:
         return clipped(self.statistic - half_widths), self.statistic, clipped(self.statistic + half_widths)
 
     def corrected_limits(self, level: float) -> tuple[Any, Any, Any]:
-        """Low, estimate and high."""
+        """Low, estimate and high. A constant x has the estimate 0, and a sample that is too small to model has none."""
         if self.rows is None:
-            return 0.0, self.statistic, 1 - (1 - self.fallback_high) ** math.log(1 - level, _FALLBACK_RISK)
+            estimate = np.where((self.fallback_high < 1) | (self.statistic == 0), 0.0, np.nan)
+            return 0.0, estimate, 1 - (1 - self.fallback_high) ** math.log(1 - level, _FALLBACK_RISK)
         z = max(-NormalDist().inv_cdf((1 - level) / 2), 1e-9)
         down, up = self.rows.half_widths(z, (_student(self.rows_df, z) / z) ** 2)
         centre = clipped(self.rows.estimate)

@@ -48,7 +48,7 @@ class _DesignFormulas(PilotFormulas):
         """If the pilot has too seldom put two given rows in the rarest class, it can have missed their effect."""
         logs, rare_pairs = super()._log_tail(chosen, null), smallest_share(self.sizes) ** 2 * null.size
         if self.effective_sizes is None and rare_pairs < constants.FEWEST_RARE_PAIRS:
-            without_design = self.statistics[chosen] - null.mean() + permutation_mean(self.sizes)
+            without_design = self.engine.statistic.thresholds[chosen] - null.mean() + permutation_mean(self.sizes)
             logs = np.maximum(logs, log_tail_of_geometry(self.geometry, self.sizes, without_design))
         return logs
 
@@ -145,7 +145,7 @@ class Outcome(NamedTuple):
     pvalue: PValues  # with one entry
     n_resamples: int
     null: NullDistribution | Histogram | None
-    observed: float | None = None  # on the scale of a histogram of permutations: under clusters it is not LPC
+    observed: float | None = None  # on the scale of a histogram of permutations: under clusters or curves it is another
 
 
 def _histogram(statistics: Floats, chances: Floats | None = None) -> Histogram:

@@ -1,6 +1,6 @@
 """The test for any kind of difference."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from lpctest.arrays import Seed
@@ -14,7 +14,7 @@ from lpctest.inference.null.geometry_tests import geometry_test
 from lpctest.inference.null.rule import read_rule
 from lpctest.inference.omnibus.combination import find_omnibus_pvalues
 from lpctest.inference.omnibus.views import Views, observe_views
-from lpctest.inference.results import Summary, describe_method, describe_sample, format_pvalue
+from lpctest.inference.results import Summary, describe_curves, describe_method, describe_sample, format_pvalue
 from lpctest.sample.arguments import make_generator
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class OmnibusResult(Summary):
     views
         A DataFrame with a row for each view: its `statistic`, between 0 and 1; its own `pvalue`; and its
         `adjusted_pvalue`, which allows for having looked at all four. Go by the last.
-    n_samples, classes, class_sizes, n_resamples, adjusted_for, route, route_size
+    n_samples, classes, class_sizes, n_resamples, adjusted_for, route, route_size, curves, omitted
         As in `IndependenceResult`.
 
     See Also
@@ -76,6 +76,8 @@ class OmnibusResult(Summary):
     _pvalues: tuple[float, ...]
     _adjusted: tuple[float, ...]
     _log_adjusted: tuple[float, ...]
+    curves: tuple[str, ...] = field(default=(), kw_only=True)
+    omitted: tuple[int, ...] = field(default=(), kw_only=True)
 
     @property
     def views(self) -> "pd.DataFrame":
@@ -116,7 +118,8 @@ class OmnibusResult(Summary):
             {"p-value": f"{format_pvalue(self.log_pvalue)} ({method})"}
             | self._finding()
             | views
-            | describe_sample(self.classes, self.class_sizes, self.adjusted_for)
+            | describe_sample(self)
+            | describe_curves(self.curves)
             | sampled
         )
 
@@ -207,4 +210,6 @@ def omnibus_test(
         _pvalues=tuple(own.values.tolist()),
         _adjusted=tuple(adjusted.values.tolist()),
         _log_adjusted=tuple(adjusted.logs.tolist()),
+        curves=hypothesis.curves,
+        omitted=sample.omitted,
     )

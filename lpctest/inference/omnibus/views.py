@@ -3,17 +3,19 @@
 docs/mathematics.md defines them, under "Four views".
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from lpctest import limits
-from lpctest.adjustment import adjusted_geometry, adjusted_points
-from lpctest.adjustment.residuals import column_residuals, levels_of
-from lpctest.arrays import Floats, Ints
-from lpctest.design.hypothesis import Subjects
+from lpctest.adjustment import adjusted_geometry, partial_geometry
+from lpctest.adjustment.residuals import Residuals, column_residuals, curved_column_residuals, curved_columns, levels_of
+from lpctest.arrays import Codes, Floats, Ints
+from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.study import Sample
+from lpctest.design.terms import Terms
 from lpctest.geometry import EXACT, SAMPLE_OR_FEWER_ROWS, VERTICES, Route, Sampling
 from lpctest.geometry.base import Geometry
 from lpctest.geometry.column import SortedColumn, rank_column, ranks_of
@@ -25,6 +27,7 @@ from lpctest.geometry.scores import Scores
 from lpctest.geometry.vertex_matrix import Transform, angle_matrix_of
 from lpctest.geometry.vertices import SampledVertices, sample_vertices
 from lpctest.limits import require_memory
+from lpctest.sample.labels import Labels
 from lpctest.sample.points import Points
 
 # The neighbours' likeness. docs/methods.md measures the power that these give.
@@ -58,18 +61,18 @@ def _depth_in(geometry: Geometry, n: int) -> Scores:
     return _depth(geometry.products.summed_distances(np.arange(n, dtype=np.int32), np.zeros(n, np.int32))[:, 0])
 
 
-def _depth_among_strangers(points: Points, subjects: Subjects) -> Scores:
+def _depth_among_strangers(points: Points, subjects: Codes) -> Scores:
     """Under clusters: by a row's median distance to one row of each other subject.
 
     A large subject's rows would look central in any sum over all the rows, and sizes can follow the label.
     """
     groups, firsts = points.distinct()
-    by_subject = np.lexsort((groups, subjects.of_row))
-    references = by_subject[np.unique(subjects.of_row[by_subject], return_index=True)[1]]
+    by_subject = np.lexsort((groups, subjects))
+    references = by_subject[np.unique(subjects[by_subject], return_index=True)[1]]
     references = references[np.argsort(groups[references], kind="stable")[:_REFERENCE_SUBJECTS]]
     rows = CentredRows(points.stacked(), firsts[np.concatenate([groups[references], groups])])
     squares = rows.squares(slice(len(references)), slice(len(references), None))
-    squares[subjects.of_row[references, None] == subjects.of_row] = np.nan
+    squares[subjects[references, None] == subjects] = np.nan
     return _depth(np.sqrt(np.nanmedian(squares, axis=0)))
 
 
@@ -111,47 +114,65 @@ def _of_one_column(points: Points) -> Views:
     return Views(ranks, ranks, _depth_in(ranks, len(points)), _neighbours(distances, places, ranks.tolerance))
 
 
-def _columns(sample: Sample) -> Geometry:
+def _columns(points: Points, terms: Terms | None) -> Geometry:
     """Each column has its own fit on any terms. A common one would put the zeros of counts in order of a covariate."""
-    terms = sample.hypothesis.terms
-    return column_ranks(
-        sample.points if terms is None else Points(levels_of(*column_residuals(sample.points, terms)).T)
-    )
+    return column_ranks(points if terms is None else Points(levels_of(*curved_column_residuals(points, terms)).T))
 
 
-def _of_every_angle(points: Points, sample: Sample) -> Views:
+def _of_every_angle(points: Points, columns: Callable[[], Geometry]) -> Views:
     count = len(points.distinct()[1])
     require_memory(
         _BYTES_PER_PAIR * count**2, f"An exact omnibus test of {count:,} distinct rows", SAMPLE_OR_FEWER_ROWS
     )
     angles = angle_matrix(points)
     neighbours = _neighbours(angles.dissimilarities(), angles.groups, angles.tolerance)
-    return Views(angles, _columns(sample), _depth_in(angles, len(points)), neighbours)
+    return Views(angles, columns(), _depth_in(angles, len(points)), neighbours)
 
 
-def _of_sampled_vertices(points: Points, sample: Sample, count: int, rng: np.random.Generator) -> Views:
+def _of_sampled_vertices(
+    points: Points, columns: Callable[[], Geometry], labels: Labels, rng: np.random.Generator
+) -> Views:
     subject = "For an omnibus test of several columns, x has"
     limits.OMNIBUS_ROWS.check(len(points), subject, "Use a random part of them.")
-    angles = sample_vertices(points, sample.labels, count, rng)
+    angles = sample_vertices(points, labels, VERTICES.size, rng)
     some = angles.source.points[angles.order[:_ROWS_FOR_THE_SCALE]]
     unlikeness = _unlikeness_for(angle_matrix_of(angles.source.with_points(some)))
     neighbours = SampledVertices(angles.source.transformed(unlikeness), angles.ties, angles.order)
     # Equal rows take one sum, since its rounding depends on a row's position, and positions can follow the label.
-    return Views(angles, _columns(sample), _depth(angles.sums.by_row[0][angles.source.points]), neighbours)
+    return Views(angles, columns(), _depth(angles.sums.by_row[0][angles.source.points]), neighbours)
+
+
+def _views_of(
+    residuals: Points, columns: Callable[[], Geometry], hypothesis: Hypothesis, route: Route, rng: np.random.Generator
+) -> Views:
+    if residuals.is_one_column:
+        return _of_one_column(residuals)
+    if route == EXACT:
+        views = _of_every_angle(residuals, columns)
+    else:
+        views = _of_sampled_vertices(residuals, columns, hypothesis.labels, rng)
+    clusters = hypothesis.design.clusters
+    return views._replace(depth=_depth_among_strangers(residuals, clusters.codes)) if clusters else views
+
+
+def _has_curved_columns(points: Points, terms: Terms | None) -> bool:
+    if terms is None or not terms.curves.n_bends or points.n_columns == 1:
+        return False
+    return bool(len(curved_columns(column_residuals(points, terms.straight)[0], terms)))
 
 
 def observe_views(
     sample: Sample, sampling: Sampling, rng: np.random.Generator
 ) -> tuple[list[tuple[Geometry, float]], Route]:
-    """Each view's geometry and statistic, in the order of `Views`, adjusted for any terms."""
-    points, subjects = adjusted_points(sample), sample.hypothesis.subjects
-    route = EXACT if sampling.route(points) == EXACT else VERTICES
-    if points.is_one_column:
-        views = _of_one_column(points)
-    elif route == EXACT:
-        views = _of_every_angle(points, sample)
-    else:
-        views = _of_sampled_vertices(points, sample, route.size, rng)
-    if subjects and not points.is_one_column:
-        views = views._replace(depth=_depth_among_strangers(points, subjects))
-    return [adjusted_geometry(view, sample.hypothesis) for view in views], route
+    """Each view's geometry and statistic, in the order of `Views`. Only the geometries allow for any curves."""
+    points, hypothesis = sample.points, sample.hypothesis
+    straight, curved = Residuals.of(points, hypothesis.terms)
+    route = EXACT if sampling.route(straight) == EXACT else VERTICES
+    views = _views_of(straight, partial(_columns, points, hypothesis.straight.terms), hypothesis, route, rng)
+    statistics = [adjusted_geometry(view, hypothesis.straight)[1] for view in views]
+    if curved is not straight:
+        del views  # to make room for the second
+        views = _views_of(curved, partial(_columns, points, hypothesis.terms), hypothesis, route, rng)
+    elif _has_curved_columns(points, hypothesis.terms):
+        views = views._replace(columns=_columns(points, hypothesis.terms))
+    return [(partial_geometry(view, hypothesis), own) for view, own in zip(views, statistics, strict=True)], route

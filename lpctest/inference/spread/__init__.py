@@ -1,6 +1,6 @@
 """The test for a difference in spread."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,8 +8,10 @@ import numpy as np
 from lpctest.adjustment import adjusted_geometry
 from lpctest.arrays import Floats, Seed
 from lpctest.design import DesignArguments
+from lpctest.design.exchangeability import in_mixed_groups
 from lpctest.design.study import Sample, read_sample
 from lpctest.geometry.scores import Scores
+from lpctest.inference.design_checks import check_design
 from lpctest.inference.diagnostics import point_out_floor
 from lpctest.inference.null.constants import LEVEL
 from lpctest.inference.null.geometry_tests import find_outcome, geometry_test
@@ -42,7 +44,7 @@ class SpreadResult(Summary):
         The p-value and its natural logarithm.
     spreads
         A Series, indexed by class: the median distance between two of its rows, in the units of x.
-    method, n_samples, classes, class_sizes, n_resamples, adjusted_for
+    method, n_samples, classes, class_sizes, n_resamples, adjusted_for, omitted
         As in `IndependenceResult`.
     part_size
         With `approximate=True`, the most rows or subjects that were compared with each other; 0 for all.
@@ -75,6 +77,7 @@ class SpreadResult(Summary):
     part_size: int
     _design: tuple[str, ...]
     _quantiles: tuple[tuple[float, ...], ...]  # for each class
+    omitted: tuple[int, ...] = field(default=(), kw_only=True)
 
     @property
     def _medians(self) -> list[float]:
@@ -107,7 +110,7 @@ class SpreadResult(Summary):
                 "finding": self._finding(),
                 "spreads": f"{spreads}: the median distance between two rows",
             }
-            | describe_sample(self.classes, self.class_sizes, self.adjusted_for)
+            | describe_sample(self)
             | sampled
         )
 
@@ -115,7 +118,7 @@ class SpreadResult(Summary):
 def _refuse_small_classes(labels: Labels, cells: SpreadLayout, has_blocks: bool) -> None:
     if len(small := np.setdiff1d(labels.codes, labels.codes[cells.has_spread])):
         count = int(cells.n_units[labels.codes == small[0]].max())
-        where = " in any one block" if has_blocks and cells.unit_name != "block" else ""
+        where = " in any one block" if has_blocks and not cells.are_matched else ""
         others = f", and is one of {len(small):,} small classes" if len(small) > 1 else ""
         raise ValueError(
             f"Class {printable(repr(labels.classes[small[0]]))} has only {count} {cells.unit_name}{'s' * (count > 1)}"
@@ -133,9 +136,29 @@ def _point_out_small_classes(labels: Labels, cells: SpreadLayout) -> None:
         )
 
 
+def _point_out_unlike_blocks(labels: Labels, cells: SpreadLayout, blocks: Labels | None) -> None:
+    counts = np.bincount(labels.codes[np.unique(cells.units, return_index=True)[1]])
+    if cells.are_matched and blocks and counts.min() < len(blocks.classes):
+        warn(
+            f"Class {printable(repr(labels.classes[counts.argmin()]))} is in only {counts.min():,} of the "
+            f"{len(blocks.classes):,} blocks. If the blocks that it lacks differ from the others, the p-value can be "
+            "far too small. Keep the blocks that have every class, or compare two classes at a time."
+        )
+
+
 def _rows_with_a_spread(sample: Sample) -> tuple[Sample, SpreadLayout]:
     design = sample.hypothesis.design
     cells = read_cells(sample.labels, design)
+    if (
+        cells.are_matched
+        and design.blocks
+        and not (kept := in_mixed_groups(sample.labels.codes, design.blocks.codes)).all()
+    ):
+        warn(
+            f"{np.count_nonzero(~kept):,} of {len(kept):,} rows were left out, because their block has only one class. "
+            "Rows are compared across such small blocks, so each class must have the same ones."
+        )
+        return _rows_with_a_spread(sample.keep(kept))
     _refuse_small_classes(sample.labels, cells, design.blocks is not None)
     if (kept := cells.has_spread).all():
         return sample, cells
@@ -178,7 +201,7 @@ def spread_test(
     blocks
         Each row's batch or site. Rows are compared within it, so blocks may differ in both centre and spread.
         Where most blocks have only a row or two of a class, as pairs do, rows are compared across the blocks, and
-        their scores within them.
+        their scores within them. A block with one class is then left out.
     clusters
         Each row's subject, for repeated measures. Only rows of different subjects are compared, and the p-value
         compares the subjects. Each class needs at least three.
@@ -220,6 +243,8 @@ def spread_test(
     sample, cells = _rows_with_a_spread(sample)
     _point_out_small_classes(sample.labels, cells)
     hypothesis = sample.hypothesis
+    _point_out_unlike_blocks(sample.labels, cells, hypothesis.design.blocks)
+    check_design(lambda: sample.points, hypothesis)
     part_size = max(2 * _PAIRS_IF_APPROXIMATE // len(sample.points), _SMALLEST_PART)
     is_sampled = approximate and cells.n_units.max() > part_size
     scores, by_cell = spread_scores(sample.points, in_parts(cells, part_size, generator) if is_sampled else cells)
@@ -242,4 +267,5 @@ def spread_test(
         part_size=part_size if is_sampled else 0,
         _design=hypothesis.design.names,
         _quantiles=_quantiles(sample.labels, by_cell),
+        omitted=sample.omitted,
     )

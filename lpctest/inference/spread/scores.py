@@ -32,6 +32,7 @@ class SpreadLayout(NamedTuple):
     cells: Codes  # a class, in one of those blocks
     units: Codes  # which are independent: rows, subjects or matched sets. Each lies in one cell.
     unit_name: str
+    are_matched: bool = False  # whether the units are the blocks of the design, such as pairs
 
     @property
     def n_units(self) -> Ints:
@@ -68,7 +69,7 @@ def read_cells(labels: Labels, design: Design) -> SpreadLayout:
     within_blocks = _cells(labels, design.blocks.codes, *units)
     if _are_batches(within_blocks):
         return within_blocks
-    return _cells(labels, one_block, design.blocks.codes, "block")
+    return _cells(labels, one_block, design.blocks.codes, "block")._replace(are_matched=True)
 
 
 def _are_batches(cells: SpreadLayout) -> bool:
@@ -83,6 +84,7 @@ _BYTES_PER_PAIR = 64  # its distance, weight, rank and place in the order, with 
 _TIED_AMONG_FEW = 1e-5  # which covers data that were stored in single precision
 _TIED_AMONG_MANY = 1e-9
 _MOST_MERGED = 0.01  # over the number of distinct distances: a share that chance seldom brings two within
+_CLUMPED = 0.8  # of the distinct distances; chance alone leaves more in tight clumps
 
 
 class _Pairs(NamedTuple):
@@ -102,14 +104,30 @@ def _pairs_of(points: Points, firsts: Ints, units: Codes, rows: Ints) -> _Pairs:
     return _Pairs(rows, own, is_compared, np.sqrt(centred.squares()[is_compared]) / centred.scale)
 
 
-def _weighted_ranks(values: Floats, weights: Floats) -> Floats:
-    """The share of the weight below each value, and half of that which ties with it."""
-    order = np.argsort(values)
-    stop_if_cancelled()
-    ordered, ranks = values[order], np.empty(len(values))
+def _rounding(values: Floats) -> float:
+    """The most that storing x can have moved the difference of two distances. Whole numbers are exact."""
+    with np.errstate(over="ignore"):
+        is_single = (values.astype(np.float32) == values).all(axis=0)
+    steps = np.where(is_single, np.finfo(np.float32).eps, np.finfo(np.float64).eps) * np.abs(values).max(axis=0)
+    return float(2 * np.hypot.reduce(steps * (values != np.round(values)).any(axis=0)))
+
+
+def _tie_starts(ordered: Floats, rounding: float) -> Ints:
+    """Where each run of tied distances starts."""
     n_distinct = 1 + np.count_nonzero(ordered[1:] != ordered[:-1])
     tied = np.clip(_MOST_MERGED / n_distinct, _TIED_AMONG_MANY, _TIED_AMONG_FEW)
     starts = np.flatnonzero(np.append(True, ordered[1:] * (1 - tied) > ordered[:-1]))
+    # Far from zero, rounding parts tied distances by more than that. They then lie in tight clumps.
+    clumps = starts[np.append(True, ordered[starts[1:]] - ordered[starts[1:] - 1] > rounding)]
+    is_tight = np.all(ordered[np.append(clumps[1:], len(ordered)) - 1] - ordered[clumps] <= rounding)
+    return clumps if is_tight and len(clumps) <= _CLUMPED * len(starts) else starts
+
+
+def _weighted_ranks(values: Floats, weights: Floats, rounding: float) -> Floats:
+    """The share of the weight below each value, and half of that which ties with it."""
+    order = np.argsort(values)
+    stop_if_cancelled()
+    starts, ranks = _tie_starts(values[order], rounding), np.empty(len(values))
     of_runs = np.add.reduceat(weights[order], starts) / weights.sum()
     ranks[order] = np.repeat(np.cumsum(of_runs) - of_runs / 2, np.diff(starts, append=len(values)))
     return ranks
@@ -163,12 +181,12 @@ def spread_scores(points: Points, cells: SpreadLayout) -> tuple[Floats, list[tup
     groups, firsts = points.distinct()
     seconds = n_pairs * costs.squared_distance(points.n_columns)
     found = Job(_pairs_of, (points, firsts[groups], cells.units), rows_by(cells.cells), seconds).run()
-    scores = np.empty(len(points))
+    scores, rounding = np.empty(len(points)), _rounding(points.values)
     for numbers in rows_by(cells.blocks[[pairs.rows[0] for pairs in found]]):
         block = [found[number] for number in numbers]
         lengths = np.array([len(pairs.distances) for pairs in block])
         weights = np.repeat([len(pairs.rows) for pairs in block] / lengths, lengths)
-        ranks = _weighted_ranks(np.concatenate([pairs.distances for pairs in block]), weights)
+        ranks = _weighted_ranks(np.concatenate([pairs.distances for pairs in block]), weights, rounding)
         knives = list(map(_Jackknife.of, block, np.split(ranks, np.cumsum(lengths)[:-1])))
         scores[np.concatenate([pairs.rows for pairs in block])] = np.concatenate(_pseudo_values(knives))
     return scores, [(int(pairs.rows[0]), pairs.distances) for pairs in found]

@@ -39,7 +39,7 @@ def orthonormalise(contrasts: Floats, number: int, first: int) -> None:
 
 
 @kernel
-def _refit(contrasts: Floats, groups: Codes, sizes: Floats, basis: Floats, sums: Floats) -> None:
+def _refit(contrasts: Floats, groups: Codes, sizes: Floats, sums: Floats) -> None:
     _, n, width = contrasts.shape
     for first in range(0, width, LANES):
         for number in range(len(contrasts)):
@@ -51,19 +51,15 @@ def _refit(contrasts: Floats, groups: Codes, sizes: Floats, basis: Floats, sums:
             for i in range(n):
                 at = i * width + first
                 store(own, at, fnma(load(sums, groups[i] * LANES), 1 / sizes[groups[i]], load(own, at)))
-            for vector in range(len(basis)):
-                overlap = broadcast(0.0)
-                for i in range(n):
-                    overlap = fma(load(own, i * width + first), basis[vector, i], overlap)
-                for i in range(n):
-                    store(own, i * width + first, fnma(overlap, basis[vector, i], load(own, i * width + first)))
             orthonormalise(contrasts, number, first)
 
 
 def refitted(contrasts: Floats, groups: Codes, sizes: Floats, basis: Floats) -> Floats:
     """An orthonormal basis of what the groups' means and some orthonormal vectors leave. It takes over the array."""
+    if len(basis):
+        contrasts -= basis.T @ (basis @ contrasts)
     whole = with_zeros(contrasts)
-    _refit(whole, groups, sizes, np.ascontiguousarray(basis), np.empty((len(sizes), LANES)))
+    _refit(whole, groups, sizes, np.empty((len(sizes), LANES)))
     return whole[:, :, : contrasts.shape[2]]
 
 

@@ -268,3 +268,28 @@ def test_a_table_reads_back_the_same_from_every_format(tmp_path, name, study):
     for column in ("g", "batch"):
         read = found.design["covariates"][column]
         assert read.dtype == "category" and list(map(str, read)) == list(map(str, frame[column]))
+
+
+@pytest.mark.parametrize("form", ["Parquet", "h5ad", "Stata"])
+def test_an_ordered_factor_keeps_its_order(run, form):
+    dose = pd.Categorical.from_codes(np.arange(30) // 10, ["low", "mid", "high"], ordered=True)
+    content = TYPED_FORMATS[form](pd.DataFrame({"g": dose, "v": np.arange(30.0)}, [f"s{row}" for row in range(30)]))
+    found = run(content, "--scores", 1, 2, 3).json
+    assert found["classes"] == ["low", "mid", "high"] and found["pvalue"] < 1e-4
+    [row] = run(content, "--formula", "I(g > 'mid')", command="anova", label=None).json
+    assert row["statistic"] == pytest.approx(lpctest.lpc(range(30), np.arange(30) >= 20))
+
+
+@pytest.mark.parametrize(("phenotypes", "classes"), [("1 2 0 -9", ["1", "2"]), ("0 1 -9 -9.0", ["0", "1"])])
+def test_plink_phenotypes_that_are_gaps(run, phenotypes, classes):
+    rows = [f"f{row} i{row} 0 0 1 {value} {row % 3}" for row, value in enumerate(phenotypes.split() * 6)]
+    found = run("\n".join(["FID IID PAT MAT SEX PHENOTYPE rs1_A", *rows]), label="PHENOTYPE")
+    assert found.json["classes"] == classes and "12 cells" in found.notes
+
+
+def test_escapes_in_arff(run):
+    rows = "".join(f"{label},{value}\n" for value, label in enumerate([r"'a\tb'", r"'atb\''"] * 3))
+    assert run(f"@relation r\n@attribute g string\n@attribute v real\n@data\n{rows}").json["classes"] == [
+        "a\tb",
+        "atb'",
+    ]

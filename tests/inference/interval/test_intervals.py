@@ -10,9 +10,9 @@ from scipy import stats
 import lpctest
 from tests import naive
 from tests.internals import EXACT, TUNING, jackknife, observe, read_sample
-from tests.support import ROOT, X0, Y0, shifted, without_each_row
+from tests.support import NO_ESTIMATE, ROOT, X0, Y0, shifted, without_each_row
 
-pytestmark = pytest.mark.filterwarnings("ignore:A class has only")
+pytestmark = pytest.mark.filterwarnings("ignore:Class .* has only")
 
 
 def knife(x, y):
@@ -67,7 +67,7 @@ def test_perfect_separation_leaves_room_for_doubt():
 
 
 @given(
-    st.integers(3, 14).flatmap(
+    st.integers(4, 14).flatmap(
         lambda n: st.tuples(
             st.lists(st.integers(0, 3), min_size=2 * n, max_size=2 * n),
             st.lists(st.sampled_from("abc"), min_size=n, max_size=n),
@@ -100,8 +100,9 @@ def test_constant_x_could_hide_a_share_of_the_smallest_class(level):
 
 
 def test_three_rows_rule_nothing_out():
-    interval = lpctest.confidence_interval([1, 2, 3], list("aab"), 0.5)
-    assert (interval.low, interval.high) == (0, 1)
+    with pytest.warns(UserWarning, match=NO_ESTIMATE):
+        interval = lpctest.confidence_interval([1, 2, 3], list("aab"), 0.5)
+    assert (interval.low, interval.high) == (0, 1) and np.isnan(interval.estimate)
 
 
 @pytest.mark.parametrize("level", [0.5, 0.95])

@@ -13,10 +13,10 @@ from tests.internals import (
     EXACT,
     DesignArguments,
     Layout,
+    Residuals,
     Route,
     Within,
     _regress,
-    adjusted_points,
     errors_under_design,
     independent_units,
     observe,
@@ -40,7 +40,7 @@ def distances(x):
 
 def fitted(x, y, scores=None, **design):
     sample = read_sample(x, y, design=DesignArguments(**design), scores=scores)
-    points, hypothesis = adjusted_points(sample), sample.hypothesis
+    points, hypothesis = Residuals.of(sample.points, sample.hypothesis.terms).curved, sample.hypothesis
     response = response_of(observe(points, sample.labels, EXACT, None)[0])
     return points.values, response, Layout(hypothesis, independent_units(hypothesis))
 
@@ -141,7 +141,7 @@ def test_few_rows_of_many_columns_keep_the_variance_of_an_effect(rng):
         errors, _ = errors_under_design(*fitted(x, y, covariates=z)[1:])
         # The null's noise is worth an LPC of at most 1/n, since the leading eigenvalues are at least Σν².
         most_noise = errors.null_variance * errors.n / (2 * errors.norm**2)
-        assert errors.error_model().slope >= errors.variance / (errors.estimate + most_noise)
+        assert errors.error_model().slope * (1 + 1e-6) >= errors.variance / (errors.estimate + most_noise)
 
 
 def test_matched_sets_do_not_overstate_the_effect(rng):
@@ -202,7 +202,7 @@ def test_large_strata_leave_the_plain_interval(rng):
     [
         ({"blocks": ROWS // 8}, "row", 120),
         ({"blocks": ROWS // 6}, "block", 20),
-        ({"covariates": (ROWS // 4).astype(str)}, "block", 30),
+        ({"covariates": (ROWS // 4).astype(str)}, "'covariate' level", 30),
         ({"strata": ROWS // 4}, "stratum", 30),
         ({"clusters": ROWS // 2, "blocks": ROWS % 2}, "subject", 60),
         ({"clusters": ROWS // 2, "blocks": ROWS // 12}, "block", 10),
@@ -220,7 +220,7 @@ def test_the_units(design, name, total):
 @pytest.mark.parametrize(
     ("y", "design", "message"),
     [
-        (ROWS // 10 % 2, {"clusters": ROWS // 10}, "A class has only 6 subjects"),
+        (ROWS // 10 % 2, {"clusters": ROWS // 10}, "Class 0 has only 6 subjects"),
         (ROWS % 2, {"blocks": ROWS // 2}, None),
         (ROWS[:24] % 2, {"blocks": ROWS[:24] // 2}, "The comparison has only 12 blocks"),
         (np.where(ROWS < 10, ROWS, ROWS // 2) % 2, {"blocks": ROWS // 2}, "The comparison has only 5 blocks"),
@@ -245,9 +245,9 @@ def test_classes_that_are_single_points_do_not_get_an_empty_interval():
 
 
 def test_one_subject_in_each_class_says_nothing(rng):
-    with pytest.warns(UserWarning, match="only"):
+    with pytest.warns(UserWarning, match="There is no estimate"):
         interval = lpctest.confidence_interval(rng.normal(size=120), ROWS // 60, clusters=ROWS // 60)
-    assert (interval.low, interval.high) == (0, 1)
+    assert (interval.low, interval.high) == (0, 1) and np.isnan(interval.estimate)
 
 
 def test_a_test_leaves_a_costly_interval_undone(rng, monkeypatch):

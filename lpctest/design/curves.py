@@ -1,0 +1,120 @@
+"""Natural cubic splines of the numeric covariates, which p-values and intervals allow for.
+
+The statistic removes straight lines alone. See "Curves" in docs/mathematics.md.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lpctest.arrays import Floats
+from lpctest.design import Design
+from lpctest.design.subjects import MOSTLY_BETWEEN
+from lpctest.design.terms import Curves, Terms, orthonormal_mixtures
+from lpctest.sample.labels import Labels
+
+# The study "curves" measures the level and power of these.
+_UNITS_PER_BEND = 12  # each bend costs a unit's worth of power, so all of them cost about a twelfth
+_USUAL_BENDS = 4  # for one covariate; they follow a full wave
+_BENDS_IN_ALL = 12  # shared among the covariates, since each adds to the time of every permutation
+_MOST_BENDS = 20  # for one covariate along which the label turns sharply
+_FEWEST_UNITS_PER_BEND = 4
+_FINER_LEVEL = 0.05  # of the F test that the label follows a finer spline
+_NEW_SHARE = 1e-4  # of a bend's variance; with less beside the other terms, it repeats them
+_LEAST_LEFT = 0.01  # of the label's variance beside the lines; with less, the label is itself a curve in the covariate
+_FARTHEST = 100  # interquartile ranges; a value beyond counts as there, so that the knots stay apart
+_DIGITS = 6  # on the same scale, so that values that differ by rounding share a knot
+
+
+class _Covariate(NamedTuple):
+    name: str
+    values: Floats  # on the scale of their interquartile range
+    distinct: Floats
+    units: int  # the rows or subjects that the straight lines leave to fit it by
+
+
+def _scaled(column: Floats) -> Floats:
+    low, middle, high = np.quantile(np.unique(column), [0.25, 0.5, 0.75])
+    with np.errstate(over="ignore"):
+        return np.asarray(np.clip((column - middle) / ((high - low) or 1.0), -_FARTHEST, _FARTHEST).round(_DIGITS))
+
+
+def _count_units(values: Floats, lines: Terms, clusters: Labels | None) -> int:
+    rows = len(values) - lines.rank
+    if clusters is None:
+        return rows
+    between = np.sum(np.bincount(clusters.codes, values - values.mean()) ** 2 / clusters.sizes)
+    return min(rows, len(clusters.classes) - 1) if between > MOSTLY_BETWEEN * len(values) * values.var() else rows
+
+
+def _numeric_covariates(design: Design, lines: Terms) -> list[_Covariate]:
+    """Those that can bend: with more than two values, and not the same throughout each block."""
+    found, covariates = [], design.covariates
+    for name, column in zip(covariates.names, covariates.columns, strict=True) if covariates else ():
+        if isinstance(column, Labels) or (covariates and name in covariates.straight):
+            continue
+        distinct = np.unique(values := _scaled(column))
+        if len(distinct) > 2 and not lines.is_constant_in_blocks(values):
+            found.append(_Covariate(name, values, distinct, _count_units(values, lines, design.clusters)))
+    return found
+
+
+def _new_bends(terms: Terms, covariate: _Covariate, count: int) -> Floats:
+    """Orthonormal vectors for what a spline with so many bends adds to the terms. Its knots are at quantiles."""
+    from scipy.interpolate import CubicSpline
+
+    knots = covariate.distinct
+    if count + 2 < len(knots):  # Chebyshev's points crowd towards the ends, where the values are the farthest apart
+        knots = np.quantile(knots, (1 - np.cos(np.linspace(0, np.pi, count + 2))) / 2)
+    splines = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(covariate.values).T
+    splines = np.einsum("bs,si->bi", orthonormal_mixtures(splines @ splines.T), splines)
+    left = terms.residuals(splines)
+    return np.asarray(np.einsum("bs,si->bi", orthonormal_mixtures(left @ left.T, _NEW_SHARE), left))
+
+
+def _is_followed(bends: Floats, contrasts: Floats, freedom: int) -> bool:
+    """Whether the label follows these bends, by the F test of its residuals, which have so many degrees of freedom."""
+    from scipy.special import betaincc
+
+    if not 0 < len(bends) < freedom:
+        return False
+    share = min(np.sum((contrasts @ bends.T) ** 2) / np.sum(contrasts**2), 1)
+    return bool(
+        betaincc(len(contrasts) * len(bends) / 2, len(contrasts) * (freedom - len(bends)) / 2, share) < _FINER_LEVEL
+    )
+
+
+def _usual_count(covariate: _Covariate, n_covariates: int) -> int:
+    """Its share of the bends that cost little power."""
+    in_all = min(covariate.units // _UNITS_PER_BEND, _BENDS_IN_ALL)
+    return min(max(in_all // n_covariates, 1), _USUAL_BENDS)
+
+
+def with_curves(lines: Terms, design: Design, labels: Labels) -> Terms:
+    """Each numeric covariate gets a few bends, and twice the knots for as long as the label follows those.
+
+    A false p-value needs both x and the label to follow what is left. x plays no part here, so that all the
+    columns of a screen have the same terms.
+    """
+    if not (covariates := _numeric_covariates(design, lines)):
+        return lines
+    terms, contrasts = lines, lines.residuals(lines.class_scores(labels)[:, labels.codes])
+    waiting = [(covariate, _usual_count(covariate, len(covariates)), True) for covariate in covariates]
+    names, refused, finer = list[str](), list[str](), []
+    while waiting:  # every covariate has its usual bends before any has finer ones
+        covariate, count, is_usual = waiting.pop(0)
+        bends, n_used = _new_bends(terms, covariate, count), terms.rank - lines.rank
+        left = contrasts - (contrasts @ bends.T) @ bends
+        has_room = not len(bends) or n_used + len(bends) <= covariate.units / _FEWEST_UNITS_PER_BEND
+        is_possible = has_room and count <= _MOST_BENDS and np.sum(left**2) >= _LEAST_LEFT * len(contrasts)
+        if is_usual:
+            (names if is_possible else refused).append(covariate.name)
+        if is_possible and (is_usual or _is_followed(bends, contrasts, covariate.units - n_used)):
+            terms, contrasts = replace(terms, basis=np.vstack([terms.basis, bends])), left
+            if count + 2 < len(covariate.distinct):
+                waiting.append((covariate, 2 * count + 1, False))
+        elif not is_usual and len(bends):
+            finer.append((covariate.name, bends))
+    curves = Curves(terms.rank - lines.rank, tuple(dict.fromkeys(names)), tuple(refused), tuple(finer))
+    return replace(terms, curves=curves)
