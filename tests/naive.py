@@ -140,10 +140,3 @@ def correlation_ratio(x, y):
 
 
 MEASURES = {"lpc": lpc, "gini": gini, "kernel_gini": kernel_gini, "correlation_ratio": correlation_ratio}
-
-
-def natural_spline(z, knots):
-    """Its columns beside the constant, by truncated powers, as in The Elements of Statistical Learning, Eq. 5.4."""
-    cubes = np.maximum(z[:, None] - knots, 0) ** 3
-    slopes = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
-    return np.column_stack([z, slopes[:, :-1] - slopes[:, -1:]])

@@ -21,6 +21,7 @@ STUDIES = (
     "omnibus",
     "spread",
     "designs",
+    "confounding",
     "anova",
     "subjects",
     "sampling",

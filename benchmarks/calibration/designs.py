@@ -67,21 +67,6 @@ def size_cell(rng: np.random.Generator, design: str, data: str, n: int, p: int) 
     return [{"design": design, "data": data, "n": n, "p": p, "replicates": len(rejected), "size": np.mean(rejected)}]
 
 
-def failure_cell(rng: np.random.Generator, effect: str, n: int) -> Rows:
-    rejections = np.zeros(3)
-    for _ in range(1000):
-        z = rng.uniform(-2, 2, n)
-        y = _classes(2 * z**2 - 2.7, 2, rng)
-        x = rng.normal(size=(n, 3))
-        x = x + z[:, None] ** 2 if effect == "curved" else x * np.exp(z**2 / 2)[:, None]
-        ways = {"covariates": z}, {"covariates": np.vander(z, 4)}, {"blocks": np.argsort(np.argsort(z)) // 5}
-        rejections += [
-            lpctest.independence_test(x, y, method="permutation", n_resamples=DRAWS, rng=rng, **way).pvalue <= 0.05
-            for way in ways
-        ]
-    return [{"effect": effect, "n": n} | dict(zip(["linear", "cubic", "blocks"], rejections / 1000, strict=True))]
-
-
 def _basis(columns: np.ndarray) -> np.ndarray:
     left, singular, _ = np.linalg.svd(columns, full_matrices=False)
     return left[:, singular > 1e-9]
@@ -159,9 +144,6 @@ def run(_: Path | None) -> dict[str, pd.DataFrame]:
         "designs_screen": run_cells(screen_cell, screens, "screens"),
         "designs_power": run_cells(power_cell, powers, "power"),
         "designs_size": run_cells(size_cell, sizes, "size"),
-        "designs_failure": run_cells(
-            failure_cell, list(itertools.product(["curved", "spread"], [60, 200])), "failures"
-        ),
     }
 
 
@@ -184,8 +166,3 @@ def report(results: dict[str, pd.DataFrame]) -> None:
     ]
     header = ["Design", "Data", "Settings", "p ≤ 0.05", "p ≤ 0.001", "p ≤ 0.0001"]
     fill("calibration.md", "designs_screen", markdown_table(header, rows))
-    header = ["Effect of z on x", "Rows", "`covariates=z`", "z, z² and z³", "Blocks of five neighbours in z"]
-    rows = [
-        [effect, n, *(f"{size:.3f}" for size in sizes)] for effect, n, *sizes in results["designs_failure"].to_numpy()
-    ]
-    fill("calibration.md", "designs_failure", markdown_table(header, rows))

@@ -1,4 +1,4 @@
-"""Subjects of unequal size, aligned ranks and the warning about covariates, through the public functions alone."""
+"""Subjects of unequal size, and aligned ranks, through the public functions alone."""
 
 import itertools
 import warnings
@@ -81,26 +81,6 @@ def aligned_cell(rng: np.random.Generator, data: str, pairs: int) -> Rows:
     return [{"data": data, "pairs": pairs, **counts, "false": found["aligned"][300:].sum()}]
 
 
-def warning_cell(rng: np.random.Generator, effect: str, n: int) -> Rows:
-    """The failing cases of the study of designs, and linear ones with and without an effect of the label."""
-    warned = 0
-    for _ in range(400):
-        z, x = rng.uniform(-2, 2, (n, 1)), rng.normal(size=(n, 3))
-        y = (2 * z[:, 0] ** 2 - 2.7 if effect in ("curved", "spread") else z[:, 0]) + rng.logistic(size=n) > 0
-        x = {
-            "curved": x + z**2,
-            "spread": x * np.exp(z**2 / 2),
-            "linear": x + 2 * z,
-            "linear, Cauchy noise": rng.standard_cauchy((n, 3)) + 2 * z,
-            "linear, and the label moves x": (x + 2 * y[:, None]) * (1 + y[:, None]) + 2 * z,
-        }[effect]
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            lpctest.independence_test(x, y, covariates=z, method="permutation", n_resamples=39, rng=rng)
-        warned += any("still depends" in str(warning.message) for warning in caught)
-    return [{"effect": effect, "n": n, "warned": warned / 400}]
-
-
 def power_cells() -> list[tuple[Any, ...]]:
     shifts = {("Gaussian", 0.0): 0.3, ("Gaussian", 0.1): 0.4, ("Gaussian", 0.5): 0.65, ("counts", 0.1): 0.45}
     return [
@@ -113,14 +93,12 @@ def run(_: Path | None) -> dict[str, pd.DataFrame]:
     kinds = [("Gaussian", 0.0), ("Gaussian", 0.5), ("Cauchy", 0.5), ("counts", 0.5)]
     sizes = [(layout, *kind, p) for p, layout, kind in itertools.product([30, 1], LAYOUTS, kinds)]
     sizes += [(layout, "Gaussian", 0.5, 500) for layout in LAYOUTS]
-    effects = ["curved", "spread", "linear", "linear, Cauchy noise", "linear, and the label moves x"]
     return {
         "subjects_size": run_cells(size_cell, sizes, "size"),
         "subjects_power": run_cells(power_cell, power_cells(), "power"),
         "subjects_aligned": run_cells(
             aligned_cell, list(itertools.product(["Gaussian", "t₃"], [12, 20, 50])), "aligned"
         ),
-        "subjects_warning": run_cells(warning_cell, list(itertools.product(effects, [60, 200])), "warning"),
     }
 
 
@@ -132,8 +110,3 @@ def report(results: dict[str, pd.DataFrame]) -> None:
     fill("calibration.md", "subjects_size", markdown_table(["Subjects in each class", "1 column", "30", "500"], rows))
     header = ["Noise", "Pairs", "Ranks within pairs", "`aligned=True`", "Wilcoxon's signed ranks", "False, aligned"]
     fill("calibration.md", "subjects_aligned", markdown_table(header, results["subjects_aligned"].to_numpy().tolist()))
-    rows = [
-        [effect, *(f"{share:.3f}" for share in part.warned)]
-        for effect, part in results["subjects_warning"].groupby("effect", sort=False)
-    ]
-    fill("calibration.md", "subjects_warning", markdown_table(["Effect of z on x", "60 rows", "200 rows"], rows))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Floats
+from lpctest.arrays import Floats, Ints
 from lpctest.design import Design
 from lpctest.design.subjects import MOSTLY_BETWEEN
 from lpctest.design.terms import Curves, Terms, orthonormal_mixtures
@@ -29,8 +29,8 @@ _DIGITS = 6  # on the same scale, so that values that differ by rounding share a
 
 class _Covariate(NamedTuple):
     name: str
-    values: Floats  # on the scale of their interquartile range
-    distinct: Floats
+    distinct: Floats  # values, on the scale of their interquartile range
+    places: Ints  # of each row among them
     units: int  # the rows or subjects that the straight lines leave to fit it by
 
 
@@ -54,22 +54,27 @@ def _numeric_covariates(design: Design, lines: Terms) -> list[_Covariate]:
     for name, column in zip(covariates.names, covariates.columns, strict=True) if covariates else ():
         if isinstance(column, Labels) or (covariates and name in covariates.straight):
             continue
-        distinct = np.unique(values := _scaled(column))
+        distinct, places = np.unique(values := _scaled(column), return_inverse=True)
         if len(distinct) > 2 and not lines.is_constant_in_blocks(values):
-            found.append(_Covariate(name, values, distinct, _count_units(values, lines, design.clusters)))
+            found.append(_Covariate(name, distinct, places, _count_units(values, lines, design.clusters)))
     return found
+
+
+def _natural_spline(values: Floats, knots: Floats) -> Floats:
+    """Its columns beside the constant and the line, from truncated cubes. SciPy's takes ten times as long to set up."""
+    beyond = np.maximum(values[:, None] - knots[:-1], 0)
+    cubes = beyond * beyond * beyond / (knots[-1] - knots[:-1])
+    return np.asarray(cubes[:, :-1] - cubes[:, -1:])
 
 
 def _new_bends(terms: Terms, covariate: _Covariate, count: int) -> Floats:
     """Orthonormal vectors for what a spline with so many bends adds to the terms. Its knots are at quantiles."""
-    from scipy.interpolate import CubicSpline
-
-    knots = covariate.distinct
-    if count + 2 < len(knots):  # Chebyshev's points crowd towards the ends, where the values are the farthest apart
-        knots = np.quantile(knots, (1 - np.cos(np.linspace(0, np.pi, count + 2))) / 2)
-    splines = CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(covariate.values).T
-    splines = np.einsum("bs,si->bi", orthonormal_mixtures(splines @ splines.T), splines)
-    left = terms.residuals(splines)
+    knots = distinct = covariate.distinct
+    if count + 2 < len(distinct):  # Chebyshev's points crowd towards the ends, where the values are the farthest apart
+        shares = (1 - np.cos(np.linspace(0, np.pi, count + 2))) / 2
+        knots = np.interp(shares * (len(distinct) - 1), np.arange(len(distinct)), distinct)
+    columns = np.column_stack([np.ones(len(distinct)), distinct, _natural_spline(distinct, knots)])
+    left = terms.residuals(np.linalg.qr(columns)[0].T[2:, covariate.places])
     return np.asarray(np.einsum("bs,si->bi", orthonormal_mixtures(left @ left.T, _NEW_SHARE), left))
 
 

@@ -21,7 +21,7 @@ from lpctest.design.questions import (
     varies_within_subjects,
 )
 from lpctest.design.terms import read_terms
-from lpctest.design.units import Units, independent_units
+from lpctest.design.units import MANY_BLOCKS, Units, independent_units
 from lpctest.geometry import Sampling, read_sampling
 from lpctest.inference.design_checks import check_design
 from lpctest.inference.independence import rule_for_route
@@ -32,7 +32,7 @@ from lpctest.inference.interval.confidence_limits import (
     read_level,
     unknown_limits,
 )
-from lpctest.inference.null.constants import LEVEL
+from lpctest.inference.null.constants import FEWEST_COLUMN_PERMUTATIONS, LEVEL
 from lpctest.inference.null.geometry_tests import flip_test, geometry_test
 from lpctest.inference.null.rule import Rule, find_pvalues, quick_rule, read_rule
 from lpctest.limits import CLASSES_UNDER_DESIGN
@@ -130,7 +130,8 @@ def _test_term(model: Model, term: Term, others: list[Term], settings: _Settings
         return _Tested(_Row(0))
     residuals = Residuals.of(model.points, hypothesis.terms)
     geometry, observation, route = observe_residuals(residuals, hypothesis, sampling, rng)
-    check_design(lambda: model.points, hypothesis, term.name)
+    if term is not model.random:  # whose adjustments have each been checked for the fixed terms
+        check_design(lambda: model.points, hypothesis, term.name)
     if inner := fixed_levels_within(term, model.terms, model.design):
         _point_out_nesting(term, inner)
     if flipped is None:
@@ -153,12 +154,16 @@ def _test_term(model: Model, term: Term, others: list[Term], settings: _Settings
 
 
 def _test_random_factor(model: Model, random: Term, settings: _Settings) -> _Tested:
-    """Its levels against their rows. They are many, and each adds to a permutation's time, so those stop sooner."""
+    """Its levels against their rows."""
     if (count := len(random.categories.classes)) > CLASSES_UNDER_DESIGN.most:
         warn(f"{random.name!r} itself was not tested, because it has {count:,} levels. The other terms allow for it.")
         return _Tested(_Row(count - 1))
     of_rows = replace(model, design=replace(model.design, clusters=None), terms=[])
-    return _test_term(of_rows, random, model.terms, settings._replace(rule=quick_rule("auto", settings.rule.most)))
+    if count > MANY_BLOCKS:  # each level adds to the time of every permutation
+        settings = settings._replace(
+            rule=quick_rule("permutation", min(settings.rule.most, FEWEST_COLUMN_PERMUTATIONS))
+        )
+    return _test_term(of_rows, random, model.terms, settings)
 
 
 def lpc_anova(

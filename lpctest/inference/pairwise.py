@@ -125,7 +125,7 @@ def pairwise_test(
     rule = rule.for_family(len(pairs))
     statistics, pvalues = np.full(len(pairs), np.nan), unknown_pvalues(len(pairs))
     pair_limits, unit_counts = unknown_limits(len(pairs), level), []
-    incomparable, drowned = [], False
+    incomparable, refused, drowned = [], list[str](), False
     finest: list[Hypothesis] = []  # the one that can give the smallest p-value
     for number, (a, b) in enumerate(pairs):
         try:
@@ -142,6 +142,7 @@ def pairwise_test(
             units = independent_units(pair.hypothesis)
             pair_limits[number] = limits_of(fit_interval_model(geometry, observation, pair.hypothesis, units), level)
             unit_counts.append(units.count(pair.hypothesis))
+        refused += pair.hypothesis.projection.curves.refused
         drowned = drowned or is_drowned(pair.hypothesis, geometry)
         finest = [min([*finest, pair.hypothesis], key=lambda hypothesis: hypothesis.least_pvalue)]
         del geometry  # to make room for the next
@@ -149,7 +150,7 @@ def pairwise_test(
         _point_out_incomparable(incomparable)
     if drowned:
         point_out_drowning("in x")
-    check_design(lambda: sample.points, sample.hypothesis)
+    check_design(lambda: sample.points, sample.hypothesis, refused=refused)
     point_out_floor(pvalues, finest, rule, adjust, "pair")
     point_out_few_units(unit_counts)
     names = class_column(sample.labels)

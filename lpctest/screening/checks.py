@@ -1,6 +1,6 @@
 """Look through a screen's columns for what can mislead unseen: the design's assumptions, and gaps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -98,9 +98,14 @@ def _check_gaps(table: Table, labels: Labels, families: list[Scores], group_name
 
 
 def check_screen(
-    table: Table, comparison: Comparison, plan: Plan, families: list[Scores], group_names: Any = None
+    table: Table,
+    comparison: Comparison,
+    plan: Plan,
+    families: list[Scores],
+    group_names: Any = None,
+    sides: Iterable[Comparison] = (),
 ) -> None:
-    """For the scores of the table's columns or, given their names, of its groups."""
+    """For the scores of the table's columns or, given their names, of its groups. `sides` are each class's."""
     if plan.nan_policy == "omit":
         _check_gaps(table, comparison.labels, families, group_names)
     if not (plan.method or plan.confidence_level) or not comparison.design.names:
@@ -109,4 +114,5 @@ def check_screen(
         return
     if plan.method and hypothesis.terms is None and (strata := comparison.design.strata):
         _check_strata(table, strata.only(comparison.rows))
-    check_design(partial(_some_points, table, comparison), hypothesis)
+    refused = (name for side in sides for own in side.hypotheses() for name in own.projection.curves.refused)
+    check_design(partial(_some_points, table, comparison), hypothesis, refused=refused)

@@ -64,24 +64,31 @@ def _check_size(n_classes: int, shape: tuple[int, int], plan: Plan, has_design: 
     require_memory(n_classes * needed, f"A table of {subject}", remedy)
 
 
-def _sides(whole: Comparison, codes: list[int], against: int) -> Iterator[Comparison]:
-    """Each class with what it is compared against."""
-    return (Comparison(_two_sides(whole.labels, code, against), whole.design) for code in codes)
+class _Sides:
+    """Each class with what it is compared against. They are kept only under a design, which makes them costly."""
+
+    def __init__(self, whole: Comparison, codes: list[int], against: int) -> None:
+        self.whole, self.codes, self.against = whole, codes, against
+        self._kept = list(self._new()) if whole.design.names else None
+
+    def _new(self) -> Iterator[Comparison]:
+        return (Comparison(_two_sides(self.whole.labels, code, self.against), self.whole.design) for code in self.codes)
+
+    def __iter__(self) -> Iterator[Comparison]:
+        return iter(self._kept or self._new())
 
 
-def _score_classes(
-    table: Table, whole: Comparison, codes: list[int], against: int, plan: Plan
-) -> tuple[list[Scores], Floats]:
+def _score_classes(table: Table, each: _Sides, plan: Plan) -> tuple[list[Scores], Floats]:
     """Each class's scores, and the tests' markers. The AUCs come from the ranks, whatever the measure."""
-    labels, by_ranks = whole.labels, replace(plan, measure=LPC, method=None)
-    splits = ClassSplits(labels, against)
+    whole, by_ranks = each.whole, replace(plan, measure=LPC, method=None)
+    splits = ClassSplits(whole.labels, each.against)
     if not whole.design.names and plan.measure.is_scanned:
         return score_plainly(table, splits, plan)
-    sides = list(_sides(whole, codes, against))
+    sides = list(each)
     if not whole.design.names:
         _, markers = score_plainly(table, splits, by_ranks)
     else:
-        _check_comparable(sides, [labels.classes[code] for code in codes])
+        _check_comparable(sides, [whole.labels.classes[code] for code in each.codes])
         scores, markers = score_under_design(table, sides, plan if plan.measure.is_ranked else by_ranks, splits)
         if plan.measure.is_ranked:
             return scores, markers
@@ -90,9 +97,7 @@ def _score_classes(
     return [score_each_column(table, side, plan) if side.hypothesis else untested for side in sides], markers
 
 
-def _point_out_floor(
-    scores: list[Scores], sides: Iterator[Comparison], classes: list[Any], rule: Rule, adjust: str | None
-) -> None:
+def _point_out_floor(scores: list[Scores], sides: _Sides, classes: list[Any], rule: Rule, adjust: str | None) -> None:
     """One warning, for the first class that has cause."""
     for label, family, side in zip(classes, scores, sides, strict=True):
         if message := describe_floor(family.pvalues, side.hypotheses(), rule, adjust, "feature"):
@@ -175,13 +180,14 @@ def screen_classes(
     against = THE_REST if reference is None else find_class(labels, reference, "reference")
     codes = [code for code in range(len(labels.classes)) if code != against]
     _check_size(len(codes), table.shape, plan, bool(whole.design.names))
-    scores, markers = _score_classes(table, whole, codes, against, plan)
-    check_screen(table, whole, plan, scores)
+    sides = _Sides(whole, codes, against)
+    scores, markers = _score_classes(table, sides, plan)
+    check_screen(table, whole, plan, scores, sides=sides)
     if plan.method:
         classes = [labels.classes[code] for code in codes]
-        _point_out_floor(scores, _sides(whole, codes, against), classes, plan.rule(), adjust)
+        _point_out_floor(scores, sides, classes, plan.rule(), adjust)
     if plan.confidence_level:
-        point_out_few_units(count for side in _sides(whole, codes, against) for count in side.unit_counts())
+        point_out_few_units(count for side in sides for count in side.unit_counts())
     aucs, *of_sides = markers.reshape(table.shape[1], len(codes), -1).T.reshape(markers.shape[1], -1)
     parts = [table_columns(family, adjust, by_pvalues=whole.design.restricts) for family in scores]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} | {"auc": aucs}

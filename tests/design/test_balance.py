@@ -137,3 +137,21 @@ def test_lopsided_gaps_in_a_formula_and_in_a_screens_design(rng):
         lpctest.lpc_anova(x, "g + z", {"g": y, "z": z}, nan_policy="omit", **FEW)
     with pytest.warns(UserWarning, match="unevenly on the classes: 50 of 60 in 'a'"):
         lpctest.screen(x, y, covariates=z, nan_policy="omit", **FEW)
+
+
+def test_small_blocks_that_balance_the_classes_across_subjects(rng):
+    visit, subject = divmod(np.arange(72), 24)
+    places = np.concatenate([np.stack([rng.permutation(12), rng.permutation(12)], 1).ravel() for _ in range(3)])
+    x = rng.normal(size=(72, 3))
+    lpctest.independence_test(x, subject % 2, clusters=subject, blocks=rng.permutation(72) // 8, **FEW)
+    with pytest.warns(UserWarning, match="more evenly than chance"):
+        lpctest.independence_test(x, subject % 2, clusters=subject, blocks=3 * visit + places // 4, **FEW)
+
+
+def test_an_interaction_that_takes_up_every_unit_has_no_estimate(rng):
+    data = {"site": np.repeat(list("abcd"), [3, 5, 6, 6]), "depth": rng.lognormal(size=20)}
+    with pytest.warns(UserWarning, match="^For '") as caught:
+        table = lpctest.lpc_anova(rng.normal(size=(20, 5)), "site * depth", data, confidence_level=0.95, **FEW)
+    assert table.estimate.isna().tolist() == [False, False, True]
+    assert str(caught[-1].message).startswith("For 'site:depth': There is no estimate")
+    assert not any("block" in str(own.message) for own in caught)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
+from scipy.interpolate import CubicSpline
 
 import lpctest
 from tests import naive
@@ -29,7 +30,8 @@ def terms_of(y, z, **design):
 def test_the_bends_are_those_of_a_natural_spline(rng):
     z = rng.exponential(size=80)
     terms = terms_of(np.argsort(np.argsort(z)) % 2, z)
-    spline = naive.natural_spline(z, np.quantile(z, (1 - np.cos(np.linspace(0, np.pi, 6))) / 2))
+    knots = np.quantile(z, (1 - np.cos(np.linspace(0, np.pi, 6))) / 2)
+    spline = CubicSpline(knots, np.eye(6), bc_type="natural")(z)
     assert terms.curves.n_bends == 4 and terms.straight.rank == 2
     assert terms.residuals(spline.T) == pytest.approx(0, abs=1e-4)
     assert terms.basis @ terms.basis.T == pytest.approx(np.eye(5), abs=1e-9)
@@ -177,3 +179,21 @@ def test_a_far_value_of_a_covariate(rng, size):
     x, y, z = parabola(rng, 100)
     z[0] = size
     assert lpctest.independence_test(x, y, covariates=z, **FEW).pvalue > 0.05
+
+
+@pytest.mark.parametrize("function", [lpctest.pairwise_test, lpctest.screen_classes])
+def test_small_comparisons_have_no_room_for_curves(rng, function):
+    y = np.repeat([0, 1, 2], [5, 5, 100])
+    with pytest.warns(UserWarning, match="Only a straight line in 'covariate 1'"):
+        function(rng.normal(size=110), y, covariates=rng.normal(size=(110, 2)), reference=0, rng=0)
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_an_interaction_that_is_not_adjusted_for(rng, function):
+    (u, v), batch = rng.normal(size=(2, 150)), np.arange(150) % 3
+    x, options = rng.normal(size=(150, 3)), {"blocks": batch, "covariates": {"u": u, "v": v}, "rng": 0}
+    for effect, names in ((u * v, "'u' by 'v'"), ((batch - 1) * v, "'blocks' by 'v'")):
+        y = effect + rng.normal(size=150) > 0
+        function(x + y[:, None], y, **options)
+        with pytest.warns(UserWarning, match=f"depend on the interaction of {names}, which is not"):
+            function(x + effect[:, None], y, **options)

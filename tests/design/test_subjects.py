@@ -47,9 +47,9 @@ def naive_t(products, likeness, sizes, classes, terms, is_matrix):
 @pytest.mark.parametrize("n_classes", [2, 3])
 @pytest.mark.parametrize("adjusted", [False, True])
 @pytest.mark.parametrize("p", [1, 3])
-def test_the_statistic_is_that_of_the_manual(rng, n_classes, adjusted, p):
+def test_the_statistic_is_that_of_the_manual(rng, monkeypatch, n_classes, adjusted, p):
     sizes, classes, sites = rng.integers(1, 7, 30), np.arange(30) % n_classes, np.arange(30) // 15
-    (x, subjects), age = repeated(rng, sizes, p), rng.permutation(30)
+    (x, subjects), age = repeated(rng, sizes, p), rng.normal(size=30)
     x = np.maximum(x, 0)
     design = {"blocks": sites[subjects], "covariates": age[subjects]} if adjusted else {}
     sample = read_sample(x, classes[subjects], design=DesignArguments(clusters=subjects, **design))
@@ -70,8 +70,15 @@ def test_the_statistic_is_that_of_the_manual(rng, n_classes, adjusted, p):
         if adjusted
         else np.ones((30, 1))
     )
-    found = geometry_test(geometry, sample.hypothesis, 0.0, 0).engine.statistic.thresholds[0]
-    assert found == pytest.approx(naive_t(products, likeness, sizes, classes, terms, p > 1), rel=1e-5)
+    expected = naive_t(products, likeness, sizes, classes, terms, p > 1)
+
+    def found():
+        return geometry_test(geometry, sample.hypothesis, 0.0, 0).engine.statistic.thresholds[0]
+
+    if adjusted:  # the U-centring settles slowly for the subjects at the ends of a curve
+        assert found() == pytest.approx(expected, abs=0.03)
+        monkeypatch.setattr(pooling, "_ITERATIONS", 1000)
+    assert found() == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["column", "kernel", "vertices", "projections"])

@@ -53,6 +53,7 @@ def test_it_changes_nothing_else(rng, name):
 
 @pytest.mark.parametrize("reference", [None, 1])
 @pytest.mark.parametrize("name", WITHOUT_TREND)
+@pytest.mark.filterwarnings("ignore:x still depends")  # a check at 1%, over hundreds of single columns
 def test_a_screen_of_classes(rng, name, reference):
     y, design = DESIGNS[name]
     x = columns(rng, y)

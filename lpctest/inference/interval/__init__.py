@@ -48,7 +48,7 @@ def is_cheap(hypothesis: Hypothesis, units: Units) -> bool:
         return True
     if hypothesis.df >= limits.CLASSES_UNDER_DESIGN.most:  # which a test within strata alone may have
         return False
-    return count_vectors(hypothesis, units) ** 2 * len(units.codes) <= _MOST_PRODUCTS_UNASKED
+    return count_vectors(hypothesis.straight, units) ** 2 * len(units.codes) <= _MOST_PRODUCTS_UNASKED
 
 
 def layout_of(hypothesis: Hypothesis, units: Units) -> Layout | None:
@@ -57,7 +57,9 @@ def layout_of(hypothesis: Hypothesis, units: Units) -> Layout | None:
     if n < FEWEST_ROWS or n <= hypothesis.projection.rank + hypothesis.df:
         return None
     layout = Layout(hypothesis, units)
-    return layout if layout.factors.any() else None
+    # Where the contrasts take up every unit, curves only blur that.
+    straight = layout if units.are_rows or hypothesis.straight is hypothesis else Layout(hypothesis.straight, units)
+    return layout if layout.factors.any() and straight.factors.any() else None
 
 
 def _of_independent_rows(geometry: Geometry, observation: Observation, hypothesis: Hypothesis) -> IntervalModel:
