@@ -44,6 +44,8 @@ def folder(tmp_path, monkeypatch, rng):
     pd.DataFrame(1 - np.eye(12), samples.index, samples.index).to_csv("bray_curtis.tsv", sep="\t")
     donors = pd.DataFrame({"donor": list("abcdef") * 5, "condition": list("ci") * 15}, list(map(str, range(30))))
     anndata.AnnData(rng.poisson(1, (30, 4)).astype(np.float32), donors).write_h5ad("ipf_idesc.h5ad")
+    paired = donors.assign(condition=list("cccccciiiiii") * 2 + list("cccccc")).astype("category")
+    anndata.AnnData(rng.poisson(1, (30, 4)).astype(np.float32), paired).write_h5ad("zhao_glioblastoma.h5ad")
     screened = pd.DataFrame({"target": ["non-targeting", "A", "B"] * 20, "replicate": list("12") * 30})
     counts = sparse.csr_matrix(1 + rng.poisson(1, (60, 4)))
     anndata.AnnData(counts, screened.rename(str)).write_h5ad("papalexi_perturb.h5ad")

@@ -100,9 +100,9 @@ def _point_out_floor(model: Model, term: Term, least_pvalue: float) -> None:
 
 
 def _point_out_nesting(term: Term, inner: Term) -> None:
-    names = [own.text for own in inner.expressions if own.text not in {own.text for own in term.expressions}]
-    levels = ":".join(names)
-    both = f"(1 | {inner.name}) if they are numbered afresh in each, or else " if levels != inner.name else ""
+    columns = [name for own in inner.expressions for name in own.variables]
+    whole, levels = ":".join(columns), ":".join(name for name in columns if name not in term.variables)
+    both = f"(1 | {whole}) if they are numbered afresh in each, or else " if levels != whole else ""
     warn(
         f"{levels!r} is nested in {term.name!r} as a fixed factor, so {term.name!r} is tested against the rows, and "
         f"its p-value speaks of these very levels of {levels!r} alone. If they are a sample, as tanks or subjects are, "
