@@ -3,6 +3,7 @@
 The statistic removes straight lines alone. See "Curves" in docs/mathematics.md.
 """
 
+from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from lpctest.design.subjects import MOSTLY_BETWEEN
 from lpctest.design.terms import Curves, Terms, orthonormal_mixtures
 from lpctest.sample.labels import Labels
 
-# The study "curves" measures the level and power of these.
+# The study "confounding" measures the level and power of these.
 _UNITS_PER_BEND = 12  # each bend costs a unit's worth of power, so all of them cost about a twelfth
 _USUAL_BENDS = 4  # for one covariate; they follow a full wave
 _BENDS_IN_ALL = 12  # shared among the covariates, since each adds to the time of every permutation
@@ -85,9 +86,8 @@ def _is_followed(bends: Floats, contrasts: Floats, freedom: int) -> bool:
     if not 0 < len(bends) < freedom:
         return False
     share = min(np.sum((contrasts @ bends.T) ** 2) / np.sum(contrasts**2), 1)
-    return bool(
-        betaincc(len(contrasts) * len(bends) / 2, len(contrasts) * (freedom - len(bends)) / 2, share) < _FINER_LEVEL
-    )
+    df, df_left = len(contrasts) * len(bends), len(contrasts) * (freedom - len(bends))
+    return bool(betaincc(df / 2, df_left / 2, share) < _FINER_LEVEL)
 
 
 def _usual_count(covariate: _Covariate, n_covariates: int) -> int:
@@ -107,9 +107,11 @@ def with_curves(lines: Terms, design: Design, labels: Labels) -> Terms:
     terms, contrasts = lines, lines.residuals(lines.class_scores(labels)[:, labels.codes])
     waiting = [(covariate, _usual_count(covariate, len(covariates)), True) for covariate in covariates]
     names, refused, finer = list[str](), list[str](), []
+    used = Counter[int]()  # bends, by the units that they take from: those within subjects take none of the subjects
     while waiting:  # every covariate has its usual bends before any has finer ones
         covariate, count, is_usual = waiting.pop(0)
-        bends, n_used = _new_bends(terms, covariate, count), terms.rank - lines.rank
+        bends = _new_bends(terms, covariate, count)
+        n_used = sum(number for units, number in used.items() if units <= covariate.units)
         left = contrasts - (contrasts @ bends.T) @ bends
         has_room = not len(bends) or n_used + len(bends) <= covariate.units / _FEWEST_UNITS_PER_BEND
         is_possible = has_room and count <= _MOST_BENDS and np.sum(left**2) >= _LEAST_LEFT * len(contrasts)
@@ -117,6 +119,7 @@ def with_curves(lines: Terms, design: Design, labels: Labels) -> Terms:
             (names if is_possible else refused).append(covariate.name)
         if is_possible and (is_usual or _is_followed(bends, contrasts, covariate.units - n_used)):
             terms, contrasts = replace(terms, basis=np.vstack([terms.basis, bends])), left
+            used[covariate.units] += len(bends)
             if count + 2 < len(covariate.distinct):
                 waiting.append((covariate, 2 * count + 1, False))
         elif not is_usual and len(bends):

@@ -13,7 +13,6 @@ Product = tuple[Expression, ...]  # a term; the mean is the empty one
 
 _EXAMPLE = 'such as "diet * week + age"'
 _BACKTICKS = "Put a name that has spaces or signs between backticks"
-_RANDOM = Expression.of_column("(1 | ...)")  # marks the term of a random factor
 _CLOSERS = {"(": ")", "{": "}"}
 
 
@@ -75,6 +74,7 @@ class _Reader:
 
     def __init__(self, text: str) -> None:
         self.pieces, self.notes = PIECES.findall(text)[::-1], list[str]()
+        self.random: dict[Expression, Product] = {}  # each random factor, by what stands for it among the terms
 
     def peek(self) -> str:
         while self.pieces and self.pieces[-1].isspace():
@@ -145,7 +145,9 @@ class _Reader:
                 "The formula has no random slopes, and needs none: with (1 | subject), a term that varies within the "
                 "subjects is already tested in a way that lets each of them respond differently."
             )
-        return [(_RANDOM, *factor) for factor in self.sum() if factor]
+        factors = {Expression.of_column(f"(1 | {sorted(_key(own))})"): own for own in self.sum() if own}
+        self.random |= factors
+        return [(stand_in,) for stand_in in factors]
 
     def atom(self) -> list[Product]:
         if self.take("("):
@@ -176,14 +178,14 @@ class _Reader:
         return SyntaxError(f"{self.peek()!r:.40} is out of place. {_BACKTICKS}" if self.peek() else "it ends too soon")
 
 
-def _the_random_factor(terms: list[Product]) -> Product:
-    random = [term for term in terms if _RANDOM in term]
-    if len(random) > 1 or any(term[0] is not _RANDOM for term in random):
+def _the_random_factor(random: list[Product], factors: dict[Expression, Product]) -> Product:
+    """From the terms that have a random factor in them."""
+    if sum(map(len, random)) > 1 or any(own in factors for factor in factors.values() for own in factor):
         raise ValueError(
             "The formula can add one random factor, and cannot cross it with a term, because every test takes its "
             "levels as the independent units. Of nested ones, keep the outermost: its rows may be alike in any way."
         )
-    return random[0][1:] if random else ()
+    return factors[random[0][0]] if random else ()
 
 
 def parse_formula(text: str) -> Formula:
@@ -200,5 +202,6 @@ def parse_formula(text: str) -> Formula:
         raise ValueError(f"The formula {text!r:.200} cannot be read: {error}.") from None
     if not any(terms):
         raise ValueError(f"The formula {text!r} has no term to test. Name some columns, {_EXAMPLE}.")
-    fixed = sorted((term for term in terms if term and _RANDOM not in term), key=len)
-    return Formula(text, tuple(fixed), _the_random_factor(terms), tuple(reader.notes))
+    random = [term for term in terms if reader.random.keys() & term]
+    fixed = sorted((term for term in terms if term and term not in random), key=len)
+    return Formula(text, tuple(fixed), _the_random_factor(random, reader.random), tuple(reader.notes))

@@ -97,9 +97,8 @@ def fixed_levels_within(term: Term, terms: list[Term], design: Design) -> Term |
     for other in factors:
         codes = other.categories.codes
         is_crossed = other.contains(term) and all(own.text in main_effects for own in other.expressions)
-        is_finer = len(term.labels.classes) < len(other.categories.classes) and is_constant_within(
-            term.labels.codes, codes
-        )
+        has_more_levels = len(other.categories.classes) > len(term.labels.classes)
+        is_finer = has_more_levels and is_constant_within(term.labels.codes, codes)
         is_in_units = design.clusters is not None and (
             varies_within_subjects(other, design) or is_constant_within(design.clusters.codes, codes)
         )

@@ -44,6 +44,10 @@ def test_the_bends_follow_the_units_and_the_label(rng):
     assert terms_of(np.sin(20 * z) + rng.normal(size=240) > 0, z).curves.n_bends >= 9
     subjects = np.arange(240) // 10
     assert terms_of(subjects % 2, z[subjects], clusters=subjects).curves.n_bends == 1
+    both = terms_of(
+        subjects[:120] % 2, {"time": np.sin(np.arange(120)), "age": z[subjects[:120]]}, clusters=subjects[:120]
+    )
+    assert both.curves.names == ("time", "age")
     assert terms_of(alternate, z[subjects], blocks=subjects).curves.names == ()
 
 

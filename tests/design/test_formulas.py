@@ -90,6 +90,8 @@ def test_a_formula_runs_no_code(code, tmp_path, monkeypatch):
         ("z + (1 | a) + (1 | b)", "one random factor"),
         ("z + (1 | a / b)", "keep the outermost"),
         ("z * (1 | b)", "cannot cross it"),
+        ("(1 | b):a", "cannot cross it"),
+        ("(1 | (1 | b))", "one random factor"),
         ("b + (1 | b)", "both a fixed and a random"),
         ("a + 1 | b", "between brackets"),
         ("a + Error(b)", r"write \(1 \| b\)"),
