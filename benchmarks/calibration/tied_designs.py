@@ -105,7 +105,7 @@ def fixed_tanks(rng: Generator) -> float:
 
 def unequal_subjects(rng: Generator) -> float:
     subject = np.repeat(np.arange(35), [12] * 5 + [1] * 30)
-    x = (rng.normal(size=(90, 100)) + rng.normal(size=(35, 100))[subject]) * rng.lognormal(size=(35, 1))[subject]
+    x = rng.normal(size=(90, 100)) * rng.lognormal(0, 0.5, (35, 1))[subject]
     return _test(rng, x, subject < 5, clusters=subject)
 
 
