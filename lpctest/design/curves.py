@@ -18,7 +18,7 @@ from lpctest.sample.labels import Labels
 # The study "confounding" measures the level and power of these.
 _UNITS_PER_BEND = 12  # each bend costs a unit's worth of power, so all of them cost about a twelfth
 _USUAL_BENDS = 4  # for one covariate; they follow a full wave
-_BENDS_IN_ALL = 12  # shared among the covariates, since each adds to the time of every permutation
+_BENDS_IN_ALL = 8  # shared among the covariates, since each costs power, and time in every permutation
 _MOST_BENDS = 20  # for one covariate along which the label turns sharply
 _FEWEST_UNITS_PER_BEND = 4
 _FINER_LEVEL = 0.05  # of the F test that the label follows a finer spline
