@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import IN_CACHE, Floats, Ints, spans
+from lpctest.arrays import IN_CACHE, Flags, Floats, Ints, spans
 from lpctest.design.exchangeability import membership
 from lpctest.design.gaps import are_lopsided
 from lpctest.estimators.measures import LPC
@@ -78,16 +78,23 @@ def _listed(names: Any, numbers: Ints) -> str:
     return ", ".join(shown) + f" and {len(numbers) - NAMES_SHOWN:,} more" * (len(numbers) > NAMES_SHOWN)
 
 
-def _check_gaps(table: Table, labels: Labels, families: list[Scores], group_names: Any) -> None:
+def _point_out_untested(names: Any, families: list[Scores]) -> Flags:
     is_untested = np.any([np.isnan(own.statistic) & (own.n_samples > 0) for own in families], axis=0)
     if len(untested := np.flatnonzero(is_untested)):
         warn(
             f"Gaps leave nothing to compare in {counted(len(untested), 'feature')}, as when only one class has values: "
-            f"{_listed(group_names or table.names, untested)}. Such a feature gets NaN, and is left out of the "
+            f"{_listed(names, untested)}. Such a feature gets NaN, and is left out of the "
             "adjustment. Its absence may be the finding: screen whether each value is missing."
         )
-    if group_names or not any(np.ptp(own.n_samples) or 0 < own.n_samples[0] < labels.sizes.sum() for own in families):
-        return
+    return np.asarray(is_untested)
+
+
+def _has_gaps(scores: Scores, comparison: Comparison) -> bool:
+    return bool(np.any((scores.n_samples > 0) & (scores.n_samples < comparison.rows.sum())))
+
+
+def _point_out_lopsided(table: Table, labels: Labels, is_untested: Flags) -> None:
+    """It reads the table again."""
     gaps = np.vstack(score_in_chunks(table, _gaps_by_class, labels))
     if len(lopsided := np.flatnonzero(are_lopsided(gaps, labels.sizes) & ~is_untested)):
         warn(
@@ -107,7 +114,9 @@ def check_screen(
 ) -> None:
     """For the scores of the table's columns or, given their names, of its groups. `sides` are each class's."""
     if plan.nan_policy == "omit":
-        _check_gaps(table, comparison.labels, families, group_names)
+        is_untested = _point_out_untested(group_names or table.names, families)
+        if not group_names and any(map(_has_gaps, families, sides or [comparison])):
+            _point_out_lopsided(table, comparison.labels, is_untested)
     if not (plan.method or plan.confidence_level) or not comparison.design.names:
         return
     if (hypothesis := comparison.hypothesis) is None:
