@@ -118,6 +118,7 @@ def _halves(fitted: Floats, fewest: int) -> list[Ints] | None:
     """Cut across the widest direction, near the middle and never between equal units."""
     centred = fitted - fitted.mean(axis=0)
     direction = np.linalg.eigh(np.einsum("ik,il->kl", centred, centred))[1][:, -1]
+    direction *= np.sign(direction[np.abs(direction).argmax()])  # so that rounding cannot change a seed's permutations
     places = np.einsum("ik,k->i", centred, direction)
     order = np.argsort(places, kind="stable")
     cuts, gaps = np.arange(1, len(order)), np.diff(places[order])
