@@ -14,7 +14,9 @@ _SAVED = _ROOT / ".benchmarks" / "latest.json"
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, help="a folder that holds arcene/; without it that case is left out")
+    parser.add_argument(
+        "--data", type=Path, help="a folder that holds arcene/ and hmp2/; without it those cases are left out"
+    )
     parser.add_argument("--redraw", action="store_true", help="use the results of the last run")
     options = parser.parse_args()
     if not options.redraw:

@@ -5,7 +5,7 @@ import pytest
 
 
 def pytest_addoption(parser):
-    parser.addoption("--data", type=Path, help="a folder that holds arcene/")
+    parser.addoption("--data", type=Path, help="a folder that holds arcene/ and hmp2/")
 
 
 @pytest.fixture

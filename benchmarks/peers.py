@@ -135,3 +135,43 @@ def betadisper(x: np.ndarray, y: np.ndarray) -> float:
             centre = np.average(rows, 0, 1 / np.maximum(np.linalg.norm(rows - centre, axis=1), 1e-12))
         distances.append(np.linalg.norm(rows - centre, axis=1))
     return float(stats.f_oneway(*distances).pvalue)
+
+
+def tests_by_column(frame: Any, y: np.ndarray, with_gaps: bool) -> float:
+    """Kolmogorov and Smirnov's test of each number, and χ² of each category, with Bonferroni's correction.
+
+    A category's gap is one more level. A number's are left out, and on request get a χ² of their own.
+    """
+    import pandas as pd
+    from scipy import stats
+
+    pvalues = []
+    for _, column in frame.items():
+        if column.dtype.kind == "f":
+            pvalues.append(stats.ks_2samp(column[y == 0].dropna(), column[y == 1].dropna(), method="asymp").pvalue)
+        codes = pd.factorize(column.isna() if column.dtype.kind == "f" else column, use_na_sentinel=False)[0]
+        if codes.any() and (with_gaps or column.dtype.kind != "f"):
+            pvalues.append(stats.chi2_contingency(stats.contingency.crosstab(codes, y).count, correction=False).pvalue)
+    return min(1.0, len(pvalues) * min(pvalues))
+
+
+def gower_permanova(frame: Any, y: np.ndarray, permutations: int, rng: np.random.Generator) -> float:
+    """For 0/1 labels. As in R's `daisy`, a pair's distance is the mean over the columns that both rows have."""
+    sums, counts = np.zeros((2, len(y), len(y)))
+    for _, column in frame.items():
+        values, both = column.to_numpy(), np.outer(column.notna(), column.notna())
+        if column.dtype.kind == "f":
+            sums += np.nan_to_num(np.abs(values[:, None] - values)) / ((column.max() - column.min()) or 1)
+        else:
+            sums += both & (values[:, None] != values)
+        counts += both
+    centred = _permuted(y, permutations, rng) - y.mean()
+    found = -np.sum(centred @ (sums / counts) ** 2 * centred, axis=1)
+    return float(np.mean(found >= found[0] - 1e-10 * abs(found[0])))
+
+
+def bray_curtis_permanova(table: np.ndarray, y: np.ndarray) -> float:
+    from skbio.diversity import beta_diversity
+    from skbio.stats.distance import permanova
+
+    return permanova(beta_diversity("braycurtis", table), y, engine="numba")["p-value"]

@@ -63,6 +63,19 @@ def _selection(r: Results) -> None:
     _fill_ratios("selection", rows)
 
 
+def _metrics(r: Results) -> None:
+    title = '`metric="mixed"`, 100,000 × 30 with `approximate=True`, against its coordinates as numbers'
+    rows = [_ratio(title, r["mixed[table]"], r["mixed[coordinates]"])]
+    if "hmp2[scikit-bio]" in r.cases:
+        rows += [
+            _ratio(
+                f'`metric="{name}"`, HMP2, against Bray-Curtis by scikit-bio', r[f"hmp2[{name}]"], r["hmp2[scikit-bio]"]
+            )
+            for name in ("braycurtis", "hellinger")
+        ]
+    _fill_ratios("metrics", rows)
+
+
 def _memory(r: Results) -> None:
     cases = {
         "A screen of a float32 array": (r.extra("float32_memory"), 2e8),
@@ -295,6 +308,7 @@ def write_page(saved: dict[str, Any]) -> None:
     for section in (
         _race,
         _other_tests,
+        _metrics,
         _intervals,
         _kernel,
         _screening,

@@ -19,7 +19,7 @@ _HOMES = {
     "gini_correlation": "estimators.measures",
     "kernel_gini_correlation": "estimators.measures",
     "correlation_ratio": "estimators.measures",
-    "embed": "estimators.coordinates",
+    "embed": "sample.embedding",
     "independence_test": "inference.independence",
     "omnibus_test": "inference.omnibus",
     "OmnibusResult": "inference.omnibus",
@@ -52,7 +52,6 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from lpctest.estimators.coordinates import embed
     from lpctest.estimators.lpc import gaussian_lpc, lpc, lpcov, rank_lpc
     from lpctest.estimators.measures import correlation_ratio, gini_correlation, kernel_gini_correlation
     from lpctest.inference.anova import lpc_anova
@@ -76,6 +75,7 @@ if TYPE_CHECKING:
         plot_spread,
     )
     from lpctest.runtime.options import options
+    from lpctest.sample.embedding import embed
     from lpctest.screening.classes import screen_classes
     from lpctest.screening.features import lpc_classif, screen
     from lpctest.screening.selection import select

@@ -35,6 +35,7 @@ FORMULA_TERMS = Limit(1023, "terms")  # every interaction of ten factors; each i
 INTERACTION_ORDER = Limit(100, "factors")
 PLANNED_ROWS = Limit(10**15, "rows")  # whole numbers are exact as floats up to about here
 OMNIBUS_ROWS = Limit(200_000, "rows")  # even sampled vertices visit every pair, which then takes many minutes
+EMBEDDED_ROWS = Limit(10_000, "rows")  # their principal coordinates take minutes, and 6 GB
 SPARSE_CELLS_WRITTEN_OUT = Limit(2**28, "values")  # 2 GB
 
 

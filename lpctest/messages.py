@@ -3,7 +3,7 @@
 import importlib
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,16 +27,6 @@ class Keyword(Argument):
 
     def __str__(self) -> str:
         return f"{self.name}="
-
-
-@dataclass(frozen=True)
-class Embedding(Argument):
-    """A function in Python, and a flag on the command line."""
-
-    name: str = "distances"
-
-    def __str__(self) -> str:
-        return "lpctest.embed(x)"
 
 
 @dataclass(frozen=True)
@@ -93,6 +83,15 @@ _ODD_PLURALS = {"stratum": "strata"}
 def printable(value: Any) -> str:
     """Text with control characters written as escapes, so that it cannot steer a terminal or break a line."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(value))
+
+
+def listing(items: Sequence[Any], most: int = NAMES_SHOWN) -> str:
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def quoted(names: Sequence[Any], most: int = NAMES_SHOWN) -> str:
+    return listing([repr(name) for name in names], most)
 
 
 def about_term(term: str | None) -> str:

@@ -55,12 +55,16 @@ def folder(tmp_path, monkeypatch, rng):
     pd.DataFrame({"Management": list("abc") * 8}, rows).to_csv("dune_env.csv", index_label="id")
     ditch, week = divmod(np.arange(24), 3)
     pd.DataFrame({"week": week, "dose": ditch % 2, "ditch": ditch}, rows).to_csv("pyrifos_env.csv", index_label="id")
+    person, ids = np.arange(96) // 2, pd.Index([f"v{k}" for k in range(96)], name="ID")
+    visits = {"diagnosis": np.array(["CD", "UC", "nonIBD"])[person % 3], "subject": person, "site": person % 2}
+    pd.DataFrame(visits | {"age": 20 + person * 7 % 48}, ids).to_csv("HMP2_metadata.tsv", sep="\t")
+    taxa = rng.dirichlet(np.full(6, 3), 96) * (1 + 2 * (person[:, None] % 3 == np.arange(6)))
+    pd.DataFrame(taxa, ids, list("ABCDEF")).to_csv("HMP2_taxonomy.tsv", sep="\t")
     for name in ("before", "after"):
         np.save(name, rng.normal(size=(300, 40)).astype(np.float32))
     return tmp_path
 
 
-@pytest.mark.filterwarnings("ignore:The distances are not Euclidean")  # as that page says
 @pytest.mark.parametrize("session", examples("pycon"))
 def test_sessions(session, folder):
     parsed = doctest.DocTestParser().get_doctest(session, {}, "page", None, 0)

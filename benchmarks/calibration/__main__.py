@@ -20,6 +20,8 @@ STUDIES = (
     "power",
     "omnibus",
     "spread",
+    "metrics",
+    "mixed",
     "designs",
     "confounding",
     "anova",
@@ -35,7 +37,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=f"any of {', '.join(STUDIES)}; by default all")
     parser.add_argument(
-        "--data", type=Path, help="a folder that holds arcene/ and embeddings.npz, or their cells are left out"
+        "--data", type=Path, help="a folder that holds arcene/, hmp2/ and embeddings.npz, or their cells are left out"
     )
     parser.add_argument("--redraw", action="store_true", help="use the saved results")
     arguments = parser.parse_args()

@@ -38,6 +38,15 @@ def arcene(folder: Path) -> tuple[np.ndarray, np.ndarray]:
     return x, y
 
 
+@cache
+def hmp2(folder: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The taxa's shares, and the samples in the same order."""
+    taxa, samples = (
+        pd.read_csv(folder / "hmp2" / f"HMP2_{name}.tsv", sep="\t", index_col=0) for name in ("taxonomy", "metadata")
+    )
+    return taxa, samples.loc[taxa.index]
+
+
 def noise(name: str, n: int, p: int, rng: np.random.Generator) -> np.ndarray:
     if name == "Cauchy":
         return rng.standard_cauchy((n, p))

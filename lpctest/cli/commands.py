@@ -5,6 +5,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,12 @@ from lpctest.cli.features import point_out_swamping, rescaled
 from lpctest.cli.labels import read_scores, spelling_of
 from lpctest.cli.loading import load_dataset
 from lpctest.cli.messages import note, with_flags
+from lpctest.cli.parser import SCREENS
 from lpctest.cli.render import prepare_plot, render_result, render_table, render_test, save_plot
 from lpctest.design.study import read_sample
 from lpctest.estimators.coordinates import ordinate
 from lpctest.inference.interval.confidence_limits import check_level
-from lpctest.inference.results import ConfidenceInterval
+from lpctest.inference.results import ConfidenceInterval, with_attributes
 from lpctest.messages import require
 from lpctest.plots.rows import draw_ordination
 from lpctest.sample.arguments import check_count
@@ -46,12 +48,10 @@ def _design(data: Dataset, options: Namespace) -> dict[str, Any]:
 
 
 def _test_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
-    if not options.scale and not options.distances:
-        point_out_swamping(data.x)
     given = _given(
         options, "method", "correction", "n_resamples", "n_projections", "n_vertices", "approximate", "nan_policy"
     )
-    return given | _design(data, options)
+    return given | data.metric.fields | _design(data, options)
 
 
 def _costly_interval(data: Dataset, level: float, arguments: dict[str, Any]) -> ConfidenceInterval | None:
@@ -112,13 +112,15 @@ def _power(data: Dataset, options: Namespace) -> Outcome:
 
 def _screen_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
     names = "measure", "method", "adjust", "n_resamples", "sigma2", "nan_policy", "aligned", "confidence_level"
-    return _given(options, *names) | _design(data, options)
+    return _given(options, *names, "proportions") | _design(data, options)
 
 
 def _screen(data: Dataset, options: Namespace) -> Outcome:
     top = None if options.top is None else check_count("top", options.top)
     groups = options.groups and [part for name in options.groups for part in name.split(",")]
-    table = shown = lpctest.screen(data.x, data.y, groups=groups, **_screen_arguments(data, options))
+    table = shown = lpctest.screen(
+        data.x, data.y, groups=groups, metric=options.metric, **_screen_arguments(data, options)
+    )
     if top or options.format == "text":
         shown = table.sort_values("rank").head(top or 20)
         if not top and len(shown) < len(table):
@@ -146,9 +148,7 @@ def _select(data: Dataset, options: Namespace) -> Outcome:
 
 
 def _ordination(data: Dataset, options: Namespace) -> Outcome:
-    if not options.scale and not options.distances:
-        point_out_swamping(data.x)
-    sample = read_sample(data.x, data.y, options.nan_policy, ranked=False)
+    sample = read_sample(data.x, data.y, options.nan_policy, ranked=False, metric=data.metric)
     ordination, classes = ordinate(sample.points), np.array(sample.labels.classes, object)[sample.labels.codes]
     note("The two axes hold {:.1%} and {:.1%} of the variation in angles.".format(*ordination.shares))
     table = pd.DataFrame(
@@ -157,7 +157,9 @@ def _ordination(data: Dataset, options: Namespace) -> Outcome:
     if options.format == "text":
         note("These are each class's medians. For every row that was used, in order, pass --format csv.")
         table = table.groupby("class").median().loc[list(sample.labels.classes)].reset_index()
-    return render_table(table, options.format), lambda: draw_ordination(ordination, sample.labels)
+    return render_table(with_attributes(table, data.metric), options.format), lambda: draw_ordination(
+        ordination, sample.labels
+    )
 
 
 _COMMANDS = {
@@ -217,7 +219,9 @@ def run(options: Namespace) -> None:
         warnings.showwarning = _show_warning
         data = load_dataset(options)
         if options.scale:
-            data = Dataset(rescaled(data.x), data.y, data.design)
+            data = replace(data, x=rescaled(data.x))
+        elif data.metric.is_default and options.command not in SCREENS:
+            point_out_swamping(data.x)
         if options.scheduler:
             stack.enter_context(lpctest.options(client=stack.enter_context(_connect(options.scheduler))))
         output, draw = _COMMANDS[options.command](data, options)

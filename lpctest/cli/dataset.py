@@ -9,11 +9,16 @@ import numpy as np
 import pandas as pd
 
 from lpctest.arrays import Flags
-from lpctest.cli.messages import listing, note, quoted
+from lpctest.cli.messages import note
 from lpctest.cli.parser import SCREENS, SINGLE_TESTS
 from lpctest.cli.readers.table import FileTable
-from lpctest.messages import counted
+from lpctest.messages import counted, listing, quoted
 from lpctest.sample.covariates import may_be_codes
+from lpctest.sample.metrics import EUCLIDEAN, Metric
+
+_KEEP_THE_ROWS = (
+    " To leave out the features that have gaps, pass --complete-features; to count a gap as a value, --metric mixed."
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class Dataset:
     x: Any  # a DataFrame or, for a sparse matrix without gaps, an AnnData
     y: Any  # a Series; None under a formula
     design: dict[str, pd.DataFrame]
+    metric: Metric = EUCLIDEAN
 
     @property
     def labels(self) -> pd.DataFrame:
@@ -29,7 +35,18 @@ class Dataset:
 
     @property
     def columns(self) -> list[str]:
+        if self.metric.name == "precomputed":
+            return ["distances"]
         return list(self.x.columns if isinstance(self.x, pd.DataFrame) else self.x.var_names)
+
+    def with_row_names(self, names: list[str]) -> "Dataset":
+        """So that the library's messages can name a sample."""
+        if isinstance(x := self.x, pd.DataFrame):
+            x = x.set_axis(names)
+        else:
+            x.obs_names = names
+        design = {role: columns.set_axis(names) for role, columns in self.design.items()}
+        return replace(self, x=x, y=None if self.y is None else self.y.set_axis(names), design=design)
 
 
 def with_complete_features(dataset: Dataset) -> Dataset:
@@ -50,7 +67,8 @@ def with_complete_features(dataset: Dataset) -> Dataset:
 
 def report_gaps(dataset: Dataset, table: FileTable, options: Namespace) -> Flags:
     """Returns which rows are used."""
-    frames = [dataset.labels, dataset.x] if isinstance(dataset.x, pd.DataFrame) else [dataset.labels]
+    loses_rows = isinstance(dataset.x, pd.DataFrame) and dataset.metric.name not in ("mixed", "precomputed")
+    frames = [dataset.labels, dataset.x] if loses_rows else [dataset.labels]
     gaps = np.hstack([frame.isna().to_numpy() for frame in frames])
     is_complete, is_labelled = np.asarray(~gaps.any(axis=1)), dataset.labels.notna().all(axis=1).to_numpy()
     if is_complete.all():
@@ -59,9 +77,7 @@ def report_gaps(dataset: Dataset, table: FileTable, options: Namespace) -> Flags
     where = listing([f"{count:,} in {name!r}" for name, count in counts if count], 8)
     first = "" if options.classes_in_columns else f", from {table.row_noun} {table.rows[is_complete.argmin()]},"
     facts = f"{(~is_complete).sum():,} of {len(gaps):,} {table.row_noun}s{first} have missing values: {where}."
-    instead = " To leave out the features that have gaps, pass --complete-features." * bool(
-        any(is_labelled > is_complete)
-    )
+    instead = _KEEP_THE_ROWS * bool(any(is_labelled > is_complete))
     if options.nan_policy == "raise":
         raise ValueError(f"{facts} Fill them in, or pass --nan-policy omit.{instead}")
     if options.command in SCREENS:

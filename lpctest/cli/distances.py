@@ -6,15 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from lpctest.arrays import Flags, Ints
+from lpctest.arrays import Ints
 from lpctest.cli.features import read_numbers_of
-from lpctest.cli.messages import quoted
 from lpctest.cli.readers.layout import with_header
 from lpctest.cli.readers.numerals import is_zero, looks_numeric
 from lpctest.cli.readers.table import FileTable, Matrix, Role, as_text, loosely
-from lpctest.estimators.coordinates import check_room, embed_rounded
-
-_EPSILON = float(np.finfo(np.float32).eps)  # text does not say in which type its numbers were made
+from lpctest.messages import quoted
+from lpctest.sample.distances import MADE_IN, mirrored
 
 
 def _has_numbers_for_names(table: FileTable) -> bool:
@@ -74,21 +72,14 @@ def as_distances(table: FileTable, options: Namespace) -> FileTable:
     others = table.with_columns(sorted(set(range(len(table.names))) - set(columns)))
     if table.has_header and 0 in columns and table.texts(-1) != ids:
         others = others.with_index("id", ids, Role.UNKNOWN)
-    return replace(others, matrix=Matrix(read_numbers_of(table, columns, options).to_numpy(), ids))
+    return replace(others, matrix=Matrix(mirrored(read_numbers_of(table, columns, options).to_numpy(float)), ids))
 
 
-def coordinates_of(table: FileTable, all_rows: Ints, is_labelled: Flags) -> pd.DataFrame:
-    """Of the samples that are left in the table, out of those that the file has.
-
-    A sample that has no label may lack distances too. It then gets the origin, and is left out with its gap.
-    """
+def distances_of(table: FileTable, all_rows: Ints) -> pd.DataFrame:
+    """Among the samples that are left in the table, out of those that the file has."""
     assert table.matrix is not None
-    check_room(len(table.rows))
     kept = np.searchsorted(all_rows, table.rows)
-    distances = table.matrix.values[:, kept]
-    gaps = pd.isna(distances)
-    is_used = is_labelled | ~(gaps.any(axis=0) | gaps.any(axis=1))
-    ids = [table.matrix.names[place] for place in kept[is_used]]
-    coordinates = embed_rounded(pd.DataFrame(distances[np.ix_(is_used, is_used)], ids, ids), _EPSILON)
-    coordinates = coordinates.set_axis(np.flatnonzero(is_used)).reindex(range(len(kept)), fill_value=0.0)
-    return coordinates.rename(columns=lambda axis: f"axis {axis + 1}")
+    ids = [table.matrix.names[place] for place in kept]
+    distances = pd.DataFrame(table.matrix.values[:, kept], ids, ids)
+    distances.attrs[MADE_IN] = "float32"  # text does not say, so it is given the benefit of the doubt
+    return distances

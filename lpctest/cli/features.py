@@ -1,6 +1,8 @@
 """Choose a table's numeric columns, and put them on one scale."""
 
 import re
+import shlex
+import warnings
 from argparse import Namespace
 from collections import defaultdict
 from dataclasses import replace
@@ -11,12 +13,13 @@ import pandas as pd
 from scipy import sparse
 
 from lpctest.arrays import Array, Floats
-from lpctest.cli.messages import note, quoted, split_names
+from lpctest.cli.labels import read_labels
+from lpctest.cli.messages import note, split_names
 from lpctest.cli.parser import SCREENS
 from lpctest.cli.readers.numerals import choose_decimal_mark, is_decorated_number, parse_column, parse_columns
 from lpctest.cli.readers.table import FileTable, Matrix, Role, is_id_name
 from lpctest.limits import require_memory
-from lpctest.messages import counted, require
+from lpctest.messages import counted, quoted, require
 
 _MAY_NUMBER_ROWS = re.compile(r"(.*[ _.])?(id|index|number|no\.?|row)", re.I)
 
@@ -33,13 +36,17 @@ def _holds_numeric_ids(table: FileTable, column: int) -> bool:
     return not len(texts) and len(set(values)) > 2 and all(abs(value) < np.inf and value % 1 == 0 for value in values)
 
 
-def _reason_to_leave_out(table: FileTable, column: int) -> str | None:
+def _is_mixed(options: Namespace) -> bool:
+    return bool(options.metric.lower() == "mixed")
+
+
+def _reason_to_leave_out(table: FileTable, column: int, options: Namespace) -> str | None:
     role = table.roles[column]
     if role & Role.ANNOTATION:
         return "annotation"
     if role & Role.INDEX or _holds_numeric_ids(table, column):
         return "IDs or row numbers"
-    return "categories" if role & Role.CATEGORY else None
+    return "categories" if role & Role.CATEGORY and not _is_mixed(options) else None
 
 
 def _candidates(table: FileTable, options: Namespace, taken: list[int], ids: list[int]) -> list[int]:
@@ -55,13 +62,14 @@ def _candidates(table: FileTable, options: Namespace, taken: list[int], ids: lis
     reasons: dict[str, list[str]] = defaultdict(list)
     columns = []
     for column in sorted(set(range(len(table.names))) - excluded - set(ids)):
-        if reason := _reason_to_leave_out(table, column):
+        if reason := _reason_to_leave_out(table, column, options):
             reasons[reason].append(table.names[column])
         else:
             columns.append(column)
     for reason, names in reasons.items():
         if names := [name for name in names if not (table.is_turned and name == table.names[0])]:
-            note(f"Left out {quoted(names)}, for holding {reason}. To use such a column, list it in --columns.")
+            remedy = "list it in --columns" + ", or pass --metric mixed" * (reason == "categories")
+            note(f"Left out {quoted(names)}, for holding {reason}. To use such a column, {remedy}.")
     return columns
 
 
@@ -112,7 +120,8 @@ def _from_cells(table: FileTable, columns: list[int], options: Namespace) -> pd.
             "--decimal."
         )
     if skipped:
-        note(f"Left out {counted(len(skipped), table.column_noun)} of text or blanks: {quoted(skipped)}.")
+        count = counted(len(skipped), table.column_noun)
+        note(f"Left out {count} of text or blanks: {quoted(skipped)}. To use text, pass --metric mixed.")
     if not options.columns and not table.is_turned and not options.classes_in_columns:
         _point_out_identifiers(names, features)
     if all(values.dtype == np.float64 for values in features):
@@ -120,15 +129,40 @@ def _from_cells(table: FileTable, columns: list[int], options: Namespace) -> pd.
     return pd.DataFrame(dict(enumerate(features))).set_axis(names, axis=1)
 
 
+def _mixed_from_cells(table: FileTable, columns: list[int], options: Namespace) -> pd.DataFrame:
+    """Numbers where a column has nothing else, and otherwise text. The library finds the dates among that."""
+    if not columns:
+        raise ValueError(f"No {table.column_noun} is left among {quoted(table.names)}. Check --exclude.")
+    as_gaps, features = Namespace(**vars(options) | {"na_label": options.na_label or "missing"}), []
+    for column in columns:
+        numbers = None if table.roles[column] & Role.CATEGORY else read_if_numeric(table, column, options)
+        features.append(read_labels(table, column, as_gaps, set()) if numbers is None else numbers)
+    if not options.columns and not table.is_turned:
+        numeric = [own for own in features if own.dtype != "category"]
+        _point_out_identifiers([own.name for own in numeric], [own.to_numpy() for own in numeric])
+    return pd.concat(features, axis=1)
+
+
 def read_numbers_of(table: FileTable, columns: list[int], options: Namespace) -> pd.DataFrame:
     """Columns that must all be numeric."""
     return _from_cells(table, columns, Namespace(**vars(options) | {"columns": columns}))
+
+
+def _suggest_other_names(matrix: Matrix, wanted: list[str]) -> None:
+    known = set(matrix.names)
+    for name in (name for name in split_names(wanted, matrix.names) if name not in known and not name.isdecimal()):
+        if holders := [title for title, names in matrix.other_names.items() if name in names]:
+            raise ValueError(
+                f"No feature is named {name!r}, but the column {holders[0]!r} of var has that name. To name the "
+                f"features by it, pass --feature-names {shlex.quote(holders[0])}"
+            )
 
 
 def _from_matrix(table: FileTable, matrix: Matrix, options: Namespace) -> Any:
     """A sparse matrix stays so where the command can use that."""
     values, names = matrix.values, matrix.names
     if options.columns or options.exclude:
+        _suggest_other_names(matrix, [*(options.columns or []), *(options.exclude or [])])
         columns = _candidates(
             replace(table, names=names, roles=(Role.UNKNOWN,) * len(names), is_turned=True), options, [], []
         )
@@ -138,7 +172,9 @@ def _from_matrix(table: FileTable, matrix: Matrix, options: Namespace) -> Any:
             options.scale or options.classes_in_columns or np.isnan(values.data).any()
         ):
             anndata = require("anndata", "files", "Reading .h5ad files")
-            return anndata.AnnData(values, var=pd.DataFrame(index=names))
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Variable names are not unique")  # as symbols often are not
+                return anndata.AnnData(values, var=pd.DataFrame(index=names))
         remedy = "Choose fewer features with --columns."
         require_memory(40 * values.shape[0] * values.shape[1], f"The matrix of {table.path}, made dense,", remedy)
         values = values.toarray()
@@ -150,7 +186,8 @@ def read_features(table: FileTable, options: Namespace, taken: list[int], ids: l
     wanted = {part for name in options.columns or [] for part in name.split(",")}
     if table.matrix and not (wanted and wanted <= set(table.names) - set(table.matrix.names)):
         return _from_matrix(table, table.matrix, options)
-    return _from_cells(table, _candidates(table, options, taken, ids), options)
+    read = _mixed_from_cells if _is_mixed(options) else _from_cells
+    return read(table, _candidates(table, options, taken, ids), options)
 
 
 def _point_out_identifiers(names: list[str], features: list[Array]) -> None:

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from lpctest.arrays import Flags
-from lpctest.cli.messages import listing, note, quoted, split_names, unknown_name
+from lpctest.cli.messages import note, split_names, unknown_name
 from lpctest.cli.readers.numerals import DOUBTFUL_LABELS, looks_numeric, parse_column
 from lpctest.cli.readers.table import FileTable, as_text
+from lpctest.messages import listing, quoted
 from lpctest.sample.labels import check_classes, encode_labels
 
 _NO_BREAK_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ")  # which no one can tell from a space

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from lpctest.cli.dataset import Dataset, report_gaps, report_use, with_complete_features
-from lpctest.cli.distances import as_distances, coordinates_of
+from lpctest.cli.distances import as_distances, distances_of
 from lpctest.cli.features import read_features, read_if_numeric
 from lpctest.cli.labels import Condition, check_is_categorical, read_conditions, read_labels
-from lpctest.cli.messages import note, quoted, split_names, unknown_name
+from lpctest.cli.messages import note, split_names, unknown_name
 from lpctest.cli.pairing import Paired, must_turn, pair
 from lpctest.cli.parser import DESIGN_FLAGS
 from lpctest.cli.readers import Source, read_grid
@@ -19,7 +19,8 @@ from lpctest.cli.readers.layout import find_table, turned, without_totals
 from lpctest.cli.readers.numerals import looks_numeric
 from lpctest.cli.readers.table import FileTable, Role, as_text, loosely
 from lpctest.design.notation import parse_formula
-from lpctest.messages import counted
+from lpctest.messages import counted, quoted
+from lpctest.sample.metrics import Metric, read_metric
 
 # The tables of a study, row for row, and the columns that the flags name in them.
 
@@ -123,7 +124,8 @@ _LABEL_IN_A_ROW = " If the labels and the features are in rows, pass --transpose
 def _read_data(options: Namespace) -> FileTable:
     name = None if options.labels or options.transpose else options.label
     source = Source(options.file, options.encoding, options.sheet, options.layer, options.delimiter, label=name)
-    grid = read_grid(replace(source, holds_distances=options.distances, skip_rows=options.skip_rows))
+    source = replace(source, skip_rows=options.skip_rows, feature_names=options.feature_names)
+    grid = read_grid(replace(source, holds_distances=options.distances))
     return without_totals(find_table(options.file, grid, name, options.header, options.skip_rows))
 
 
@@ -179,7 +181,11 @@ def _stacked(x: pd.DataFrame, design: dict[str, pd.DataFrame]) -> Dataset:
     return Dataset(pd.DataFrame({"value": x.to_numpy()[rows, classes]}), y, design)
 
 
-def _check_flags(options: Namespace) -> None:
+def _check_flags(options: Namespace, metric: Metric) -> None:
+    if options.scale and (metric.needs_counts or metric.name == "mixed"):
+        raise ValueError("--proportions and this --metric take the columns as they are. Leave out --scale.")
+    if options.classes_in_columns and not metric.is_default:
+        raise ValueError("--classes-in-columns gives one feature. Leave out --metric and --proportions.")
     has_labels = options.label is not None or options.labels is not None
     if options.classes_in_columns and has_labels:
         raise ValueError("With --classes-in-columns the header gives the labels. Leave out --label and --labels.")
@@ -213,13 +219,21 @@ def _find_study(data: FileTable, options: Namespace) -> _Found:
     return _Found(Study(data), ids, label, "" if data.is_turned else hint)
 
 
+def _row_names(data: FileTable, ids: list[int]) -> list[str]:
+    """The samples' IDs or, if those do not tell them apart, their places in the file."""
+    for column in [*ids, *data.columns_with(Role.INDEX), *[0] * (data.is_turned and data.has_header)]:
+        if len(set(names := data.texts(column))) == len(names):
+            return names
+    return [f"{data.row_noun} {row}" for row in data.rows]
+
+
 def load_dataset(options: Namespace) -> Dataset:
     """A formula's columns take the place of a label, and go with the design under the name "data"."""
     formula = None if options.formula is None else parse_formula(options.formula)
     variables = formula.variables if formula else []
     if variables:  # the first helps to find the header and the sheet, as a label does
         options = Namespace(**vars(options) | {"label": variables[0]})
-    _check_flags(options)
+    _check_flags(options, metric := read_metric(None, options.metric, options.proportions))
     whole = _read_data(options)
     whole = as_distances(whole, options) if options.distances else whole
     try:
@@ -243,8 +257,8 @@ def load_dataset(options: Namespace) -> Dataset:
     places |= {"data": [study.locate(name) for name in variables]} if variables else {}
     used = [place for own in places.values() for place in own] + ([label] if label else [])
     taken = [column for place in used for column in copies(data, place)]
-    x = None if options.distances else read_features(data, options, taken, found.ids)
-    gap_words = _gap_words(data, x)
+    x = distances_of(data, whole.rows) if options.distances else read_features(data, options, taken, found.ids)
+    gap_words = set() if options.distances else _gap_words(data, x)
     design = {role: _read_design_columns(role, own, options, gap_words) for role, own in places.items()}
     if variables:
         dataset = Dataset(x, None, design | {"data": design["data"].set_axis(variables, axis=1)})
@@ -253,8 +267,9 @@ def load_dataset(options: Namespace) -> Dataset:
     else:
         dataset = Dataset(x, y := read_labels(*label, options, gap_words), design)
         check_is_categorical(y, label.is_category, found.hint)
-    if options.distances:
-        dataset = replace(dataset, x=coordinates_of(data, whole.rows, dataset.labels.notna().all(axis=1).to_numpy()))
+    if not metric.is_default:
+        names = list(x.index) if options.distances else _row_names(data, found.ids)
+        dataset = replace(dataset, metric=metric).with_row_names(names)
     if options.complete_features:
         dataset = with_complete_features(dataset)
     report_use(dataset, report_gaps(dataset, data, options), options)

@@ -3,12 +3,13 @@
 import difflib
 import sys
 from collections.abc import Sequence
-from typing import Any
 
-from lpctest.messages import Argument, Setting, printable, render, text_of
+from lpctest.messages import Argument, Setting, printable, quoted, render, text_of
 
 
 def _as_flag(argument: Argument) -> str:
+    if argument == Setting("metric", "precomputed"):
+        return "--distances"
     flag = "--" + argument.name.replace("_", "-")
     if isinstance(argument, Setting) and argument.value is not True:
         return f"{flag} {str(argument.value).lower()}"
@@ -22,15 +23,6 @@ def with_flags(error: BaseException) -> str:
 
 def note(message: str, kind: str = "note") -> None:
     print(f"lpctest: {kind}: {printable(message)}", file=sys.stderr)
-
-
-def listing(items: Sequence[Any], most: int = 12) -> str:
-    shown = ", ".join(map(str, items[:most]))
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
-
-
-def quoted(names: Sequence[Any], most: int = 12) -> str:
-    return listing([repr(name) for name in names], most)
 
 
 def split_names(wanted: list[str], known: list[str]) -> list[str]:

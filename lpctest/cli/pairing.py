@@ -10,7 +10,7 @@ import numpy as np
 
 from lpctest.cli.labels import Condition, read_conditions, rows_that_meet
 from lpctest.cli.matching import Key, Match, best_match, column_keys, given_key, header_key
-from lpctest.cli.messages import note, quoted, unknown_name
+from lpctest.cli.messages import note, unknown_name
 from lpctest.cli.readers.layout import turned, with_header
 from lpctest.cli.readers.numerals import looks_numeric
 from lpctest.cli.readers.table import (
@@ -23,7 +23,7 @@ from lpctest.cli.readers.table import (
     loosely,
     names_features,
 )
-from lpctest.messages import counted
+from lpctest.messages import counted, quoted
 
 # Tables with several columns for each sample, such as "s1 Intensity" and "s1 Spectral Count".
 

@@ -16,14 +16,19 @@ _WITH_ONE_METHOD = ("omnibus", "spread", "anova", "power")
 _WITH_INTERVALS_ON_REQUEST = ("anova", "pairwise", "screen", "screen-classes")
 _WITHOUT_DATA = ("demo", "compile")
 _QUESTION = ("label", "formula")  # the flags that say what is tested
+_METRICS = "for counts, hellinger, aitchison, braycurtis or jaccard; mixed, for text, dates and gaps; or any of SciPy's"
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
 _EXAMPLES = {
     "test": [
         "lpctest test penguins.csv --label species --exclude year --scale",
         "lpctest test trial.xlsx --label arm --blocks site --covariates age --columns weight --plot null.png",
+        "lpctest test taxa.tsv --labels samples.tsv --label diagnosis --metric aitchison --clusters subject",
         "lpctest test spectra.data --labels spectra.labels --format json",
     ],
-    "omnibus": ["lpctest omnibus penguins.csv --label species --exclude year --scale --plot views.png"],
+    "omnibus": [
+        "lpctest omnibus penguins.csv --label species --exclude year --scale --plot views.png",
+        "lpctest omnibus customers.parquet --label month --metric mixed --approximate",
+    ],
     "spread": ["lpctest spread bray_curtis.tsv --distances --labels samples.csv --label site --plot spreads.png"],
     "anova": [
         "lpctest anova counts.tsv --labels samples.csv --formula 'diet * C(week) + age' --clusters mouse",
@@ -125,7 +130,12 @@ def _add_data(parser: argparse.ArgumentParser, command: str) -> None:
     )
     add("--complete-features", action="store_true", help="leave out the features that have gaps, and keep the rows")
     if command not in SCREENS:
-        add("--distances", action="store_true", help="FILE holds distances between the samples: a square, or PHYLIP")
+        add("--distances", action="store_true", help="FILE holds distances between the samples: a square or a triangle")
+        add("--metric", default="euclidean", metavar="NAME", help=f"the distance between rows: {_METRICS}")
+    if command == "screen":
+        add("--metric", default="euclidean", metavar="NAME", help="mixed scores categories, dates and gaps too")
+    if command != "select":
+        add("--proportions", action="store_true", help="first divide each row by its total")
     add("--scale", action="store_true", help="divide each column by a robust measure of its spread")
     add(
         "--nan-policy",
@@ -137,7 +147,8 @@ def _add_data(parser: argparse.ArgumentParser, command: str) -> None:
     add("--transpose", action=argparse.BooleanOptionalAction, help="whether the features are in rows")
     add("--sheet", help="the workbook's sheet, by name or by number from 1")
     add("--labels-sheet", metavar="SHEET", help="the same, for the file of --labels")
-    add("--layer", help="the layer of an .h5ad file, or raw (default: its X)")
+    add("--layer", help="a layer of an .h5ad file, a key of its obsm, or raw (default: its X)")
+    add("--feature-names", metavar="COLUMN", help="the column of an .h5ad file's var that names the features")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the table has a row of column names")
     add("--skip-rows", type=int, metavar="N", help="the number of rows above the table")
     add("--delimiter", help="one character, or 'tab' or 'space'")
@@ -261,7 +272,9 @@ def build_parser() -> argparse.ArgumentParser:
             subparser.usage = f"%(prog)s FILE {'--formula TERMS' if command == 'anova' else '--label COLUMN'} [options]"
             # Every command has these settings, though not every one has a flag for them.
             unset = dict.fromkeys(["plot", "seed", "label", "formula", "scores", *DESIGN_FLAGS])
-            subparser.set_defaults(**unset, distances=False, classes_in_columns=False)
+            subparser.set_defaults(
+                **unset, distances=False, classes_in_columns=False, metric="euclidean", proportions=False
+            )
             _add_data(subparser, command)
             if command == "select":
                 subparser.add_argument("--k", "-k", "--top", type=int, help="how many to choose (default: n / log n)")
@@ -286,4 +299,10 @@ def parse_arguments(arguments: Sequence[str] | None) -> argparse.Namespace:
             parser.prog += f" {options.command}"
             parser.error("the following arguments are required: FILE")
         options.file = holders[0].pop()
+    if getattr(options, "distances", False) and options.metric.lower() not in ("euclidean", "precomputed"):
+        parser.prog += f" {options.command}"
+        parser.error("with --distances the file has its distances already, so leave out --metric")
+    if options.command not in (*_WITHOUT_DATA, *SCREENS):  # two ways to say one thing
+        options.distances |= options.metric.lower() == "precomputed"
+        options.metric = "precomputed" if options.distances else options.metric
     return options

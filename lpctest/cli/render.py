@@ -17,14 +17,15 @@ from typing import Any
 import pandas as pd
 from tabulate import tabulate
 
-from lpctest.cli.messages import listing, note, quoted
+from lpctest.cli.messages import note
 from lpctest.inference.results import ConfidenceInterval, IndependenceResult, Summary, format_pvalue, format_summary
-from lpctest.messages import printable, require
+from lpctest.messages import listing, printable, quoted, require
+from lpctest.sample.metrics import EUCLIDEAN, Metric
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _RELEASED_FIELDS = 9  # of a result; later ones go after the label and the columns
-_LATER_FIELDS = ("curves", "omitted")  # the same, for the other tests
+_LATER_FIELDS = ("curves", "omitted", "metric", "proportions")  # the same, for the other tests
 _SMALLEST = sys.float_info.min
 _PVALUES = ("pvalue", "adjusted_pvalue", "view_pvalue", "view_adjusted_pvalue")
 
@@ -86,7 +87,7 @@ def render_test(
         first = _beside_interval(measure, rows.pop(measure), rows.pop("p-value"), interval) if interval else {}
         return format_summary(title, first | rows | _what_was_used(label, columns))
     items = list(_without_zeros(result.to_dict()).items())
-    fields, limits = dict(items[:_RELEASED_FIELDS]), interval.to_dict() if interval else None
+    fields, limits = dict(items[:_RELEASED_FIELDS]), dataclasses.asdict(interval) if interval else None
     last = {"label": label, "columns": columns} | dict(items[_RELEASED_FIELDS:])
     if form == "json":
         return _json(fields | {"confidence_interval": limits} | last)
@@ -112,6 +113,11 @@ def render_result(result: Summary, parts: pd.DataFrame | None, label: str, colum
 def render_table(table: pd.DataFrame, form: str) -> str:
     if curves := table.attrs.get("curves"):
         note(f"The p-values and any intervals allow for a smooth curve in {quoted(curves)}.")
+    if not (
+        metric := Metric(table.attrs.get("metric", EUCLIDEAN.name), table.attrs.get("proportions", False))
+    ).is_default:
+        note(f"The metric is {metric}.")
+        table = table if form == "text" else table.assign(**metric.fields)
     records = [_without_zeros(record) for record in table.to_dict("records")]
     if form != "text":
         return _json(records) if form == "json" else _csv(records)

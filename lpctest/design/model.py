@@ -14,10 +14,12 @@ from lpctest.design.notation import Formula, parse_formula
 from lpctest.design.study import read_design
 from lpctest.messages import Keyword, Message, warn
 from lpctest.sample.arguments import unknown_name
-from lpctest.sample.columns import is_annotated, is_frame, look_up, row_annotations
+from lpctest.sample.columns import column_names, is_annotated, is_frame, look_up, row_annotations
 from lpctest.sample.covariates import MOST_CODES, may_be_codes, read_covariate
+from lpctest.sample.embedding import points_of
 from lpctest.sample.labels import Labels, declared_order, encode_labels, split_label_columns
-from lpctest.sample.points import Points, complete_rows
+from lpctest.sample.metrics import Metric, measure_rows
+from lpctest.sample.points import Points
 
 _FEWEST_ROWS = 3
 
@@ -113,7 +115,9 @@ def _with_random_factor(design: Design, random: Term | None, terms: list[Term]) 
     return replace(design, clusters=random.categories)
 
 
-def read_model(x: Any, text: str, data: Any, layer: str | None, nan_policy: str, arguments: DesignArguments) -> Model:
+def read_model(
+    x: Any, text: str, data: Any, layer: str | None, nan_policy: str, arguments: DesignArguments, metric: Metric
+) -> Model:
     """The design may name columns of the data too."""
     formula = parse_formula(text)
     by_name, where = _columns_by_name(x, data)
@@ -127,8 +131,8 @@ def read_model(x: Any, text: str, data: Any, layer: str | None, nan_policy: str,
             )
             used = used + names
     if is_frame(x):  # what describes the rows is no part of the response
-        x = look_up(x, {f"column {place}": name for place, name in enumerate(x.columns) if str(name) in used})[0]
-    table, given, design = read_design(x, layer, nan_policy, given, arguments)
+        x = look_up(x, {f"column {place}": name for place, name in enumerate(column_names(x)) if str(name) in used})[0]
+    table, given, design = read_design(x, layer, nan_policy, given, arguments, metric)
     are_numbers = [
         not isinstance(read_covariate(column, title, table.shape[0], nan_policy), Labels)
         for title, column in given.items()
@@ -136,14 +140,22 @@ def read_model(x: Any, text: str, data: Any, layer: str | None, nan_policy: str,
     encoded = [encode_labels(column, title) for title, column in given.items()]
     wanted = ~(np.any([labels.gaps for labels in encoded], axis=0) | design.gaps)
     is_plain = len(formula.terms) == 1 and not design.names and not formula.random
-    points, rows = complete_rows(table, slice(None), wanted, nan_policy, ranked=is_plain)
+    fixed = {name for own in formula.expressions.values() for name in own.variables}
+    factors = [
+        replace(labels, name=name)
+        for name, labels in zip(formula.variables, encoded, strict=True)
+        if name in fixed and len(labels.classes) <= min(MOST_CODES, len(wanted) / 2)
+    ]
+    measured, rows = measure_rows(table, metric, wanted, nan_policy, ranked=is_plain, factors=factors)
+    points = points_of(measured)
     if len(points) < _FEWEST_ROWS:
         raise ValueError(f"Only {len(points)} rows have every value, too few for a model. Drop the columns with gaps.")
-    columns, fixed = {}, {name for own in formula.expressions.values() for name in own.variables}
-    for name, column, labels, is_number in zip(formula.variables, given.values(), encoded, are_numbers, strict=True):
-        columns[name] = _values(column, labels.keep(rows), is_number)
-        if name in fixed and 2 * len(labels.classes) <= len(rows) and len(labels.classes) <= MOST_CODES:
-            count_omitted(labels, rows, name)
+    columns = {
+        name: _values(column, labels.keep(rows), is_number)
+        for name, column, labels, is_number in zip(formula.variables, given.values(), encoded, are_numbers, strict=True)
+    }
+    for factor in factors:
+        count_omitted(factor, rows, factor.name)
     for note in formula.notes:
         warn(note)
     _point_out_readings(formula, columns)

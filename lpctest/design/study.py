@@ -11,25 +11,31 @@ from lpctest.design.gaps import count_omitted
 from lpctest.design.hypothesis import Hypothesis, read_hypothesis
 from lpctest.sample.columns import read_table
 from lpctest.sample.covariates import Covariates, crossed, parts_of, read_covariate
+from lpctest.sample.embedding import Distances, points_of
 from lpctest.sample.labels import Labels, check_classes, read_labels, with_scores
+from lpctest.sample.metrics import EUCLIDEAN, Metric, measure_rows
 from lpctest.sample.numbers import Table
-from lpctest.sample.points import Points, complete_rows
+from lpctest.sample.points import Points
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Complete rows with at least two classes."""
 
-    points: Points
+    x: Points | Distances
     labels: Labels
     hypothesis: Hypothesis
     omitted: tuple[int, ...] = ()  # the rows of each class that had gaps
+
+    @property
+    def points(self) -> Points:
+        return points_of(self.x)
 
     def keep(self, rows: Flags) -> "Sample":
         labels = self.labels.keep(rows)
         hypothesis = read_hypothesis(labels, self.hypothesis.design.keep(rows))
         omitted = tuple(self.omitted[code] for code in np.unique(self.labels.codes[rows])) if self.omitted else ()
-        return Sample(self.points.keep(rows), labels, hypothesis, omitted)
+        return Sample(self.x.keep(rows), labels, hypothesis, omitted)
 
 
 class _Part(NamedTuple):
@@ -49,12 +55,12 @@ def _titled(argument: str, value: Any, x: Any) -> list[_Part]:
 
 
 def read_design(
-    x: Any, layer: str | None, nan_policy: str, others: dict[str, Any], arguments: DesignArguments
+    x: Any, layer: str | None, nan_policy: str, others: dict[str, Any], arguments: DesignArguments, metric: Metric
 ) -> tuple[Table, dict[str, Any], Design]:
     """x, some other columns that go with its rows, and the design. Any of those columns may be given by name."""
     parts = {argument: _titled(argument, value, x) for argument, value in arguments._asdict().items()}
     by_title = {part.title: part.column for own in parts.values() for part in own}
-    table, given = read_table(x, layer, others | by_title)
+    table, given = read_table(x, layer, others | by_title, metric)
     n = table.shape[0]
 
     def labels(own: list[_Part]) -> Labels | None:
@@ -74,10 +80,16 @@ def read_design(
 
 
 def read_study(
-    x: Any, y: Any, layer: str | None, nan_policy: str, arguments: DesignArguments = NO_DESIGN, scores: Any = None
+    x: Any,
+    y: Any,
+    layer: str | None,
+    nan_policy: str,
+    arguments: DesignArguments = NO_DESIGN,
+    scores: Any = None,
+    metric: Metric = EUCLIDEAN,
 ) -> tuple[Table, Labels, Design]:
     """x, the labels and the design's columns, each with its own gaps."""
-    table, given, design = read_design(x, layer, nan_policy, {"y": y}, arguments)
+    table, given, design = read_design(x, layer, nan_policy, {"y": y}, arguments, metric)
     labels = with_scores(read_labels(given["y"], "y", table.shape[0], nan_policy), scores)
     return table, labels, design
 
@@ -91,11 +103,14 @@ def read_sample(
     ranked: bool = True,
     design: DesignArguments = NO_DESIGN,
     scores: Any = None,
+    metric: Metric = EUCLIDEAN,
 ) -> Sample:
     """Check x, y, the design and any scores. `ranked` allows infinities in a single column."""
-    table, given, columns = read_study(x, y, layer, nan_policy, design, scores)
+    table, given, columns = read_study(x, y, layer, nan_policy, design, scores, metric)
     wanted = ~(given.gaps | columns.gaps)
-    points, rows = complete_rows(table, slice(None), wanted, nan_policy, ranked=ranked and not columns.adjusts)
+    measured, rows = measure_rows(
+        table, metric, wanted, nan_policy, ranked=ranked and not columns.adjusts, factors=[given]
+    )
     labels = given if rows.all() else given.keep(rows)
     check_classes(labels)
-    return Sample(points, labels, read_hypothesis(labels, columns.keep(rows)), count_omitted(given, rows))
+    return Sample(measured, labels, read_hypothesis(labels, columns.keep(rows)), count_omitted(given, rows))

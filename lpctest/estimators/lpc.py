@@ -12,6 +12,7 @@ from lpctest.design.study import read_sample
 from lpctest.geometry import lpc_and_denominator, read_sampling
 from lpctest.geometry.column import rank_column
 from lpctest.sample.arguments import check_flag, make_generator, read_vector
+from lpctest.sample.metrics import read_metric
 
 
 def lpc(
@@ -28,6 +29,8 @@ def lpc(
     approximate: bool = False,
     n_vertices: int | None = None,
     scores: Any = None,
+    metric: str = "euclidean",
+    proportions: bool = False,
 ) -> float:
     """The label projection correlation of numbers x with labels y (Eq. 15).
 
@@ -50,7 +53,7 @@ def lpc(
     rng
         A seed or a `numpy.random.Generator`, for the directions or vertices.
     layer
-        The layer of an AnnData to use in place of its X.
+        A layer of an AnnData, or a key of its `.obsm`, to use in place of its X.
     blocks, covariates
         What to adjust for, as in `independence_test`. The result is then the partial LPC: the share that the labels
         explain of what those leave. Its correction for bias counts degrees of freedom, and is approximate.
@@ -61,6 +64,8 @@ def lpc(
         Approximate with this many of the rows as vertices, in time quadratic in n and in linear memory.
     scores
         A number for each class, as in `independence_test`. The result is the share that a trend along them explains.
+    metric, proportions
+        As in `independence_test`.
 
     Returns
     -------
@@ -85,9 +90,8 @@ def lpc(
     """
     check_flag("bias_corrected", bias_corrected)
     sampling, generator = read_sampling(n_projections, n_vertices, approximate), make_generator(rng)
-    sample = read_sample(
-        x, y, nan_policy, layer=layer, design=DesignArguments(blocks=blocks, covariates=covariates), scores=scores
-    )
+    design, distance = DesignArguments(blocks=blocks, covariates=covariates), read_metric(x, metric, proportions)
+    sample = read_sample(x, y, nan_policy, layer=layer, design=design, scores=scores, metric=distance)
     hypothesis = sample.hypothesis.straight
     points = Residuals.of(sample.points, hypothesis.terms).straight
     if hypothesis.is_partial:

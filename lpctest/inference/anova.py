@@ -35,9 +35,11 @@ from lpctest.inference.interval.confidence_limits import (
 from lpctest.inference.null.constants import FEWEST_COLUMN_PERMUTATIONS, LEVEL
 from lpctest.inference.null.geometry_tests import flip_test, geometry_test
 from lpctest.inference.null.rule import Rule, find_pvalues, quick_rule, read_rule
+from lpctest.inference.results import with_attributes
 from lpctest.limits import CLASSES_UNDER_DESIGN
 from lpctest.messages import warn
 from lpctest.sample.arguments import check_flag, make_generator
+from lpctest.sample.metrics import read_metric
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -180,6 +182,8 @@ def lpc_anova(
     rng: Seed = None,
     layer: str | None = None,
     confidence_level: float | None = None,
+    metric: str = "euclidean",
+    proportions: bool = False,
 ) -> "pd.DataFrame":
     """Test several factors, their interactions and trends, from one formula.
 
@@ -189,7 +193,7 @@ def lpc_anova(
     Parameters
     ----------
     x
-        The response, as in `independence_test`. For other distances than Euclid's, pass `embed(distances)`.
+        The response, as in `independence_test`.
     formula
         A right-hand side, such as "diet * week + age". Text, booleans and categorical columns are factors. A number
         is tested as a straight line, and allowed a smooth curve in the other terms' p-values. `a:b` is an interaction,
@@ -212,6 +216,8 @@ def lpc_anova(
     confidence_level
         Such as 0.95, to add an interval for each term's partial LPC. That of an interaction also takes in what unequal
         spreads leave of the main effects, so it can lie above 0 where the p-value is large. Decide by the p-value.
+    metric, proportions
+        As in `independence_test`.
 
     Returns
     -------
@@ -246,7 +252,8 @@ def lpc_anova(
     check_flag("sequential", sequential)
     level, rule = read_level(confidence_level), read_rule("auto", n_resamples)
     settings = _Settings(rule, read_sampling(None, None, approximate), make_generator(rng), level)
-    model = read_model(x, formula, data, layer, nan_policy, DesignArguments(clusters=clusters, blocks=blocks))
+    design, distance = DesignArguments(clusters=clusters, blocks=blocks), read_metric(x, metric, proportions)
+    model = read_model(x, formula, data, layer, nan_policy, design, distance)
     tested = [
         _test_term(model, term, adjusting_terms(model.terms, number, sequential), settings)
         for number, term in enumerate(model.terms)
@@ -266,4 +273,4 @@ def lpc_anova(
         limits[number] = own.limits
     table = table.assign(**limit_columns(limits))
     curves = [", ".join(own.curves) for own in tested]
-    return table.assign(curves=curves) if any(curves) else table
+    return with_attributes(table.assign(curves=curves) if any(curves) else table, distance)

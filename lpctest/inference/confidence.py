@@ -13,6 +13,7 @@ from lpctest.inference.interval import fit_interval_model
 from lpctest.inference.interval.confidence_limits import check_level
 from lpctest.inference.results import ConfidenceInterval, interval_from
 from lpctest.sample.arguments import check_flag, make_generator
+from lpctest.sample.metrics import read_metric
 
 
 def confidence_interval(
@@ -32,6 +33,8 @@ def confidence_interval(
     blocks: Any = None,
     covariates: Any = None,
     scores: Any = None,
+    metric: str = "euclidean",
+    proportions: bool = False,
 ) -> ConfidenceInterval:
     """A confidence interval for the population's LPC or, after adjusting, its partial LPC.
 
@@ -53,6 +56,8 @@ def confidence_interval(
         The design and any trend, as in `independence_test`. The interval then rests on the independent units: any
         clusters, or else the rows, but blocks or strata where those are small or number 30 or more. It is calibrated
         from 30 units, and warns of fewer than 20.
+    metric, proportions
+        As in `independence_test`.
 
     Returns
     -------
@@ -80,10 +85,10 @@ def confidence_interval(
     check_level(confidence_level)
     check_flag("correction", correction)
     sampling = read_sampling(n_projections, n_vertices, approximate)
-    design = DesignArguments(strata, clusters, blocks, covariates)
-    sample = read_sample(x, y, nan_policy, layer=layer, design=design, scores=scores)
+    design, distance = DesignArguments(strata, clusters, blocks, covariates), read_metric(x, metric, proportions)
+    sample = read_sample(x, y, nan_policy, layer=layer, design=design, scores=scores, metric=distance)
     geometry, observation, _ = observe_sample(sample, sampling, make_generator(rng))
     hypothesis, units = sample.hypothesis, independent_units(sample.hypothesis)
     check_design(lambda: sample.points, hypothesis)
     model = fit_interval_model(geometry, observation, hypothesis, units)
-    return interval_from(model, units.count(hypothesis), confidence_level, correction, hypothesis.curves)
+    return interval_from(model, units.count(hypothesis), confidence_level, correction, hypothesis.curves, distance)

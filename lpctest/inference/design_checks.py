@@ -14,7 +14,7 @@ from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.subjects import Subjects
 from lpctest.design.terms import orthonormal_mixtures
 from lpctest.design.units import independent_units
-from lpctest.messages import Keyword, Message, about_term, warn
+from lpctest.messages import Keyword, Message, about_term, quoted, warn
 from lpctest.sample.labels import Labels
 from lpctest.sample.points import Points
 
@@ -112,7 +112,7 @@ def _what_stays_in(read_points: Callable[[], Points], hypothesis: Hypothesis, is
         )
     elif names := followed(finer):
         yield Message(
-            f"x still depends on {_listed(names)} after the adjustment: it turns there more sharply than a smooth "
+            f"x still depends on {quoted(names)} after the adjustment: it turns there more sharply than a smooth "
             "curve. If what is tested does so too, the result can be far too significant. In that case ",
             "add narrow bands of it as a factor"
             if is_term
@@ -136,10 +136,6 @@ def _is_too_even(subjects: Subjects, hypothesis: Hypothesis) -> bool:
     return bool(chdtr(df, df * explained / by_chance) < _EVEN_LEVEL)
 
 
-def _listed(names: Iterable[str]) -> str:
-    return " and ".join(map(repr, dict.fromkeys(names)))
-
-
 def _find_faults(
     read_points: Callable[[], Points], hypothesis: Hypothesis, is_term: bool, refused: list[str]
 ) -> Iterator[str]:
@@ -157,7 +153,7 @@ def _find_faults(
         )
     elif refused:
         yield (
-            f"Only a straight line in {_listed(refused)} was allowed for, because a curve would leave too few units, "
+            f"Only a straight line in {quoted(refused)} was allowed for, because a curve would leave too few units, "
             "or nothing of what is tested. If x follows a curve there, the result can be far too significant. Adjust "
             "for fewer numbers, or gather more units."
         )
@@ -174,6 +170,6 @@ def check_design(
     """
     if not hypothesis.design.names:
         return
-    refused = [*hypothesis.projection.curves.refused, *refused]
+    refused = list(dict.fromkeys([*hypothesis.projection.curves.refused, *refused]))
     for fault in _find_faults(read_points, hypothesis, term is not None, refused):
         warn(Message(about_term(term), fault))

@@ -18,6 +18,7 @@ from lpctest.inference.null.geometry_tests import Outcome, find_outcome, geometr
 from lpctest.inference.null.rule import Rule, check_method, quick_rule, read_rule
 from lpctest.inference.results import IndependenceResult
 from lpctest.sample.arguments import check_flag, make_generator
+from lpctest.sample.metrics import read_metric
 
 
 def rule_for_route(rule: Rule, sampling: Sampling, route: Route) -> Rule:
@@ -56,6 +57,8 @@ def independence_test(
     approximate: bool = False,
     n_vertices: int | None = None,
     scores: Any = None,
+    metric: str = "euclidean",
+    proportions: bool = False,
 ) -> IndependenceResult:
     """Test whether the distribution of x is the same in every class of y.
 
@@ -91,7 +94,7 @@ def independence_test(
     rng
         A seed or a `numpy.random.Generator`, for the permutations and any sampling.
     layer
-        The layer of an AnnData to use in place of its X.
+        A layer of an AnnData, or a key of its `.obsm`, to use in place of its X.
     blocks
         Each row's batch, site or matched set. Their differences are removed, and labels are permuted within them.
         The statistic is then the partial LPC, and the test is exact. Several columns are crossed.
@@ -108,6 +111,13 @@ def independence_test(
         A number for each class, such as its dose or stage: a mapping, or a sequence in the order of the classes,
         which is sorted unless y is a Categorical. The test is then for a trend along them. That has more power
         for a steady change, and little for any other.
+    metric
+        The distance between two rows. For counts: "hellinger", "aitchison", "braycurtis" or "jaccard", which is of
+        presence. "mixed" takes numbers in any units, text, booleans, dates and gaps, and drops no row. With
+        "precomputed", x is distances: square, triangular, condensed, or scikit-bio's `DistanceMatrix`. Any other name
+        that SciPy's `pdist` takes means what it does there. SciPy's take at most 10,000 rows.
+    proportions
+        First divide each row by its total, so that the depth of sampling does not count.
 
     Returns
     -------
@@ -137,8 +147,8 @@ def independence_test(
     rule, generator = read_rule(method, n_resamples), make_generator(rng)
     check_flag("correction", correction)
     sampling = read_sampling(n_projections, n_vertices, approximate)
-    design = DesignArguments(strata, clusters, blocks, covariates)
-    sample = read_sample(x, y, nan_policy, layer=layer, design=design, scores=scores)
+    design, distance = DesignArguments(strata, clusters, blocks, covariates), read_metric(x, metric, proportions)
+    sample = read_sample(x, y, nan_policy, layer=layer, design=design, scores=scores, metric=distance)
     geometry, observation, route, outcome = run_test(sample, rule, correction, sampling, generator)
     hypothesis = sample.hypothesis
     run_diagnostics(sample, geometry, outcome.pvalue, rule)
@@ -166,4 +176,5 @@ def independence_test(
         _subjects_statistic=outcome.observed if hypothesis.subjects else None,
         _curved_statistic=outcome.observed if hypothesis.curves else None,
         _units=(*units.count(hypothesis),),
+        **distance.fields,
     )

@@ -21,20 +21,20 @@ from lpctest.inference.interval.confidence_limits import limit_columns, limits_o
 from lpctest.inference.multiplicity import adjusted, check_adjustment
 from lpctest.inference.null.pvalues import unknown_pvalues
 from lpctest.inference.null.rule import check_method, read_rule
-from lpctest.inference.results import with_curves_named
-from lpctest.messages import Keyword, Message, text_of, warn
+from lpctest.inference.results import with_attributes
+from lpctest.messages import Keyword, Message, listing, text_of, warn
 from lpctest.sample.arguments import check_flag, make_generator
 from lpctest.sample.labels import class_column, find_class
+from lpctest.sample.metrics import read_metric
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def _point_out_incomparable(pairs: list[str]) -> None:
-    listed = ", ".join(pairs[:6]) + (f" and {len(pairs) - 6:,} more" if len(pairs) > 6 else "")
     warn(
-        f"The design cannot compare {listed}: on the rows of such a pair it determines the label. They get no p-value. "
-        "To compare them, use coarser blocks or strata, or fewer covariates."
+        f"The design cannot compare {listing(pairs, 6)}: on the rows of such a pair it determines the label. They "
+        "get no p-value. To compare them, use coarser blocks or strata, or fewer covariates."
     )
 
 
@@ -58,6 +58,8 @@ def pairwise_test(
     approximate: bool = False,
     n_vertices: int | None = None,
     confidence_level: float | None = None,
+    metric: str = "euclidean",
+    proportions: bool = False,
 ) -> "pd.DataFrame":
     """Run `independence_test` on the rows of each pair of classes.
 
@@ -77,6 +79,8 @@ def pairwise_test(
         A class, such as the control. Each other class is compared with it alone, and it is `class_a`.
     confidence_level
         Such as 0.95, to add each pair's interval. The intervals are not adjusted for the number of pairs.
+    metric, proportions
+        As in `independence_test`. The rows get their coordinates once, for all the pairs.
 
     Returns
     -------
@@ -111,8 +115,8 @@ def pairwise_test(
     check_adjustment(adjust)
     level = read_level(confidence_level)
     sampling = read_sampling(n_projections, n_vertices, approximate)
-    design = DesignArguments(strata, clusters, blocks, covariates)
-    sample = read_sample(x, y, nan_policy, layer=layer, design=design)
+    design, distance = DesignArguments(strata, clusters, blocks, covariates), read_metric(x, metric, proportions)
+    sample = read_sample(x, y, nan_policy, layer=layer, design=design, metric=distance)
     check_method(method, sample.hypothesis)
     codes, classes = sample.labels.codes, sample.labels.classes
     if reference is None:
@@ -166,4 +170,4 @@ def pairwise_test(
         }
         | limit_columns(pair_limits)
     )
-    return with_curves_named(table, sample.hypothesis)
+    return with_attributes(table, distance, sample.hypothesis)

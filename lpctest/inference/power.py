@@ -18,9 +18,10 @@ from lpctest.inference.interval import fit_interval_model
 from lpctest.inference.interval.confidence_limits import IntervalModel
 from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.null.asymptotic import NullDistribution, null_distribution, permutation_variance
-from lpctest.inference.results import Summary, describe_classes, interval_from
+from lpctest.inference.results import Summary, describe_classes, describe_metric, interval_from
 from lpctest.messages import Argument, Keyword, Message
 from lpctest.sample.arguments import check_between, check_count, make_generator
+from lpctest.sample.metrics import read_metric
 
 # The test's power at any number of rows and any true LPC, from the error model of a pilot study.
 #
@@ -153,6 +154,8 @@ class PowerResult(Summary):
         The pilot's 95% interval. Both equal `effect` if that was given.
     classes, class_sizes
         Those of the pilot. The planned study has the same shares.
+    metric, proportions
+        As in `IndependenceResult`.
 
     See Also
     --------
@@ -183,6 +186,8 @@ class PowerResult(Summary):
     classes: tuple[Any, ...]
     class_sizes: tuple[int, ...]
     _curve_fields: dict[str, Any] = field(compare=False)  # not the curve itself, so that a pickle names no inner class
+    metric: str = field(default="euclidean", kw_only=True)
+    proportions: bool = field(default=False, kw_only=True)
 
     @property
     def _curve(self) -> PowerCurve:
@@ -201,7 +206,8 @@ class PowerResult(Summary):
             if not self.effect_low:
                 rows["caution"] = "The pilot cannot rule out no effect. Plan for the smallest effect that would matter."
         pilot = describe_classes(self.classes, (f"{size:,}" for size in self.class_sizes))
-        return "Label projection correlation: power of the test", rows | {"level": f"{self.alpha:g}", "pilot": pilot}
+        rows |= {"level": f"{self.alpha:g}", "pilot": pilot} | describe_metric(self)
+        return "Label projection correlation: power of the test", rows
 
 
 def _check_goal(n_samples: Any, power: Any, alpha: float) -> None:
@@ -236,6 +242,8 @@ def power_analysis(
     nan_policy: str = "raise",
     rng: Seed = None,
     layer: str | None = None,
+    metric: str = "euclidean",
+    proportions: bool = False,
 ) -> PowerResult:
     """How many rows `independence_test` needs for a power, or what power so many rows give it.
 
@@ -254,6 +262,8 @@ def power_analysis(
         too high if the pilot was chosen because it looked good.
     approximate, nan_policy, rng, layer
         As in `independence_test`, for the pilot.
+    metric, proportions
+        As in `independence_test`.
 
     Returns
     -------
@@ -280,8 +290,8 @@ def power_analysis(
     """
     alpha = check_between("alpha", alpha, 0, 1, 0.05)
     _check_goal(n_samples, power, alpha)
-    sampling = read_sampling(None, None, approximate)
-    sample = read_sample(x, y, nan_policy, layer=layer)
+    sampling, distance = read_sampling(None, None, approximate), read_metric(x, metric, proportions)
+    sample = read_sample(x, y, nan_policy, layer=layer, metric=distance)
     geometry, observation, _ = observe_sample(sample, sampling, make_generator(rng))
     hypothesis, units, sizes = sample.hypothesis, independent_units(sample.hypothesis), sample.labels.sizes
     pilot = fit_interval_model(geometry, observation, hypothesis, units)
@@ -309,4 +319,5 @@ def power_analysis(
         classes=sample.labels.classes,
         class_sizes=curve.class_sizes,
         _curve_fields=asdict(curve),
+        **distance.fields,
     )

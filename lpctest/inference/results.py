@@ -18,6 +18,7 @@ from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.null.asymptotic import NullDistribution
 from lpctest.messages import NAMES_SHOWN, printable
 from lpctest.sample.arguments import check_flag
+from lpctest.sample.metrics import EUCLIDEAN, Metric
 from lpctest.stored import Stored
 
 if TYPE_CHECKING:
@@ -64,6 +65,11 @@ def describe_curves(curves: tuple[str, ...]) -> dict[str, str]:
     return {"allowing for": f"a smooth curve in {printable(', '.join(curves))}"} if curves else {}
 
 
+def describe_metric(result: Any) -> dict[str, str]:
+    metric = Metric(result.metric, result.proportions)
+    return {} if metric.is_default else {"metric": str(metric)}
+
+
 def describe_sample(result: Any) -> dict[str, str]:
     """The last rows of a test's summary."""
     classes, sizes = result.classes, result.class_sizes
@@ -72,11 +78,12 @@ def describe_sample(result: Any) -> dict[str, str]:
         rows["omitted for gaps"] = describe_classes(classes, map("{:,}".format, result.omitted))
     if result.adjusted_for:
         rows["adjusted for"] = printable(", ".join(result.adjusted_for))
-    return rows
+    return rows | describe_metric(result)
 
 
-def with_curves_named(table: "pd.DataFrame", hypothesis: Hypothesis | None) -> "pd.DataFrame":
-    """A table says in `attrs["curves"]` which covariates' curves its p-values and intervals allow for."""
+def with_attributes(table: "pd.DataFrame", metric: Metric, hypothesis: Hypothesis | None = None) -> "pd.DataFrame":
+    """A table's `attrs` have its metric, and the covariates whose curves its p-values and intervals allow for."""
+    table.attrs.update(metric.fields)
     if hypothesis and hypothesis.curves:
         table.attrs["curves"] = list(hypothesis.curves)
     return table
@@ -130,6 +137,8 @@ class ConfidenceInterval(Summary):
         The standard error that sampled vertices or directions add; 0 without them.
     curves
         The names of the covariates whose smooth curves the estimate and its limits allow for.
+    metric, proportions
+        As in `IndependenceResult`.
 
     See Also
     --------
@@ -153,22 +162,34 @@ class ConfidenceInterval(Summary):
     standard_error: float
     confidence_level: float
     projection_error: float
-    _: KW_ONLY
-    curves: InitVar[tuple[str, ...]] = ()  # not a field, so that `astuple` still gives the six numbers
+    _: KW_ONLY  # what follows is no field, so that `astuple` still gives the six numbers
+    curves: InitVar[tuple[str, ...]] = ()
+    metric: InitVar[str] = "euclidean"
+    proportions: InitVar[bool] = False
 
-    def __post_init__(self, curves: tuple[str, ...]) -> None:
-        vars(self).update(curves=curves)
+    def __post_init__(self, curves: tuple[str, ...], metric: str, proportions: bool) -> None:
+        vars(self).update(curves=curves, metric=metric, proportions=proportions)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The six numbers by name, and any metric but the default."""
+        names = ["metric", "proportions"] if describe_metric(self) else []
+        return super().to_dict() | {name: getattr(self, name) for name in names}
 
     def summary(self) -> tuple[str, dict[str, str]]:
         return "Label projection correlation: estimate for the population", {
             "estimate": f"{self.estimate:.4g} (report this with the interval, not the test's statistic)",
             f"{100 * self.confidence_level:g}% interval": f"[{self.low:.4g}, {self.high:.4g}]",
             "standard error": f"{self.standard_error:.3g}",
-        } | describe_curves(vars(self).get("curves", ()))
+        } | describe_curves(vars(self).get("curves", ())) | describe_metric(self)
 
 
 def interval_from(
-    model: IntervalModel, units: UnitCount, confidence_level: float, correction: bool, curves: tuple[str, ...] = ()
+    model: IntervalModel,
+    units: UnitCount,
+    confidence_level: float,
+    correction: bool,
+    curves: tuple[str, ...] = (),
+    metric: Metric = EUCLIDEAN,
 ) -> ConfidenceInterval:
     level = check_level(confidence_level)
     check_flag("correction", correction)
@@ -178,7 +199,7 @@ def interval_from(
     else:
         point_out_few_units([units])
     error, curves = model.standard_error, curves if correction else ()
-    return ConfidenceInterval(low, high, estimate, error, level, model.projection_error, curves=curves)
+    return ConfidenceInterval(low, high, estimate, error, level, model.projection_error, curves=curves, **metric.fields)
 
 
 @dataclass(frozen=True, repr=False)
@@ -216,6 +237,8 @@ class IndependenceResult(Summary):
         The names of the covariates whose smooth curves the p-value and the interval allow for.
     omitted
         How many rows of each class were left out for their gaps; empty if none were.
+    metric, proportions
+        The distance between rows that was used, and whether they were first divided by their totals.
 
     See Also
     --------
@@ -255,6 +278,8 @@ class IndependenceResult(Summary):
     _units: tuple[Any, ...] | None = field(default=None, kw_only=True, compare=False)  # a `UnitCount`
     curves: tuple[str, ...] = field(default=(), kw_only=True)
     omitted: tuple[int, ...] = field(default=(), kw_only=True)
+    metric: str = field(default="euclidean", kw_only=True)
+    proportions: bool = field(default=False, kw_only=True)
     _curved_statistic: float | None = field(default=None, kw_only=True, compare=False)
 
     def confidence_interval(
@@ -272,7 +297,8 @@ class IndependenceResult(Summary):
             )
         units = UnitCount(*self._units or ("row", self.n_samples, min(self.class_sizes)))
         correction = self._correction if correction is None else correction
-        return interval_from(self._evidence, units, confidence_level, correction, self.curves)
+        metric = Metric(self.metric, self.proportions)
+        return interval_from(self._evidence, units, confidence_level, correction, self.curves, metric)
 
     def null_density(self) -> tuple[Floats, Floats, str]:
         """The statistic's distribution under independence, as `plot_null` draws it.

@@ -8,7 +8,7 @@ import numpy as np
 
 from lpctest.inference.null.constants import LEVEL
 from lpctest.inference.omnibus import SIGNS_OF, OmnibusResult
-from lpctest.inference.results import format_pvalue
+from lpctest.inference.results import describe_metric, format_pvalue
 from lpctest.inference.spread import SpreadResult
 from lpctest.plots.canvas import AS_TEXT, axes_or_new, check_class_count, check_result, short_names
 
@@ -120,5 +120,6 @@ def plot_spread(result: SpreadResult, *, ax: "Axes | None" = None) -> "Axes":
     else:
         ax.set_xlim(left=0)
     ax.set(ylim=(count - 0.5, -0.5), title=f"Difference in spread: p = {format_pvalue(result.log_pvalue)}")
-    ax.set_xlabel("distance between two rows of a class\n(line: the median; box: 50% of pairs; whiskers: 90%)")
+    metric = "".join(f" ({name})" for name in describe_metric(result).values())
+    ax.set_xlabel(f"distance between two rows of a class{metric}\n(line: the median; box: 50% of pairs; whiskers: 90%)")
     return ax

@@ -9,6 +9,7 @@ from lpctest.estimators.coordinates import Ordination, ordinate
 from lpctest.messages import printable, require
 from lpctest.plots.canvas import AS_TEXT, axes_or_new, check_class_count, short_names
 from lpctest.sample.labels import Labels
+from lpctest.sample.metrics import read_metric
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -132,7 +133,14 @@ def draw_ordination(ordination: Ordination, labels: Labels, ax: "Axes | None" = 
 
 
 def plot_ordination(
-    x: Any, y: Any, *, nan_policy: str = "raise", layer: str | None = None, ax: "Axes | None" = None
+    x: Any,
+    y: Any,
+    *,
+    nan_policy: str = "raise",
+    layer: str | None = None,
+    ax: "Axes | None" = None,
+    metric: str = "euclidean",
+    proportions: bool = False,
 ) -> "Axes":
     """The rows in the two leading axes of the angles that LPC is built from, coloured by class.
 
@@ -145,6 +153,8 @@ def plot_ordination(
         As in `lpc`. Past 1,024 rows, the axes are estimated from that many, and every row is placed on them.
     ax
         The axes to draw on. The default is a new figure.
+    metric, proportions
+        As in `independence_test`.
 
     Returns
     -------
@@ -154,7 +164,6 @@ def plot_ordination(
     See Also
     --------
     independence_test : Whether the classes differ.
-    embed : For a matrix of distances.
 
     References
     ----------
@@ -168,6 +177,6 @@ def plot_ordination(
     >>> len(lpctest.plot_ordination(x, list("aaabbb"), ax=Figure().subplots()).collections)
     2
     """
-    sample = read_sample(x, y, nan_policy, layer=layer, ranked=False)
+    sample = read_sample(x, y, nan_policy, layer=layer, ranked=False, metric=read_metric(x, metric, proportions))
     check_class_count(len(sample.labels.classes))
     return draw_ordination(ordinate(sample.points), sample.labels, ax)

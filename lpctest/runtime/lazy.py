@@ -37,7 +37,12 @@ def settled(table: Table) -> Table:
     if client := current().client:
         return replace(table, cells=client.persist(cells))
     fits = type(cells._meta) is not np.ndarray or 3 * cells.nbytes < available_bytes()
-    return replace(read_numbers(cells.compute() if fits else _on_disk(cells)), names=table.names)
+    return replace(table, cells=read_numbers(cells.compute() if fits else _on_disk(cells)).cells)
+
+
+def in_memory(table: Table) -> Table:
+    """The table in this process, for work that needs whole rows."""
+    return replace(table, cells=read_numbers(table.cells.compute()).cells) if is_lazy(table) else table.in_memory()
 
 
 def with_columns(table: Table, selections: list[Any], payloads: list[Any]) -> list[Any]:

@@ -1,11 +1,14 @@
-"""Find the numbers, and any columns given by name, in an AnnData or a data frame. anndata is never imported."""
+"""Find x, and any columns given by name, in an AnnData or a data frame. anndata is never imported."""
 
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
+from lpctest.messages import Message, Setting, quoted
 from lpctest.sample.arguments import unknown_name
-from lpctest.sample.distances import point_out_distances
+from lpctest.sample.distances import is_distance_matrix, point_out_distances, read_distances
+from lpctest.sample.metrics import EUCLIDEAN, Metric
+from lpctest.sample.mixed import read_mixed
 from lpctest.sample.numbers import Table, is_a, is_sparse, read_numbers
 from lpctest.sample.storage import check_structure
 
@@ -15,7 +18,11 @@ def is_annotated(x: Any) -> bool:
 
 
 def is_frame(x: Any) -> bool:
-    return is_a(x, "pandas", "DataFrame") or is_a(x, "polars", "DataFrame")
+    return is_a(x, "pandas", "DataFrame") or is_a(x, "polars", "DataFrame") or is_a(x, "pyarrow", "Table")
+
+
+def column_names(frame: Any) -> list[Any]:
+    return list(frame.column_names if is_a(frame, "pyarrow", "Table") else frame.columns)
 
 
 def row_annotations(x: Any) -> Any:
@@ -24,9 +31,9 @@ def row_annotations(x: Any) -> Any:
 
 
 def column_named(argument: str, name: Any, frame: Any, where: str) -> Any:
-    count = list(frame.columns).count(name)
+    count = column_names(frame).count(name)
     if not count:
-        raise unknown_name(argument, name, where, frame.columns)
+        raise unknown_name(argument, name, where, column_names(frame))
     if count > 1:
         raise ValueError(f"{argument} is {name!r}, which occurs {count} times in {where}. Rename the others.")
     return frame[name]
@@ -42,7 +49,7 @@ def are_column_names(x: Any, value: Any) -> bool:
         return False
     if not isinstance(value, list | tuple):
         return _is_name(value)
-    names = set((row_annotations(x) if is_annotated(x) else x).columns)
+    names = set(column_names(row_annotations(x) if is_annotated(x) else x))
     return all(isinstance(item, str) for item in value) and (len(value) != x.shape[0] or set(value) <= names)
 
 
@@ -58,7 +65,7 @@ def look_up(x: Any, columns: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     used = list(dict.fromkeys(names.values()))
     if len(used) == x.shape[1]:
         raise ValueError(f"x has no columns but {' and '.join(map(repr, used))}. Include the numbers to be tested.")
-    return x.drop(used) if is_a(x, "polars", "DataFrame") else x.drop(columns=used), columns
+    return x.drop(columns=used) if is_a(x, "pandas", "DataFrame") else x.drop(used), columns
 
 
 def _stored_matrix(x: Any, layer: str | None) -> Any:
@@ -78,16 +85,18 @@ def _own_columns(raw: Any, matrix: Any) -> Any:
     return read_numbers(matrix).in_memory().cells[:, in_file.get_indexer(raw.var_names)]
 
 
-def matrix_of(x: Any, layer: str | None) -> Any:
-    """An AnnData's X, or one of its layers."""
-    layers = [name for name in getattr(x, "layers", ()) if name is not None]
+def _matrix_of(x: Any, layer: str | None) -> tuple[Any, Any]:
+    """An AnnData's X, one of its layers or one of its `.obsm`; and the names of those columns."""
+    layers, others = [name for name in getattr(x, "layers", ()) if name is not None], list(getattr(x, "obsm", ()))
+    if layer in others and layer not in layers:
+        return x.obsm[layer], getattr(x.obsm[layer], "columns", None)
     if layer is not None and layer not in layers:
-        raise unknown_name("layer", layer, "x.layers", layers)
+        raise unknown_name("layer", layer, "x.layers or x.obsm", layers + others)
     if getattr(x, "is_view", False) and is_sparse(whole := _stored_matrix(x._adata_ref, layer)):
         check_structure(whole)  # before a part of it is cut out
     if (matrix := _stored_matrix(x, layer)) is None:
-        raise ValueError(f"x has no X. Pass layer= with one of its layers, which are {layers}.")
-    return _own_columns(x, matrix) if is_a(x, "anndata", "Raw") and x._adata.isbacked else matrix
+        raise ValueError(f"x has no X. Pass layer= with one of its layers, which are {layers + others}.")
+    return _own_columns(x, matrix) if is_a(x, "anndata", "Raw") and x._adata.isbacked else matrix, x.var_names
 
 
 def _row_index(value: Any) -> Any:
@@ -125,14 +134,53 @@ def _check_annotation_order(x: Any, columns: dict[str, Any]) -> None:
             raise _misaligned(name, column, "x.obs_names", "x.obs_names")
 
 
-def read_table(x: Any, layer: str | None, columns: dict[str, Any]) -> tuple[Table, dict[str, Any]]:
-    """The numbers of x, and the columns that go with its rows, looked up if they were given by name."""
+def _by_id(name: str, column: Any, ids: Any) -> Any:
+    """A pandas column in the order of a `DistanceMatrix`, as scikit-bio would pair them."""
+    if not is_a(column, "pandas", "Series", "DataFrame"):
+        return column
+    names = column.index.map(str)
+    if names.is_unique and ids.isin(names).all():
+        return column.iloc[names.get_indexer(ids)]
+    if is_a(column.index, "pandas", "RangeIndex"):  # row numbers name no rows
+        return column.set_axis(ids) if len(column) == len(ids) else column
+    fault = f"lacks {quoted(ids[~ids.isin(names)])}" if names.is_unique else "has repeats"
+    raise ValueError(
+        f"{name} is paired with the distances by their IDs, and its index {fault}. Correct it; or, to pair the rows by "
+        f"position, use {name}.to_numpy()."
+    )
+
+
+def _read_matrix(x: Any, names: Any, metric: Metric) -> Table:
+    if metric.name == "precomputed":
+        return read_distances(x)
+    if is_distance_matrix(x):
+        remedy = Message(
+            "Pass it to a test with ", Setting("metric", "precomputed"), ", or pass the table it came from."
+        )
+        raise TypeError(Message("x holds distances already, and here its columns are needed. ", remedy))
+    if metric.name == "mixed":
+        is_numeric = names is not None or is_sparse(x)
+        return read_mixed(read_numbers(x).in_memory().parts()[0] if is_numeric and not is_frame(x) else x, names)
+    table = read_numbers(x)
+    if names is not None:
+        return replace(table, names=names)
+    point_out_distances(table)
+    return table
+
+
+def read_table(
+    x: Any, layer: str | None, columns: dict[str, Any], metric: Metric = EUCLIDEAN
+) -> tuple[Table, dict[str, Any]]:
+    """x, and the columns that go with its rows, looked up if they were given by name."""
     x, columns = look_up(x, columns)
-    check_aligned(x=x, **columns)
+    if layer is not None and not is_annotated(x):
+        raise TypeError(f"layer needs an AnnData for x, not this {type(x).__name__}. Leave it out.")
     if is_annotated(x):
         _check_annotation_order(x, columns)
-        return replace(read_numbers(matrix_of(x, layer)), names=x.var_names), columns
-    if layer is not None:
-        raise TypeError(f"layer needs an AnnData for x, not this {type(x).__name__}. Leave it out.")
-    point_out_distances(table := read_numbers(x))
+        table = replace(_read_matrix(*_matrix_of(x, layer), metric), row_names=row_annotations(x).index)
+    elif (table := _read_matrix(x, None, metric)).row_names is None:
+        table = replace(table, row_names=_row_index(x))
+    elif is_distance_matrix(x):
+        columns = {name: _by_id(name, column, table.row_names) for name, column in columns.items()}
+    check_aligned(x=x, **columns)
     return table, columns

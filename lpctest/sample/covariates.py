@@ -9,10 +9,9 @@ import numpy as np
 from lpctest.arrays import Flags, Floats
 from lpctest.sample.arguments import check_column
 from lpctest.sample.columns import are_column_names
-from lpctest.sample.labels import Labels, encode_labels, split_label_columns
+from lpctest.sample.labels import Labels, encode_labels, is_categorical, split_label_columns
 from lpctest.sample.numbers import is_a, read_numbers
 
-_CATEGORICAL_TYPES = ("categor", "enum", "dictionary")  # as pandas, Polars and Arrow name them
 MOST_CODES = 24  # more whole values than this are likelier a count or an age than the numbers of batches
 
 
@@ -76,7 +75,7 @@ def _numbers(column: Any, title: str) -> Floats:
 def _numbers_or_categories(column: Any, title: str) -> Floats | Labels:
     """Numbers stay numbers unless their type is categorical. Anything else is a category."""
     labels = encode_labels(column, title)
-    if str(getattr(column, "dtype", getattr(column, "type", ""))).lower().startswith(_CATEGORICAL_TYPES):
+    if is_categorical(column):
         return labels
     is_number = [
         isinstance(label, Number | np.bool_) and not isinstance(label, np.timedelta64) for label in labels.classes

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lpctest.arrays import Array, Codes, Flags, Floats, Ints
-from lpctest.messages import NAMES_SHOWN, Argument, Message
+from lpctest.messages import Argument, Message, quoted
 from lpctest.sample.arguments import check_column, read_vector, unknown_name
 from lpctest.sample.numbers import Table, arrow_series, is_a, is_arrow, is_gap
 
@@ -97,6 +97,12 @@ def _in_order(labels: Labels, order: list[Any] | None) -> Labels:
         return labels
     places = {label: place for place, label in enumerate(order)}
     return _without_unused(np.array([*(places[label] for label in labels.classes), -1])[labels.codes], list(places))
+
+
+def is_categorical(column: Any) -> bool:
+    """By its type, as pandas, Polars and Arrow name it, whatever its values are."""
+    kind = getattr(column, "dtype", getattr(column, "type", ""))
+    return str(kind).lower().startswith(("categor", "enum", "dictionary"))
 
 
 def declared_order(column: Any) -> list[Any] | None:
@@ -247,10 +253,6 @@ def read_labels(y: Any, name: str, n_rows: int, nan_policy: str) -> Labels:
 # Read the numbers that put the classes in order, for a test of trend.
 
 
-def _listed(classes: Any) -> str:
-    return ", ".join(map(repr, classes[:NAMES_SHOWN])) + ", ..." * (len(classes) > NAMES_SHOWN)
-
-
 def with_scores(labels: Labels, scores: Any) -> Labels:
     """`scores` is None, a sequence in the order of the classes, or a mapping from them, such as a Series."""
     if scores is None:
@@ -259,7 +261,7 @@ def with_scores(labels: Labels, scores: Any) -> Labels:
     if hasattr(scores, "items"):
         by_class = dict(scores.items())
         if missing := [label for label in classes if label not in by_class]:
-            raise ValueError(Message(name, f" has no number for {_listed(missing)}. Give one for every class."))
+            raise ValueError(Message(name, f" has no number for {quoted(missing)}. Give one for every class."))
         scores = [by_class[label] for label in classes]
     numbers = read_vector("scores", scores)
     if len(numbers) != len(classes):
@@ -267,7 +269,7 @@ def with_scores(labels: Labels, scores: Any) -> Labels:
             Message(
                 name,
                 f" has {len(numbers):,} numbers for {len(classes):,} classes. Give one for each class, not for each "
-                f"row: by name, or in the order {_listed(classes)}.",
+                f"row: by name, or in the order {quoted(classes)}.",
             )
         )
     if len(classes) > 1 and np.all(numbers == numbers[0]):

@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Array, Floats
+from lpctest.arrays import Array, Floats, Ints
 from lpctest.limits import require_memory
+from lpctest.messages import Message, Setting, quoted
 from lpctest.sample.storage import Backed, check_structure, checked
 
 Parts = tuple[Floats, Floats | None]
@@ -45,6 +46,7 @@ class Table:
     cells: Any  # a two-dimensional NumPy, masked, CSC or Dask array, or a `Backed` one
     remainders: Floats | None = None
     names: Any = None
+    row_names: Any = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -53,11 +55,14 @@ class Table:
     def name_of(self, column: int) -> str:
         return repr(int(column) if self.names is None else self.names[int(column)])
 
+    def rows_named(self, rows: Ints) -> str:
+        return quoted(rows.tolist() if self.row_names is None else self.row_names[rows].tolist())
+
     def in_memory(self) -> "Table":
         """With any matrix that is in a file read whole."""
         if not isinstance(self.cells, Backed):
             return self
-        return replace(read_numbers(self.cells.read(slice(None))), names=self.names)
+        return replace(self, cells=read_numbers(self.cells.read(slice(None))).cells)
 
     def parts(self, columns: Any = slice(None)) -> Parts:
         """Some columns, dense, as floats and remainders."""
@@ -97,7 +102,9 @@ def _refusal(what: str, where: str, kind: str) -> TypeError:
         "M": "Convert dates to numbers first, for example with .astype('int64').",
         "m": "Convert durations to numbers first, for example with .astype('int64').",
     }.get(kind, "Convert it to numbers or leave it out. If these are the labels, x and y are swapped.")
-    return TypeError(f"x must be numeric, with real values, but {where} holds {what}. {remedy}")
+    mixed = Message(" ", Setting("metric", "mixed"), " takes a table of numbers, text and dates as it is.")
+    fault = f"x must be numeric, with real values, but {where} holds {what}. {remedy}"
+    return TypeError(Message(fault, "" if kind == "c" else mixed))
 
 
 def _check_dtype(dtype: Any, where: str) -> None:

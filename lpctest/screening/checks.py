@@ -1,4 +1,4 @@
-"""Look through a screen's columns for what can mislead unseen: the design's assumptions, and gaps."""
+"""Look through a screen's columns for what can mislead unseen: compositions, gaps and the design's assumptions."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ from lpctest.design.gaps import are_lopsided
 from lpctest.estimators.measures import LPC
 from lpctest.inference.design_checks import MOST_COLUMNS, check_design
 from lpctest.inference.diagnostics import drowns, point_out_drowning
-from lpctest.messages import NAMES_SHOWN, counted, warn
+from lpctest.messages import counted, quoted, warn
+from lpctest.sample.counts import is_composition
 from lpctest.sample.labels import Labels
 from lpctest.sample.numbers import Table
 from lpctest.sample.points import Points
@@ -74,8 +75,7 @@ def _gaps_by_class(labels: Labels, table: Table, first_column: int, title: str |
 
 
 def _listed(names: Any, numbers: Ints) -> str:
-    shown = [repr(number if names is None else names[number]) for number in numbers[:NAMES_SHOWN].tolist()]
-    return ", ".join(shown) + f" and {len(numbers) - NAMES_SHOWN:,} more" * (len(numbers) > NAMES_SHOWN)
+    return quoted([number if names is None else names[number] for number in numbers.tolist()])
 
 
 def _point_out_untested(names: Any, families: list[Scores]) -> Flags:
@@ -113,6 +113,11 @@ def check_screen(
     sides: Iterable[Comparison] = (),
 ) -> None:
     """For the scores of the table's columns or, given their names, of its groups. `sides` are each class's."""
+    if is_composition(table):
+        warn(
+            "The rows add up to a constant, so a rise in one feature lowers the proportions of all the rest. A finding "
+            "is about a feature's share, and need not mean that its amount has changed."
+        )
     if plan.nan_policy == "omit":
         is_untested = _point_out_untested(group_names or table.names, families)
         if not group_names and any(map(_has_gaps, families, sides or [comparison])):

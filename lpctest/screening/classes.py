@@ -15,12 +15,13 @@ from lpctest.inference.interval import point_out_few_units
 from lpctest.inference.interval.confidence_limits import limit_columns
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.inference.null.rule import Rule
-from lpctest.inference.results import with_curves_named
+from lpctest.inference.results import with_attributes
 from lpctest.kernels.ranks.classes import THE_REST
 from lpctest.limits import require_memory
 from lpctest.messages import Message, warn
 from lpctest.runtime.lazy import settled
 from lpctest.sample.labels import Labels, class_column, find_class
+from lpctest.sample.metrics import read_metric
 from lpctest.sample.numbers import Table
 from lpctest.screening.checks import check_screen
 from lpctest.screening.driver import SIDE_COLUMNS
@@ -123,6 +124,7 @@ def screen_classes(
     covariates: Any = None,
     aligned: bool = False,
     confidence_level: float | None = None,
+    proportions: bool = False,
 ) -> "pd.DataFrame":
     """Score and test each column of x for each class against all the others, as for marker genes.
 
@@ -136,7 +138,7 @@ def screen_classes(
         A class, such as the control. Each other class is compared with its rows alone.
     measure, method, adjust, n_resamples, sigma2, nan_policy, rng, layer, strata, clusters, blocks, covariates
         As in `screen`.
-    aligned, confidence_level
+    aligned, confidence_level, proportions
         As in `screen`.
 
     Returns
@@ -175,7 +177,11 @@ def screen_classes(
 
     plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, aligned, confidence_level)
     check_adjustment(adjust)
-    table, whole = read_features(x, y, layer, plan, DesignArguments(strata, clusters, blocks, covariates))
+    design, distance = (
+        DesignArguments(strata, clusters, blocks, covariates),
+        read_metric(None, "euclidean", proportions),
+    )
+    table, whole = read_features(x, y, layer, plan, design, metric=distance)
     labels = whole.labels
     against = THE_REST if reference is None else find_class(labels, reference, "reference")
     codes = [code for code in range(len(labels.classes)) if code != against]
@@ -202,4 +208,4 @@ def screen_classes(
         [np.repeat(np.arange(len(codes)), len(numbers)), np.tile(numbers, len(codes))],
         names=["class", "feature"],
     )
-    return with_curves_named(pd.DataFrame(columns, index), None if whole.is_plain else whole.hypothesis)
+    return with_attributes(pd.DataFrame(columns, index), distance, None if whole.is_plain else whole.hypothesis)

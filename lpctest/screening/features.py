@@ -1,5 +1,6 @@
 """Rank many numeric features against one label."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,30 +14,45 @@ from lpctest.inference.diagnostics import point_out_floor
 from lpctest.inference.interval import point_out_few_units
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.inference.null.rule import check_method
-from lpctest.inference.results import with_curves_named
+from lpctest.inference.results import with_attributes
+from lpctest.messages import Argument, Message, Setting
+from lpctest.runtime.lazy import in_memory
 from lpctest.sample.columns import column_named, is_annotated
+from lpctest.sample.counts import as_proportions
 from lpctest.sample.labels import Labels, check_classes, encode_groups
+from lpctest.sample.metrics import EUCLIDEAN, Metric, read_metric
+from lpctest.sample.mixed import MixedTable
 from lpctest.sample.numbers import Table
 from lpctest.screening.checks import check_screen
 from lpctest.screening.plain import score_plainly
 from lpctest.screening.plan import DEFAULT_RESAMPLES, Comparison, Plan, make_plan
 from lpctest.screening.scanning import ClassSplits
-from lpctest.screening.scores import Scores, score_table
+from lpctest.screening.scores import Scores, join_scores, score_table
 from lpctest.screening.under_design import score_under_design
 from lpctest.screening.vectors import score_groups
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_LEVELS_BESIDE_GAPS = 1024  # to which a mixed column's ranks are rounded, since they then take the cubic pass
+
 
 def read_features(
-    x: Any, y: Any, layer: str | None, plan: Plan, arguments: DesignArguments = NO_DESIGN, scores: Any = None
+    x: Any,
+    y: Any,
+    layer: str | None,
+    plan: Plan,
+    arguments: DesignArguments = NO_DESIGN,
+    scores: Any = None,
+    metric: Metric = EUCLIDEAN,
 ) -> tuple[Table, Comparison]:
     """Check x, y, the design and any scores. A design that changes nothing is dropped."""
-    table, given, design = read_study(x, y, layer, plan.nan_policy, arguments, scores)
+    table, given, design = read_study(x, y, layer, plan.nan_policy, arguments, scores, metric)
     labels = given.only(~design.gaps) if design.gaps.any() else given
     check_classes(labels)
     count_omitted(given, ~labels.gaps)
+    if metric.proportions:
+        table = as_proportions(in_memory(table), ~labels.gaps)
     comparison = Comparison(labels, design)
     if comparison.is_plain or (hypothesis := comparison.hypothesis or comparison.checked_hypothesis()).is_free:
         return table, Comparison(labels, Design())
@@ -54,16 +70,40 @@ def score_each_column(table: Table, comparison: Comparison, plan: Plan) -> Score
     return score_groups(table, comparison, list(np.arange(table.shape[1])[:, None]), plan)
 
 
+def _read_groups(x: Any, table: Table, groups: Any) -> Labels | None:
+    if isinstance(groups, str) and is_annotated(x):
+        groups = column_named("groups", groups, x.var, "the columns of x.var")
+    return None if groups is None else encode_groups(groups, table)
+
+
 def score_features(
     x: Any, table: Table, comparison: Comparison, groups: Any, plan: Plan
 ) -> tuple[Scores, Any, Labels | None]:
     """The scores, their names, and each column's group. The table is that of x."""
-    if groups is None:
+    if (grouping := _read_groups(x, table, groups)) is None:
         return score_each_column(table, comparison, plan), table.names, None
-    if isinstance(groups, str) and is_annotated(x):
-        groups = column_named("groups", groups, x.var, "the columns of x.var")
-    grouping = encode_groups(groups, table)
     return score_groups(table, comparison, rows_by(grouping.codes), plan), list(grouping.classes), grouping
+
+
+def _score_mixed(
+    mixed: MixedTable, comparison: Comparison, grouping: Labels | None, plan: Plan
+) -> tuple[Scores, Any, Table]:
+    """The scores, their names, and the coordinates. A feature that has several is scored as their group."""
+    points, columns = mixed.coordinates(comparison.rows, _LEVELS_BESIDE_GAPS)
+    table = Table(np.zeros((mixed.shape[0], points.n_columns)))
+    table.cells[comparison.rows] = points.values
+    features, codes, widths = np.unique(
+        grouping.codes[columns] if grouping else columns, return_inverse=True, return_counts=True
+    )
+    members, singles, others = rows_by(codes.astype(np.int32)), np.flatnonzero(widths == 1), np.flatnonzero(widths > 1)
+    plan, parts = plan.for_family(len(features)), []
+    if len(singles):
+        parts.append(score_each_column(Table(table.cells[:, [members[own][0] for own in singles]]), comparison, plan))
+    if len(others):
+        parts.append(score_groups(table, comparison, [members[own] for own in others], plan))
+    names = grouping.classes if grouping else range(mixed.shape[1]) if mixed.names is None else mixed.names
+    in_order = np.argsort(np.concatenate([singles, others]))
+    return join_scores(parts).view(in_order), [names[own] for own in features.tolist()], table
 
 
 def screen(
@@ -86,6 +126,8 @@ def screen(
     aligned: bool = False,
     scores: Any = None,
     confidence_level: float | None = None,
+    metric: str = "euclidean",
+    proportions: bool = False,
 ) -> "pd.DataFrame":
     """Score and test each column of x, or each group of columns, against the labels y.
 
@@ -120,7 +162,7 @@ def screen(
     rng
         A seed or a `numpy.random.Generator`, for the permutations.
     layer
-        The layer of an AnnData to use in place of its X.
+        A layer of an AnnData, or a key of its `.obsm`, to use in place of its X.
     strata, clusters, blocks, covariates
         The study's design, as in `independence_test`. A single column is ranked within the blocks, which keeps its
         zeros tied. Sparse input stays sparse, except that covariates write out a few columns at a time.
@@ -132,6 +174,11 @@ def screen(
     confidence_level
         Such as 0.95, to add each feature's interval. It is that of `confidence_interval`, and so under blocks is
         always of the aligned ranks. The estimates of the best of many features are too high, by their luck.
+    metric
+        "mixed" scores columns of any kind, as in `independence_test`: categories and dates too, and a gap as one more
+        value. The ranks are then by p-value.
+    proportions
+        First divide each row by its total. Sparse input stays sparse, but one that is in a file is read whole.
 
     Returns
     -------
@@ -166,16 +213,30 @@ def screen(
     """
     plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng, aligned, confidence_level)
     check_adjustment(adjust)
-    design = DesignArguments(strata, clusters, blocks, covariates)
-    table, comparison = read_features(x, y, layer, plan, design, scores)
-    found, names, grouping = score_features(x, table, comparison, groups, plan)
-    check_screen(table, comparison, plan, [found], grouping and names)
+    design, distance = DesignArguments(strata, clusters, blocks, covariates), read_metric(None, metric, proportions)
+    if distance.name not in ("euclidean", "mixed"):
+        raise ValueError(
+            Message(
+                f"A screen takes one column at a time, so it has no use for {metric!r} distances. Leave out ",
+                Argument("metric"),
+                "; for counts, pass ",
+                Setting("proportions", True),
+                ".",
+            )
+        )
+    table, comparison = read_features(x, y, layer, plan, design, scores, distance)
+    if isinstance(table, MixedTable):
+        found, names, table = _score_mixed(table, comparison, _read_groups(x, table, groups), plan)
+        check_screen(table, comparison, replace(plan, nan_policy="raise"), [found])
+    else:
+        found, names, grouping = score_features(x, table, comparison, groups, plan)
+        check_screen(table, comparison, plan, [found], grouping and names)
     if plan.method:
         point_out_floor(found.pvalues, comparison.hypotheses(), plan.rule(), adjust, "feature")
     if plan.confidence_level:
         point_out_few_units(comparison.unit_counts())
-    scored = score_table(found, names, adjust, by_pvalues=comparison.design.restricts)
-    return with_curves_named(scored, None if comparison.is_plain else comparison.hypothesis)
+    scored = score_table(found, names, adjust, by_pvalues=comparison.design.restricts or distance.name == "mixed")
+    return with_attributes(scored, distance, None if comparison.is_plain else comparison.hypothesis)
 
 
 def lpc_classif(x: Any, y: Any) -> tuple[Floats, Floats]:

@@ -30,8 +30,8 @@ class Scores(NamedTuple):
     def pvalues(self) -> PValues:
         return PValues(self.pvalue, self.log_pvalue, self.method)
 
-    def view(self, part: slice) -> "Scores":
-        """Some of the features, without a copy."""
+    def view(self, part: slice | Ints) -> "Scores":
+        """Some of the features. A slice makes no copy."""
         return Scores._make(field[part] for field in self)
 
     def put(self, where: Any, scores: "Scores") -> None:

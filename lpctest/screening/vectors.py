@@ -15,12 +15,15 @@ from lpctest.inference.diagnostics import point_out_floor
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.inference.null.geometry_tests import geometry_test
 from lpctest.inference.null.rule import find_pvalues
+from lpctest.inference.results import with_attributes
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job
 from lpctest.runtime.lazy import is_lazy, settled, unwrapped, with_columns
 from lpctest.runtime.threads import stop_if_cancelled
 from lpctest.sample.columns import are_column_names, read_table
+from lpctest.sample.embedding import points_of
 from lpctest.sample.labels import Labels, check_classes, read_labels, split_label_columns
+from lpctest.sample.metrics import measure_rows, read_metric
 from lpctest.sample.numbers import Table
 from lpctest.sample.points import Points, complete_rows
 from lpctest.screening.intervals import group_limits
@@ -158,6 +161,8 @@ def screen_labels(
     nan_policy: str = "raise",
     rng: Seed = None,
     layer: str | None = None,
+    metric: str = "euclidean",
+    proportions: bool = False,
 ) -> "pd.DataFrame":
     """Score and test each column of labels against the same numbers, such as genotypes against a trait.
 
@@ -172,6 +177,8 @@ def screen_labels(
         A table of shape (n, m), a dict of columns, or a list of names of columns of x or of its `.obs`.
     measure, method, adjust, n_resamples, sigma2, nan_policy, rng, layer
         As in `screen`.
+    metric, proportions
+        As in `independence_test`.
 
     Returns
     -------
@@ -196,24 +203,27 @@ def screen_labels(
     """
     plan = make_plan(measure, sigma2, method, n_resamples, nan_policy, rng)
     check_adjustment(adjust)
+    distance = read_metric(x, metric, proportions)
     if are_column_names(x, labels):
         labels = {name: name for name in (labels if isinstance(labels, list | tuple) else [labels])}
     given, names = split_label_columns(labels)
     titles = [f"labels[{name!r}]" for name in (range(len(given)) if names is None else names)]
     if isinstance(labels, dict):
-        table, found = read_table(x, layer, dict(zip(titles, given, strict=True)))
+        table, found = read_table(x, layer, dict(zip(titles, given, strict=True)), distance)
         given = list(found.values())
     else:
-        table, _ = read_table(x, layer, {"labels": labels})
-    points, rows = complete_rows(
-        table, slice(None), np.ones(table.shape[0], bool), nan_policy, ranked=plan.measure.is_ranked
+        table, found = read_table(x, layer, {"labels": labels}, distance)
+        given, _ = split_label_columns(found["labels"])
+    columns = [
+        read_labels(column, title, table.shape[0], nan_policy) for column, title in zip(given, titles, strict=True)
+    ]
+    measured, rows = measure_rows(
+        table, distance, np.ones(table.shape[0], bool), nan_policy, ranked=plan.measure.is_ranked, factors=columns
     )
-    columns = []
-    for column, title in zip(given, titles, strict=True):
-        encoded = read_labels(column, title, len(rows), nan_policy)
-        columns.append(encoded if rows.all() else encoded.keep(rows))
-        if len(columns[-1].classes) > 1:
-            check_classes(columns[-1], title)
+    points, columns = points_of(measured), columns if rows.all() else [column.keep(rows) for column in columns]
+    for column, title in zip(columns, titles, strict=True):
+        if len(column.classes) > 1:
+            check_classes(column, title)
     shares = len(points) > 1 and not points.is_constant and needs_geometry(points, plan, reused=True)
     response = _Response(
         points,
@@ -229,4 +239,4 @@ def screen_labels(
     if plan.method:
         hypotheses = (own for column in columns for own in Comparison(column, Design()).hypotheses())
         point_out_floor(scores.pvalues, hypotheses, plan.rule(), adjust, "label")
-    return score_table(scores, names, adjust)
+    return with_attributes(score_table(scores, names, adjust), distance)

@@ -163,7 +163,7 @@ def test_every_function_warns_of_what_no_curve_can_follow(rng, function):
 
 
 def test_many_numbers_in_few_rows_cannot_all_bend(rng):
-    with pytest.warns(UserWarning, match="Only a straight line in 'covariate 5' and 'covariate 6'"):
+    with pytest.warns(UserWarning, match="Only a straight line in 'covariate 5', 'covariate 6'"):
         result = lpctest.independence_test(rng.normal(size=28), np.arange(28) % 2, covariates=rng.normal(size=(28, 7)))
     assert len(result.curves) == 5
 

@@ -79,7 +79,7 @@ def test_distances_passed_as_data_get_a_warning(rng, function, recwarn):
     x, y = shifted(rng, 12, 12)
     function(np.abs(x), y)
     assert not recwarn
-    with pytest.warns(UserWarning, match=r"looks like a matrix of distances.*lpctest\.embed"):
+    with pytest.warns(UserWarning, match=r"looks like a matrix of distances.*metric=.precomputed"):
         function(squareform(pdist(x)), y)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from lpctest.cli.readers.content import decode, read_bytes, unpacked
-from lpctest.cli.readers.dialects import arff_grid, is_arff, phylip_grid
+from lpctest.cli.readers.dialects import arff_grid, is_arff, phylip_grid, triangle_grid
 from lpctest.cli.readers.foreign import refuse_foreign_format
 from lpctest.cli.readers.frames import h5ad_grid, is_hdf5, is_parquet, is_stata, parquet_grid, stata_grid
 from lpctest.cli.readers.table import Grid
@@ -24,21 +24,23 @@ class Source:
     label: str | None = None  # a column that it should have
     holds_distances: bool = False
     skip_rows: int | None = None
+    feature_names: str | None = None
 
 
 def read_grid(source: Source) -> Grid:
     """The content decides the format, whatever the file is called."""
     path = source.path
     content = unpacked(path, read_bytes(path), is_workbook)
-    if source.layer is not None and not is_hdf5(content):
-        raise ValueError(f"--layer is for .h5ad files, and {path} is not one. Leave it out.")
+    for flag, value in (("--layer", source.layer), ("--feature-names", source.feature_names)):
+        if value is not None and not is_hdf5(content):
+            raise ValueError(f"{flag} is for .h5ad files, and {path} is not one. Leave it out.")
     if is_workbook(content):
         flag = "--labels-sheet" if source.holds_labels else "--sheet"
         return workbook_grid(path, content, source.sheet, flag, source.label)
     if source.sheet is not None:
         raise ValueError(f"Only a workbook has sheets, and {path} is not one. Leave out --sheet or --labels-sheet.")
     if is_hdf5(content):
-        return h5ad_grid(path, content, source.layer)
+        return h5ad_grid(path, content, source.layer, source.feature_names)
     if is_parquet(content):
         return parquet_grid(path, content)
     if is_stata(content):
@@ -49,6 +51,8 @@ def read_grid(source: Source) -> Grid:
         return arff_grid(path, text)
     may_be_phylip = not source.holds_labels and source.skip_rows is None
     if may_be_phylip and (grid := phylip_grid(path, text, source.holds_distances)):
+        return grid
+    if may_be_phylip and source.holds_distances and (grid := triangle_grid(text)):
         return grid
     return text_grid(path, text, source.delimiter, not source.holds_labels or _may_have_columns(text, source.label))
 

@@ -14,10 +14,10 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from lpctest.cli.messages import note, quoted
+from lpctest.cli.messages import note
 from lpctest.cli.readers.foreign import refuse_folder, refuse_foreign_archive
 from lpctest.limits import require_memory
-from lpctest.messages import counted
+from lpctest.messages import counted, quoted
 
 MOST_BYTES = 2**30
 MOST_CELLS = 250_000_000

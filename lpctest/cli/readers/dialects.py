@@ -234,3 +234,17 @@ def phylip_grid(path: str, text: str, is_asked: bool) -> Grid | None:
             "file again."
         )
     return None
+
+
+def triangle_grid(text: str) -> Grid | None:
+    """Named rows that grow or shrink by one distance each, with no count above them. A header adds nothing to that.
+
+    None if the text is something else, or if its names are numbers, which could be distances.
+    """
+    separator = next((mark for mark in "\t;," if mark in text), " ")
+    lines = [line.rstrip(separator + " ").replace(separator, "\t") for line in text.split("\n") if line.strip()]
+    for body, shape in product((lines, lines[1:]), _SHAPES[1:]):
+        rows = list(_rows(body, len(body), _NAMINGS[0], shape))
+        if len(rows) == len(body) > 2 and not any(looks_numeric(name) or not name for name, _ in rows):
+            return _grid([(name.strip('"'), values) for name, values in rows], shape)
+    return None

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from lpctest.arrays import Array
-from lpctest.cli.messages import note, quoted, unknown_name
+from lpctest.cli.messages import note, unknown_name
 from lpctest.cli.readers.content import MOST_BYTES, check_bytes, check_cells
 from lpctest.cli.readers.foreign import refuse_foreign_hdf5
 from lpctest.cli.readers.table import Grid, Matrix, Role, as_cell, as_text, as_whole_cell, reading
-from lpctest.messages import require
+from lpctest.messages import quoted, require
 from lpctest.sample.labels import declared_order
 from lpctest.sample.numbers import is_sparse
 from lpctest.sample.storage import check_structure
@@ -197,32 +197,46 @@ def _survey(path: str, content: bytes) -> tuple[set[str], int]:
     return set(sizes), sum(sizes.values())
 
 
-def _choose_matrix(path: str, data: Any, layer: str | None) -> Matrix:
-    holders = {name: (values, data) for name, values in data.layers.items() if name is not None}
+def _names_in(column: pd.Series) -> list[str]:
+    """A feature that has none there keeps its own."""
+    return [str(as_cell(name) or own) for own, name in column.items()]
+
+
+def _choose_matrix(path: str, data: Any, layer: str | None, feature_names: str | None) -> Matrix:
+    holders = {name: (values, data.var) for name, values in data.layers.items() if name is not None}
     if data.raw is not None:
-        holders.setdefault("raw", (data.raw.X, data.raw))
-    others = quoted(list(holders))
+        holders.setdefault("raw", (data.raw.X, data.raw.var))
+    for name, values in data.obsm.items():
+        if values.ndim == 2:
+            axes = getattr(values, "columns", [f"{name} {axis + 1}" for axis in range(values.shape[1])])
+            holders.setdefault(name, (values if is_sparse(values) else np.asarray(values), pd.DataFrame(index=axes)))
+    choices = quoted(list(holders))
     if layer is None and data.X is None:
         raise ValueError(
-            f"{path} has no matrix X. " + (f"Pass --layer with one of {others}." if holders else "Add one.")
+            f"{path} has no matrix X. " + (f"Pass --layer with one of {choices}." if holders else "Add one.")
         )
     if layer is None and holders:
-        note(f"Read the matrix X of {path}. It also has {others}: pass --layer for one of those.")
+        note(f"Read the matrix X of {path}. It also has {choices}: pass --layer for one of those.")
     if layer is not None and layer not in holders:
         raise unknown_name("layer", layer, list(holders))
-    values, holder = (data.X, data) if layer is None else holders[layer]
+    values, features = (data.X, data.var) if layer is None else holders[layer]
     if is_sparse(values):
         check_structure(values, f"The matrix of {path}")
-    if values.shape != (data.n_obs, len(holder.var_names)) or values.dtype.kind not in "biuf":
+    if values.shape != (data.n_obs, len(features)) or values.dtype.kind not in "biuf":
         raise ValueError(f"The matrix of {path} does not hold a number for each of its rows and names. Save it again.")
-    return Matrix(values, [str(name) for name in holder.var_names])
+    others = {str(title): _names_in(column) for title, column in features.items()}
+    if feature_names is not None and feature_names not in others:
+        raise unknown_name("var column", feature_names, list(others))
+    names = list(map(str, features.index))
+    return Matrix(values, names if feature_names is None else others[feature_names], others)
 
 
-def h5ad_grid(path: str, content: bytes, layer: str | None) -> Grid:
+def h5ad_grid(path: str, content: bytes, layer: str | None, feature_names: str | None) -> Grid:
     names, size = _survey(path, content)
     refuse_foreign_hdf5(path, names)
     check_bytes(path, size, copies=3)
     anndata = require("anndata", "files", "Reading .h5ad files")
     with reading(path, "an .h5ad file"):
         data = anndata.read_h5ad(io.BytesIO(content))
-    return frame_grid(path, data.obs, data.obs.select_dtypes("category").columns, _choose_matrix(path, data, layer))
+    matrix = _choose_matrix(path, data, layer, feature_names)
+    return frame_grid(path, data.obs, data.obs.select_dtypes("category").columns, matrix)

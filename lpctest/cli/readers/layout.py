@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lpctest.arrays import Array, Flags, Ints
-from lpctest.cli.messages import note, quoted
+from lpctest.cli.messages import note
 from lpctest.cli.readers.dialects import as_gct, as_qiime, qiime_header, with_known_annotation
 from lpctest.cli.readers.numerals import is_gap_text, looks_numeric, parse_column
 from lpctest.cli.readers.table import (
@@ -22,7 +22,7 @@ from lpctest.cli.readers.table import (
     trim_all,
     without_hash,
 )
-from lpctest.messages import counted
+from lpctest.messages import counted, quoted
 
 # The rows around and inside a table that are not its data: comments, titles and totals.
 

@@ -34,6 +34,7 @@ class Matrix:
 
     values: Any  # a NumPy or sparse array
     names: list[str]
+    other_names: Mapping[str, list[str]] = field(default_factory=dict)  # that the file has for the same columns
 
 
 @dataclass(frozen=True)
@@ -196,7 +197,7 @@ class FileTable:
         return [as_text(cell) for cell in self.cells[:, column]]
 
     def take(self, rows: Ints | slice) -> "FileTable":
-        matrix = self.matrix and Matrix(self.matrix.values[rows], self.matrix.names)
+        matrix = self.matrix and replace(self.matrix, values=self.matrix.values[rows])
         return replace(
             self, cells=self.cells[rows], raw_cells=self.raw_cells[rows], rows=self.rows[rows], matrix=matrix
         )

@@ -12,10 +12,10 @@ from xml.parsers import expat
 import numpy as np
 
 from lpctest.arrays import Array
-from lpctest.cli.messages import note, quoted, unknown_name
+from lpctest.cli.messages import note, unknown_name
 from lpctest.cli.readers.content import check_bytes, check_cells
 from lpctest.cli.readers.table import Grid, as_text, as_whole_cell, reading
-from lpctest.messages import counted, require
+from lpctest.messages import counted, quoted, require
 
 # What must be known of a sheet before calamine loads it.
 #

@@ -16,6 +16,7 @@ from lpctest.inference.omnibus.combination import find_omnibus_pvalues
 from lpctest.inference.omnibus.views import Views, observe_views
 from lpctest.inference.results import Summary, describe_curves, describe_method, describe_sample, format_pvalue
 from lpctest.sample.arguments import make_generator
+from lpctest.sample.metrics import read_metric
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +43,7 @@ class OmnibusResult(Summary):
     views
         A DataFrame with a row for each view: its `statistic`, between 0 and 1; its own `pvalue`; and its
         `adjusted_pvalue`, which allows for having looked at all four. Go by the last.
-    n_samples, classes, class_sizes, n_resamples, adjusted_for, route, route_size, curves, omitted
+    n_samples, classes, class_sizes, n_resamples, adjusted_for, route, route_size, curves, omitted, metric, proportions
         As in `IndependenceResult`.
 
     See Also
@@ -78,6 +79,8 @@ class OmnibusResult(Summary):
     _log_adjusted: tuple[float, ...]
     curves: tuple[str, ...] = field(default=(), kw_only=True)
     omitted: tuple[int, ...] = field(default=(), kw_only=True)
+    metric: str = field(default="euclidean", kw_only=True)
+    proportions: bool = field(default=False, kw_only=True)
 
     @property
     def views(self) -> "pd.DataFrame":
@@ -137,6 +140,8 @@ def omnibus_test(
     nan_policy: str = "raise",
     rng: Seed = None,
     layer: str | None = None,
+    metric: str = "euclidean",
+    proportions: bool = False,
 ) -> OmnibusResult:
     """Test for any kind of difference between the classes, and say which views of x show it.
 
@@ -157,6 +162,8 @@ def omnibus_test(
         For thousands of rows: take the angles at sampled vertices, in linear memory, and stop permuting as soon
         as the p-values are clear. The test keeps its level.
     nan_policy, rng, layer
+        As in `independence_test`.
+    metric, proportions
         As in `independence_test`.
 
     Returns
@@ -185,8 +192,8 @@ def omnibus_test(
     """
     rule, generator = read_rule("auto", n_resamples), make_generator(rng)
     sampling = read_sampling(None, None, approximate)
-    design = DesignArguments(strata, clusters, blocks, covariates)
-    sample = read_sample(x, y, nan_policy, layer=layer, design=design)
+    design, distance = DesignArguments(strata, clusters, blocks, covariates), read_metric(x, metric, proportions)
+    sample = read_sample(x, y, nan_policy, layer=layer, design=design, metric=distance)
     hypothesis = sample.hypothesis
     views, route = observe_views(sample, sampling, generator)
     alone = [geometry_test(geometry, hypothesis, statistic, generator) for geometry, statistic in views]
@@ -212,4 +219,5 @@ def omnibus_test(
         _log_adjusted=tuple(adjusted.logs.tolist()),
         curves=hypothesis.curves,
         omitted=sample.omitted,
+        **distance.fields,
     )

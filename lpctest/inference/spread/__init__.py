@@ -21,6 +21,7 @@ from lpctest.inference.spread.scores import FEWEST_UNITS, SpreadLayout, in_parts
 from lpctest.messages import printable, warn
 from lpctest.sample.arguments import check_flag, make_generator
 from lpctest.sample.labels import Labels
+from lpctest.sample.metrics import read_metric
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,8 +44,8 @@ class SpreadResult(Summary):
     pvalue, log_pvalue
         The p-value and its natural logarithm.
     spreads
-        A Series, indexed by class: the median distance between two of its rows, in the units of x.
-    method, n_samples, classes, class_sizes, n_resamples, adjusted_for, omitted
+        A Series, indexed by class: the median distance between two of its rows, by the metric.
+    method, n_samples, classes, class_sizes, n_resamples, adjusted_for, omitted, metric, proportions
         As in `IndependenceResult`.
     part_size
         With `approximate=True`, the most rows or subjects that were compared with each other; 0 for all.
@@ -78,6 +79,8 @@ class SpreadResult(Summary):
     _design: tuple[str, ...]
     _quantiles: tuple[tuple[float, ...], ...]  # for each class
     omitted: tuple[int, ...] = field(default=(), kw_only=True)
+    metric: str = field(default="euclidean", kw_only=True)
+    proportions: bool = field(default=False, kw_only=True)
 
     @property
     def _medians(self) -> list[float]:
@@ -126,7 +129,7 @@ def _refuse_small_classes(labels: Labels, cells: SpreadLayout, has_blocks: bool)
         )
 
 
-def _point_out_small_classes(labels: Labels, cells: SpreadLayout) -> None:
+def _point_out_small_classes(labels: Labels, cells: SpreadLayout, blocks: Labels | None) -> None:
     counts = np.bincount(labels.codes[np.unique(cells.units, return_index=True)[1]])
     if counts.min() < _ENOUGH_UNITS:
         warn(
@@ -134,10 +137,6 @@ def _point_out_small_classes(labels: Labels, cells: SpreadLayout) -> None:
             f"With fewer than {_ENOUGH_UNITS}, a p-value can be several times too small, most of all for skewed or "
             "tied data. Treat a small one as a rough guide, or merge or leave out the small classes."
         )
-
-
-def _point_out_unlike_blocks(labels: Labels, cells: SpreadLayout, blocks: Labels | None) -> None:
-    counts = np.bincount(labels.codes[np.unique(cells.units, return_index=True)[1]])
     if cells.are_matched and blocks and counts.min() < len(blocks.classes):
         warn(
             f"Class {printable(repr(labels.classes[counts.argmin()]))} is in only {counts.min():,} of the "
@@ -187,6 +186,8 @@ def spread_test(
     nan_policy: str = "raise",
     rng: Seed = None,
     layer: str | None = None,
+    metric: str = "euclidean",
+    proportions: bool = False,
 ) -> SpreadResult:
     """Test whether the classes differ in spread, wherever their centres are.
 
@@ -196,8 +197,7 @@ def spread_test(
     Parameters
     ----------
     x, y
-        As in `independence_test`. For other distances than Euclid's, pass `embed(distances)`. Each class needs
-        at least three rows.
+        As in `independence_test`. Each class needs at least three rows.
     blocks
         Each row's batch or site. Rows are compared within it, so blocks may differ in both centre and spread.
         Where most blocks have only a row or two of a class, as pairs do, rows are compared across the blocks, and
@@ -209,6 +209,8 @@ def spread_test(
         For many thousands of rows: compare each only with a random part of its class, in linear memory.
     n_resamples, nan_policy, rng, layer
         As in `independence_test`.
+    metric, proportions
+        As in `independence_test`. The test and its spreads use these very distances.
 
     Returns
     -------
@@ -237,17 +239,15 @@ def spread_test(
     """
     check_flag("approximate", approximate)
     rule, generator = read_rule("auto", n_resamples), make_generator(rng)
-    sample = read_sample(
-        x, y, nan_policy, layer=layer, ranked=False, design=DesignArguments(clusters=clusters, blocks=blocks)
-    )
+    design, distance = DesignArguments(clusters=clusters, blocks=blocks), read_metric(x, metric, proportions)
+    sample = read_sample(x, y, nan_policy, layer=layer, ranked=False, design=design, metric=distance)
     sample, cells = _rows_with_a_spread(sample)
-    _point_out_small_classes(sample.labels, cells)
     hypothesis = sample.hypothesis
-    _point_out_unlike_blocks(sample.labels, cells, hypothesis.design.blocks)
+    _point_out_small_classes(sample.labels, cells, hypothesis.design.blocks)
     check_design(lambda: sample.points, hypothesis)
-    part_size = max(2 * _PAIRS_IF_APPROXIMATE // len(sample.points), _SMALLEST_PART)
+    part_size = max(2 * _PAIRS_IF_APPROXIMATE // len(sample.x), _SMALLEST_PART)
     is_sampled = approximate and cells.n_units.max() > part_size
-    scores, by_cell = spread_scores(sample.points, in_parts(cells, part_size, generator) if is_sampled else cells)
+    scores, by_cell = spread_scores(sample.x, in_parts(cells, part_size, generator) if is_sampled else cells)
     geometry, statistic = adjusted_geometry(Scores(hypothesis.projection.residuals(scores)), hypothesis)
     # A class's scores share a small error. Where a few rows carry the spread, permutations would take it for evidence.
     test = replace(geometry_test(geometry, hypothesis, statistic, generator), exchangeable=False)
@@ -259,7 +259,7 @@ def spread_test(
         pvalue=outcome.pvalue.values.item(),
         log_pvalue=outcome.pvalue.logs.item(),
         method=outcome.pvalue.method_names.item(),
-        n_samples=len(sample.points),
+        n_samples=len(sample.x),
         classes=sample.labels.classes,
         class_sizes=tuple(sample.labels.sizes.tolist()),
         n_resamples=outcome.n_resamples,
@@ -268,4 +268,5 @@ def spread_test(
         _design=hypothesis.design.names,
         _quantiles=_quantiles(sample.labels, by_cell),
         omitted=sample.omitted,
+        **distance.fields,
     )

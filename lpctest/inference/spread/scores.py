@@ -17,6 +17,7 @@ from lpctest.limits import require_memory
 from lpctest.runtime import costs
 from lpctest.runtime.jobs import Job
 from lpctest.runtime.threads import stop_if_cancelled
+from lpctest.sample.embedding import Distances
 from lpctest.sample.labels import Labels
 from lpctest.sample.points import Points, inverse_of
 
@@ -32,7 +33,11 @@ class SpreadLayout(NamedTuple):
     cells: Codes  # a class, in one of those blocks
     units: Codes  # which are independent: rows, subjects or matched sets. Each lies in one cell.
     unit_name: str
-    are_matched: bool = False  # whether the units are the blocks of the design, such as pairs
+
+    @property
+    def are_matched(self) -> bool:
+        """Whether the units are the blocks of the design, such as pairs."""
+        return self.unit_name == "block"
 
     @property
     def n_units(self) -> Ints:
@@ -69,7 +74,7 @@ def read_cells(labels: Labels, design: Design) -> SpreadLayout:
     within_blocks = _cells(labels, design.blocks.codes, *units)
     if _are_batches(within_blocks):
         return within_blocks
-    return _cells(labels, one_block, design.blocks.codes, "block")._replace(are_matched=True)
+    return _cells(labels, one_block, design.blocks.codes, "block")
 
 
 def _are_batches(cells: SpreadLayout) -> bool:
@@ -96,12 +101,17 @@ class _Pairs(NamedTuple):
     distances: Floats  # of the pairs that are
 
 
-def _pairs_of(points: Points, firsts: Ints, units: Codes, rows: Ints) -> _Pairs:
-    """`firsts` has, for each row, the first that equals it."""
-    centred = CentredRows(points.stacked(), firsts[rows])
+def _pairs_among(rows: Ints, units: Codes, distances: Floats) -> _Pairs:
     own = np.unique(units[rows], return_inverse=True)[1].astype(np.int32)
     is_compared = np.triu(own[:, None] != own)
-    return _Pairs(rows, own, is_compared, np.sqrt(centred.squares()[is_compared]) / centred.scale)
+    return _Pairs(rows, own, is_compared, distances[is_compared])
+
+
+def _euclidean_pairs(points: Points, firsts: Ints, units: Codes, rows: Ints) -> _Pairs:
+    """`firsts` has, for each row, the first that equals it."""
+    centred = CentredRows(points.stacked(), firsts[rows])
+    pairs = _pairs_among(rows, units, centred.squares())
+    return pairs._replace(distances=np.sqrt(pairs.distances) / centred.scale)
 
 
 def _rounding(values: Floats) -> float:
@@ -174,14 +184,17 @@ def _pseudo_values(knives: list[_Jackknife]) -> list[Floats]:
     return [shift + knife.deviations for knife, shift in zip(knives, shifts, strict=True)]
 
 
-def spread_scores(points: Points, cells: SpreadLayout) -> tuple[Floats, list[tuple[int, Floats]]]:
+def spread_scores(x: Points | Distances, cells: SpreadLayout) -> tuple[Floats, list[tuple[int, Floats]]]:
     """Each row's score; and for each cell, one of its rows and its distances."""
     n_pairs = float(np.sum(np.bincount(cells.cells) ** 2.0) / 2)
     require_memory(_BYTES_PER_PAIR * n_pairs, f"Ranking {n_pairs:,.0f} distances", SAMPLE_OR_FEWER_ROWS)
-    groups, firsts = points.distinct()
-    seconds = n_pairs * costs.squared_distance(points.n_columns)
-    found = Job(_pairs_of, (points, firsts[groups], cells.units), rows_by(cells.cells), seconds).run()
-    scores, rounding = np.empty(len(points)), _rounding(points.values)
+    if isinstance(x, Distances):
+        found, rounding = [_pairs_among(rows, cells.units, x.among(rows)) for rows in rows_by(cells.cells)], 0.0
+    else:
+        (groups, firsts), rounding = x.distinct(), _rounding(x.values)
+        seconds = n_pairs * costs.squared_distance(x.n_columns)
+        found = Job(_euclidean_pairs, (x, firsts[groups], cells.units), rows_by(cells.cells), seconds).run()
+    scores = np.empty(len(x))
     for numbers in rows_by(cells.blocks[[pairs.rows[0] for pairs in found]]):
         block = [found[number] for number in numbers]
         lengths = np.array([len(pairs.distances) for pairs in block])
