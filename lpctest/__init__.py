@@ -20,6 +20,7 @@ _HOMES = {
     "kernel_gini_correlation": "estimators.measures",
     "correlation_ratio": "estimators.measures",
     "embed": "sample.embedding",
+    "ordination": "estimators.coordinates",
     "independence_test": "inference.independence",
     "omnibus_test": "inference.omnibus",
     "OmnibusResult": "inference.omnibus",
@@ -52,6 +53,7 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
+    from lpctest.estimators.coordinates import ordination
     from lpctest.estimators.lpc import gaussian_lpc, lpc, lpcov, rank_lpc
     from lpctest.estimators.measures import correlation_ratio, gini_correlation, kernel_gini_correlation
     from lpctest.inference.anova import lpc_anova
@@ -116,6 +118,7 @@ __all__ = [
     "lpcov",
     "omnibus_test",
     "options",
+    "ordination",
     "pairwise_test",
     "plot_classes",
     "plot_ecdf",

@@ -31,6 +31,7 @@ CLASS_TESTS = Limit(10**7, "tests")  # 300 cell types by 30,000 genes
 CLASSES_UNDER_DESIGN = Limit(1000, "classes")  # each is one more quadratic form, in every permutation
 COVARIATE_LEVELS = Limit(10_000, "levels")  # each is one more quadratic form, in every column of a screen
 DENSE_TERMS = Limit(2000, "terms")  # a fit takes time in proportion to their square
+AXES = Limit(1000, "axes")  # of an ordination, which has hardly more landmarks
 FORMULA_TERMS = Limit(1023, "terms")  # every interaction of ten factors; each is tested beside the others
 INTERACTION_ORDER = Limit(100, "factors")
 PLANNED_ROWS = Limit(10**15, "rows")  # whole numbers are exact as floats up to about here

@@ -3,7 +3,9 @@
 import importlib
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,8 +57,25 @@ class Message(str):
         return self.parts
 
 
+_said: ContextVar[set[str] | None] = ContextVar("lpctest_said", default=None)
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    """For a table whose parts would each give the same warning."""
+    token = _said.set(set())
+    try:
+        yield
+    finally:
+        _said.reset(token)
+
+
 def warn(message: str) -> None:
     """A `UserWarning` that points at the caller's own line, however deep inside the package it arises."""
+    if (said := _said.get()) is not None:
+        if message in said:
+            return
+        said.add(message)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("lpctest."):
         frame, level = frame.f_back, level + 1

@@ -26,6 +26,7 @@ STUDIES = (
     "confounding",
     "anova",
     "subjects",
+    "follow_ups",
     "sampling",
     "vertices",
     "selection",

@@ -66,7 +66,7 @@ class Drift:
 
 
 KINDS: dict[str, Callable[[Drift], pd.DataFrame]] = {
-    "None": lambda drift: drift.draw(),
+    "No drift": lambda drift: drift.draw(),
     "The commonest category is commoner": lambda drift: drift.favour(drift.shares.index[0], 2.5),
     "A rare one is": lambda drift: drift.favour(drift.shares[drift.shares > 0.03].index[-1], 4),
     "A new one appears in 12%": lambda drift: drift.overwrite([drift.category], 0.12, "new"),
@@ -103,7 +103,7 @@ def run(_: Path | None) -> dict[str, pd.DataFrame]:
 
 def report(results: dict[str, pd.DataFrame]) -> None:
     powers = results["mixed_power"]
-    drifts = powers[powers.kind != "None"].groupby("survey", sort=False)
+    drifts = powers[powers.kind != "No drift"].groupby("survey", sort=False)
     parts = [
         *powers.groupby("kind", sort=False),
         *((f"**Mean of the drifts, in `{name}`**", own) for name, own in drifts),

@@ -154,12 +154,13 @@ def _flips(values: Floats, scores: Floats, terms: Terms, units: Codes) -> Flips:
     return _forms(residuals, contrasts, _basis_across_units(fit, groups, units), units)
 
 
-def observe_flips(residuals: Points, hypothesis: Hypothesis, units: Codes) -> Flips:
+def observe_flips(residuals: Points, hypothesis: Hypothesis) -> Flips:
     """From the robust residuals. Under clusters the term is constant within subjects, whose means stand for them."""
     terms, clusters = hypothesis.projection, hypothesis.design.clusters
     scores = hypothesis.contrasts.by_label[:, hypothesis.labels.codes]
     if clusters is None:
-        return _flips(residuals.values, scores, terms, units)
+        assert hypothesis.flipped is not None
+        return _flips(residuals.values, scores, terms, hypothesis.flipped)
     means = membership(clusters.codes) / clusters.sizes[:, None]
     between, _ = split_terms(terms, clusters, blocks_of_subjects(terms, clusters), np.ones(len(residuals), bool))
     return _flips(means @ residuals.values, (means @ scores.T).T, between, np.arange(means.shape[0], dtype=np.int32))

@@ -33,6 +33,10 @@ class Pooled(NamedTuple):
     likeness: Floats  # ρ: 0 if a subject's rows are as unlike as strangers', and 1 if they are equal
     is_matrix: bool
 
+    def weights(self, sizes: Floats) -> Floats:
+        """By [test, subject]: how many independent rows each is worth."""
+        return np.asarray(sizes / (1 + (sizes - 1) * self.likeness[:, None]))
+
 
 def _sums_by_subject(columns: RankedColumns, subjects: Subjects) -> Floats:
     """By [column, feature, subject], of the scores and then their cosines, less what their block and terms give."""
@@ -163,7 +167,7 @@ def _spreads_by_size(spreads: Floats, sizes: Floats, weights: Floats) -> Floats:
 def weigh_subjects(pooled: Pooled, subjects: Subjects, bounds: Ints) -> SubjectTests:
     """All that the subjects' statistic needs beside the labels. `bounds` are those of the strata."""
     sizes = subjects.sizes
-    weights = sizes / (1 + (sizes - 1) * pooled.likeness[:, None])
+    weights = pooled.weights(sizes)
     roots = np.sqrt(weights)
     projection = WeightedTerms.of(weights, bounds, subjects.directions)
     tables = pooled.tables * roots[:, None]

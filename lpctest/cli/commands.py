@@ -19,12 +19,12 @@ from lpctest.cli.loading import load_dataset
 from lpctest.cli.messages import note, with_flags
 from lpctest.cli.parser import SCREENS
 from lpctest.cli.render import prepare_plot, render_result, render_table, render_test, save_plot
-from lpctest.design.study import read_sample
-from lpctest.estimators.coordinates import ordinate
+from lpctest.design import DesignArguments
+from lpctest.design.study import read_study
 from lpctest.inference.interval.confidence_limits import check_level
 from lpctest.inference.results import ConfidenceInterval, with_attributes
-from lpctest.messages import require
-from lpctest.plots.rows import draw_ordination
+from lpctest.messages import listing, require
+from lpctest.plots.ordination import check_extras, draw_ordination, read_picture
 from lpctest.sample.arguments import check_count
 
 # What to print, and how to draw it.
@@ -97,7 +97,7 @@ def _pairwise(data: Dataset, options: Namespace) -> Outcome:
         data.x,
         data.y,
         **_test_arguments(data, options),
-        **_given(options, "adjust", "confidence_level"),
+        **_given(options, "adjust", "confidence_level", "test"),
         reference=_reference(data, options),
     )
     return render_table(table, options.format), lambda: lpctest.plot_pairwise(table)
@@ -115,31 +115,31 @@ def _screen_arguments(data: Dataset, options: Namespace) -> dict[str, Any]:
     return _given(options, *names, "proportions") | _design(data, options)
 
 
+def _best_of(table: pd.DataFrame, options: Namespace, usual: int) -> pd.DataFrame:
+    """The rows to show, in each class or level if there are any. Text shows the usual number."""
+    if (top := options.top) is None and options.format != "text":
+        return table
+    parts = table.index.codes[0] if table.index.nlevels > 1 else np.zeros(len(table))
+    shown = table.iloc[np.lexsort((table["rank"], parts))].query(f"rank <= {top or usual}")
+    if not top and len(shown) < len(table):
+        each = f", in each {'class' if 'auc' in table else 'level'}" * (table.index.nlevels > 1)
+        note(f"These are the best {usual} of {table['rank'].max():,}{each}. For more, pass --top or --format csv.")
+    return shown
+
+
 def _screen(data: Dataset, options: Namespace) -> Outcome:
-    top = None if options.top is None else check_count("top", options.top)
     groups = options.groups and [part for name in options.groups for part in name.split(",")]
-    table = shown = lpctest.screen(
-        data.x, data.y, groups=groups, metric=options.metric, **_screen_arguments(data, options)
-    )
-    if top or options.format == "text":
-        shown = table.sort_values("rank").head(top or 20)
-        if not top and len(shown) < len(table):
-            note(f"These are the best {len(shown)} of {len(table):,}. For more, pass --top or --format csv.")
-    return render_table(shown.rename_axis("feature").reset_index(), options.format), lambda: lpctest.plot_screen(
-        table, top=min(top or 20, 60)
-    )
+    table = lpctest.screen(data.x, data.y, groups=groups, metric=options.metric, **_screen_arguments(data, options))
+    shown = _best_of(table, options, 5) if options.by else _best_of(table, options, 20).rename_axis("feature")
+    top = min(options.top or 20, 60)
+    return render_table(shown.reset_index(), options.format), lambda: lpctest.plot_screen(table, top=top)
 
 
 def _screen_classes(data: Dataset, options: Namespace) -> Outcome:
-    top = None if options.top is None else check_count("top", options.top)
-    table = shown = lpctest.screen_classes(
-        data.x, data.y, reference=_reference(data, options), **_screen_arguments(data, options)
-    )
-    if top or options.format == "text":
-        shown = table.iloc[np.lexsort((table["rank"], table.index.codes[0]))].query(f"rank <= {top or 5}")
-        if not top and len(shown) < len(table):
-            note(f"These are each class's best 5 of {data.x.shape[1]:,}. For more, pass --top or --format csv.")
-    return render_table(shown.reset_index(), options.format), lambda: lpctest.plot_classes(table, top=min(top or 3, 10))
+    reference, top = _reference(data, options), min(options.top or 3, 10)
+    table = lpctest.screen_classes(data.x, data.y, reference=reference, **_screen_arguments(data, options))
+    text = render_table(_best_of(table, options, 5).reset_index(), options.format)
+    return text, lambda: lpctest.plot_classes(table, top=top)
 
 
 def _select(data: Dataset, options: Namespace) -> Outcome:
@@ -148,18 +148,20 @@ def _select(data: Dataset, options: Namespace) -> Outcome:
 
 
 def _ordination(data: Dataset, options: Namespace) -> Outcome:
-    sample = read_sample(data.x, data.y, options.nan_policy, ranked=False, metric=data.metric)
-    ordination, classes = ordinate(sample.points), np.array(sample.labels.classes, object)[sample.labels.codes]
-    note("The two axes hold {:.1%} and {:.1%} of the variation in angles.".format(*ordination.shares))
-    table = pd.DataFrame(
-        {"class": classes, "axis_1": ordination.coordinates[:, 0], "axis_2": ordination.coordinates[:, 1]}
-    )
+    arrows, design = check_extras(options.ellipses, options.arrows), dict(data.design)
+    style = design.pop("style", None)
+    study = read_study(data.x, data.y, None, options.nan_policy, DesignArguments(**design), None, data.metric, style)
+    picture = read_picture(study, options.nan_policy, data.metric, max(check_count("n_axes", options.n_axes), 2))
+    axes = picture.ordination.frame(study.table, picture.rows).iloc[:, : options.n_axes]
+    shares = listing([f"{share:.1%}" for share in axes.attrs["shares"][: options.n_axes]])
+    note(f"The axes hold {shares} of the variation in angles.")
+    table = axes.reset_index(drop=True).assign(sample=axes.index)
+    table.insert(0, "class", data.y[picture.rows].array)
     if options.format == "text":
         note("These are each class's medians. For every row that was used, in order, pass --format csv.")
-        table = table.groupby("class").median().loc[list(sample.labels.classes)].reset_index()
-    return render_table(with_attributes(table, data.metric), options.format), lambda: draw_ordination(
-        ordination, sample.labels
-    )
+        table = table.groupby("class", observed=True)[list(axes)].median().reset_index()
+    text = render_table(with_attributes(table, data.metric), options.format)
+    return text, lambda: draw_ordination(picture, options.ellipses, arrows)
 
 
 _COMMANDS = {
@@ -210,6 +212,8 @@ def run(options: Namespace) -> None:
         return compile_kernels(options.progress)
     if options.seed is not None and options.seed < 0:
         raise ValueError(f"--seed must be a non-negative integer, not {options.seed}.")
+    if getattr(options, "top", None) is not None:
+        check_count("top", options.top)
     if options.plot:
         prepare_plot(options.plot, [options.file, options.labels])
     progress = sys.stderr.isatty() if options.progress is None else options.progress

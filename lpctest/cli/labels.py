@@ -15,6 +15,7 @@ from lpctest.cli.messages import note, split_names, unknown_name
 from lpctest.cli.readers.numerals import DOUBTFUL_LABELS, looks_numeric, parse_column
 from lpctest.cli.readers.table import FileTable, as_text
 from lpctest.messages import listing, quoted
+from lpctest.sample.covariates import crossed
 from lpctest.sample.labels import check_classes, encode_labels
 
 _NO_BREAK_SPACES = str.maketrans("\u00a0\u2007\u202f", "   ")  # which no one can tell from a space
@@ -71,6 +72,16 @@ def read_labels(table: FileTable, column: int, options: Namespace, gap_words: se
     codes = {label: code for code, label in enumerate(declared if is_ordered else ordered)}
     by_row = [codes.get(_as_label(cell), -1) for cell in table.cells[:, column]]
     return pd.Series(pd.Categorical.from_codes(by_row, list(codes), is_ordered), name=name)
+
+
+def crossed_columns(columns: list[pd.Series]) -> pd.Series:
+    """One column of labels such as a:x, as R writes them."""
+    if len(columns) == 1:
+        return columns[0]
+    whole, name = crossed([encode_labels(column) for column in columns]), ":".join(column.name for column in columns)
+    if len(set(classes := [":".join(parts) for parts in whole.classes])) < len(classes):
+        raise ValueError(f"Two combinations of {name!r} would have one name. Take the colons out of their labels.")
+    return pd.Series(pd.Categorical.from_codes(whole.codes, classes), name=name)
 
 
 def check_is_categorical(y: pd.Series, is_declared: bool, hint: str) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 from lpctest.cli.dataset import Dataset, report_gaps, report_use, with_complete_features
 from lpctest.cli.distances import as_distances, distances_of
 from lpctest.cli.features import read_features, read_if_numeric
-from lpctest.cli.labels import Condition, check_is_categorical, read_conditions, read_labels
+from lpctest.cli.labels import Condition, check_is_categorical, crossed_columns, read_conditions, read_labels
 from lpctest.cli.messages import note, split_names, unknown_name
 from lpctest.cli.pairing import Paired, must_turn, pair
 from lpctest.cli.parser import DESIGN_FLAGS
@@ -163,6 +163,14 @@ def _read_design_columns(role: str, places: list[Place], options: Namespace, gap
     return pd.concat(columns, axis=1)
 
 
+def _read_crossed_labels(places: list[Place], options: Namespace, gap_words: set[Any], hint: str) -> pd.Series:
+    columns = [read_labels(*place, options, gap_words) for place in places]
+    for column, place in zip(columns, places, strict=True):
+        if len(places) == 1 or column.nunique() != 1:
+            check_is_categorical(column, place.is_category, hint)
+    return crossed_columns(columns)
+
+
 def _gap_words(table: FileTable, x: Any) -> set[Any]:
     """The cells of the features that have gaps, among which are the file's words for a gap."""
     used = set(x.columns[x.isna().any().to_numpy()]) if isinstance(x, pd.DataFrame) else set()
@@ -255,19 +263,23 @@ def load_dataset(options: Namespace) -> Dataset:
         )
     places = {role: study.locate_all(names) for role in DESIGN_FLAGS if (names := getattr(options, role))}
     places |= {"data": [study.locate(name) for name in variables]} if variables else {}
-    used = [place for own in places.values() for place in own] + ([label] if label else [])
+    labels = [label, *map(study.locate, options.other_labels)] if label else []
+    used = [place for own in places.values() for place in own] + labels
     taken = [column for place in used for column in copies(data, place)]
     x = distances_of(data, whole.rows) if options.distances else read_features(data, options, taken, found.ids)
     gap_words = set() if options.distances else _gap_words(data, x)
     design = {role: _read_design_columns(role, own, options, gap_words) for role, own in places.items()}
+    design |= {
+        role: crossed_columns([own for _, own in design[role].items()]).to_frame()
+        for role in design.keys() & {"by", "style"}
+    }
     if variables:
         dataset = Dataset(x, None, design | {"data": design["data"].set_axis(variables, axis=1)})
     elif label is None:
         dataset = _stacked(x, design)
     else:
-        dataset = Dataset(x, y := read_labels(*label, options, gap_words), design)
-        check_is_categorical(y, label.is_category, found.hint)
-    if not metric.is_default:
+        dataset = Dataset(x, _read_crossed_labels(labels, options, gap_words, found.hint), design)
+    if (not metric.is_default or options.command == "ordination") and not options.classes_in_columns:
         names = list(x.index) if options.distances else _row_names(data, found.ids)
         dataset = replace(dataset, metric=metric).with_row_names(names)
     if options.complete_features:

@@ -10,12 +10,11 @@ from lpctest.cli.messages import note
 
 SCREENS = ("screen", "screen-classes", "select")  # those that take one column at a time
 SINGLE_TESTS = ("test", "omnibus", "spread", "power")  # whose result lists the rows and the classes
-DESIGN_FLAGS = ("strata", "clusters", "blocks", "covariates")
+DESIGN_FLAGS = ("strata", "clusters", "blocks", "covariates", "by", "style")  # columns that describe the rows
 _WITHOUT_TESTS = ("select", "ordination")
 _WITH_ONE_METHOD = ("omnibus", "spread", "anova", "power")
 _WITH_INTERVALS_ON_REQUEST = ("anova", "pairwise", "screen", "screen-classes")
 _WITHOUT_DATA = ("demo", "compile")
-_QUESTION = ("label", "formula")  # the flags that say what is tested
 _METRICS = "for counts, hellinger, aitchison, braycurtis or jaccard; mixed, for text, dates and gaps; or any of SciPy's"
 _NAMES: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "COLUMN"}
 _EXAMPLES = {
@@ -37,10 +36,13 @@ _EXAMPLES = {
     "pairwise": [
         "lpctest pairwise penguins.csv --label species --exclude year --plot pairs.png",
         "lpctest pairwise cells.h5ad --label target --reference control --blocks replicate --confidence-level 0.95",
+        "lpctest pairwise ditches.csv --label dose --by week --reference 0",
+        "lpctest pairwise mice.csv --label diet week --clusters mouse",
     ],
     "power": [
         "lpctest power pilot.csv --label arm --power 0.8 --plot curve.png",
         "lpctest power pilot.csv --label arm --n-samples 200 --effect 0.02",
+        "lpctest power pilot.csv --label visit --blocks patient --power 0.9",
     ],
     "screen": [
         "lpctest screen counts.tsv --labels samples.csv --label condition",
@@ -66,8 +68,8 @@ class _StoreOnce(argparse.Action):
         given = vars(namespace).setdefault("given", {})
         if given.get(self.dest, values) != values:
             both = f"{flag} is given twice, as {given[self.dest]!r} and {values!r}"
-            if self.dest in _QUESTION:
-                parser.error(f"{both}. Give one; for several factors, use the command anova")
+            if self.dest == "formula":
+                parser.error(f"{both}. Give one, with every term")
             note(f"{both}. The last is used.")
         given[self.dest] = values
         setattr(namespace, self.dest, values)
@@ -105,7 +107,7 @@ def _add_data(parser: argparse.ArgumentParser, command: str) -> None:
         add("--formula", required=True, metavar="TERMS", help="such as 'diet * C(week) + age', from either file")
         add("--sequential", action="store_true", help="adjust each term only for those before it")
     else:
-        add("--label", metavar="COLUMN", help="the column of labels, by name or by number from 1")
+        add("--label", **_NAMES, help="the column of labels, by name or by number from 1; several are crossed")
         add("--classes-in-columns", action="store_true", help="each column holds the values of one class")
     add("--labels", "--label-file", metavar="FILE", help="a sample sheet, joined by ID; or a list of labels, in order")
     add(
@@ -165,10 +167,22 @@ def _add_design(parser: argparse.ArgumentParser, command: str) -> None:
         "the study's design (columns of either file; all but covariates are crossed)"
     ).add_argument
     add("--blocks", **_NAMES, help="batches, sites or matched sets: remove their differences, and permute within them")
-    add("--clusters", **_NAMES, help="permute these subjects whole, for repeated measures")
-    if command not in ("spread", "anova"):
+    if command != "ordination":
+        add("--clusters", **_NAMES, help="the subjects, for repeated measures; the label may vary within them or not")
+    if command != "anova":
         add("--covariates", **_NAMES, help="adjust for these: numbers as smooth curves, and text as categories")
+    if command not in ("spread", "anova", "power", "ordination"):
         add("--strata", **_NAMES, help="permute within these, but leave their differences in")
+    if command in ("pairwise", "screen"):
+        add("--by", **_NAMES, help="repeat it in each level of this factor, with one adjustment for all")
+
+
+def _add_picture(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the axes, and their figure").add_argument
+    add("--n-axes", type=int, default=2, metavar="N", help="how many to list (default: 2)")
+    add("--style", **_NAMES, help="a second factor, shown by the markers' shapes")
+    add("--ellipses", action="store_true", help="draw the ellipse that holds about 95%% of each class")
+    add("--arrows", type=int, default=0, metavar="N", help="draw the N features that follow the axes most")
 
 
 def _add_goal(parser: argparse.ArgumentParser) -> None:
@@ -204,6 +218,7 @@ def _add_method(parser: argparse.ArgumentParser, command: str) -> None:
         add("--reference", metavar="CLASS", help="compare each class with this one (default: with all the others)")
     if command == "pairwise":
         add("--reference", metavar="CLASS", help="compare each class with this one only (default: every pair)")
+        add("--test", choices=["independence", "spread"], default="independence", help="default: independence")
     if command in SCREENS:
         add(
             "--measure", choices=["lpc", "gini", "kernel_gini", "correlation_ratio"], default="lpc", help="default: lpc"
@@ -256,11 +271,11 @@ def build_parser() -> argparse.ArgumentParser:
         "spread": "Test whether the classes differ in spread, wherever their centres are.",
         "anova": "Test several factors, their interactions and trends, from one formula.",
         "pairwise": "Find which classes differ.",
-        "power": "From a pilot study, find the rows that a test needs for a power, or the power of so many rows.",
+        "power": "From a pilot study, find the rows or subjects that a test needs for a power, or the power of a size.",
         "screen": "Rank the columns by how much each depends on the label.",
         "screen-classes": "Find the columns that mark each class, and their direction.",
         "select": "Choose columns that add to each other.",
-        "ordination": "Place the rows on the two leading axes of their angles, to see how the classes differ.",
+        "ordination": "Place the rows on the leading axes of their angles, to see how the classes differ.",
         "demo": "Run a test and an interval on a real survey.",
         "compile": "Compile every kernel now, as for an image or a cluster's workers, so that no later call waits.",
     }
@@ -280,7 +295,9 @@ def build_parser() -> argparse.ArgumentParser:
                 subparser.add_argument("--k", "-k", "--top", type=int, help="how many to choose (default: n / log n)")
             if command == "power":
                 _add_goal(subparser)
-            elif command not in _WITHOUT_TESTS:
+            if command == "ordination":
+                _add_picture(subparser)
+            if command != "select":
                 _add_design(subparser, command)
             if command not in _WITHOUT_TESTS:
                 _add_method(subparser, command)
@@ -293,12 +310,14 @@ def parse_arguments(arguments: Sequence[str] | None) -> argparse.Namespace:
     parser = build_parser()
     options = parser.parse_args(arguments)
     if options.command not in _WITHOUT_DATA and options.file is None:
-        lists = [getattr(options, name) or [] for name in ("where", "categorical", "scores", *DESIGN_FLAGS)]
+        lists = [getattr(options, name) or [] for name in ("label", "where", "categorical", "scores", *DESIGN_FLAGS)]
         holders = [names for names in lists if len(names) > 1 and (names[-1] == "-" or os.path.exists(names[-1]))]
         if len(holders) != 1:
             parser.prog += f" {options.command}"
             parser.error("the following arguments are required: FILE")
         options.file = holders[0].pop()
+    if options.command not in _WITHOUT_DATA:  # the first helps to find the header and the sheet
+        options.label, *options.other_labels = dict.fromkeys(options.label or [None])
     if getattr(options, "distances", False) and options.metric.lower() not in ("euclidean", "precomputed"):
         parser.prog += f" {options.command}"
         parser.error("with --distances the file has its distances already, so leave out --metric")

@@ -25,7 +25,15 @@ from lpctest.sample.metrics import EUCLIDEAN, Metric
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _RELEASED_FIELDS = 9  # of a result; later ones go after the label and the columns
-_LATER_FIELDS = ("curves", "omitted", "metric", "proportions")  # the same, for the other tests
+_LATER_FIELDS = (
+    "curves",
+    "omitted",
+    "metric",
+    "proportions",
+    "varies",
+    "n_units",
+    "unit",
+)  # the same, for the other tests
 _SMALLEST = sys.float_info.min
 _PVALUES = ("pvalue", "adjusted_pvalue", "view_pvalue", "view_adjusted_pvalue")
 
@@ -111,6 +119,8 @@ def render_result(result: Summary, parts: pd.DataFrame | None, label: str, colum
 
 
 def render_table(table: pd.DataFrame, form: str) -> str:
+    if table.attrs.get("varies") and "varies" not in table:
+        note("The label varies within subjects, and was tested there.")
     if curves := table.attrs.get("curves"):
         note(f"The p-values and any intervals allow for a smooth curve in {quoted(curves)}.")
     if not (

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpctest.arrays import Flags, Floats
+from lpctest.design.exchangeability import is_constant_within
 from lpctest.sample.covariates import Covariates, may_be_codes
 from lpctest.sample.labels import Labels
 
@@ -62,6 +63,18 @@ class Design:
 
     def keep(self, rows: Flags) -> "Design":
         return self if rows.all() else self._changed(lambda column: column.keep(rows))
+
+    def is_within_subjects(self, labels: Labels) -> bool:
+        """Whether any subject has more than one of these labels."""
+        return self.clusters is not None and not is_constant_within(labels.codes, self.clusters.codes)
+
+    def for_label(self, labels: Labels) -> "Design":
+        """A label that varies within subjects has them for its blocks, and the rest of the design for covariates."""
+        if not self.is_within_subjects(labels):
+            return self
+        given, factors = self.covariates or Covariates((), ()), [own for own in (self.blocks, self.strata) if own]
+        names, columns = (*given.names, *(own.name for own in factors)), (*given.columns, *factors)
+        return Design(blocks=self.clusters, covariates=Covariates(names, columns, given.straight) if names else None)
 
     def in_order_of_appearance(self) -> "Design":
         """A seed then gives the same permutations however the levels are named or sorted, in a file or in Python."""

@@ -83,7 +83,7 @@ def _is_followed(bends: Floats, contrasts: Floats, freedom: int) -> bool:
     """Whether the label follows these bends, by the F test of its residuals, which have so many degrees of freedom."""
     from scipy.special import betaincc
 
-    if not 0 < len(bends) < freedom:
+    if not (len(contrasts) and 0 < len(bends) < freedom):
         return False
     share = min(np.sum((contrasts @ bends.T) ** 2) / np.sum(contrasts**2), 1)
     df, df_left = len(contrasts) * len(bends), len(contrasts) * (freedom - len(bends))
@@ -96,7 +96,7 @@ def _usual_count(covariate: _Covariate, n_covariates: int) -> int:
     return min(max(in_all // n_covariates, 1), _USUAL_BENDS)
 
 
-def with_curves(lines: Terms, design: Design, labels: Labels) -> Terms:
+def with_curves(lines: Terms, design: Design, labels: Labels | None) -> Terms:
     """Each numeric covariate gets a few bends, and twice the knots for as long as the label follows those.
 
     A false p-value needs both x and the label to follow what is left. x plays no part here, so that all the
@@ -104,7 +104,8 @@ def with_curves(lines: Terms, design: Design, labels: Labels) -> Terms:
     """
     if not (covariates := _numeric_covariates(design, lines)):
         return lines
-    terms, contrasts = lines, lines.residuals(lines.class_scores(labels)[:, labels.codes])
+    scores = lines.class_scores(labels)[:, labels.codes] if labels else np.empty((0, len(lines.blocks)))
+    terms, contrasts = lines, lines.residuals(scores)
     waiting = [(covariate, _usual_count(covariate, len(covariates)), True) for covariate in covariates]
     names, refused, finer = list[str](), list[str](), []
     used = Counter[int]()  # bends, by the units that they take from: those within subjects take none of the subjects

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -114,7 +115,10 @@ class Exchangeability:
 _FEWEST_UNITS, _UNITS_PER_ROOT = 10, 1.0
 
 
-def _halves(fitted: Floats, fewest: int) -> list[Ints] | None:
+Bounds = Callable[[Ints], tuple[int, int]]  # for some units in order, the first and the last place to cut them
+
+
+def _halves(units: Ints, fitted: Floats, fewest: int, bounds: Bounds | None) -> list[Ints] | None:
     """Cut across the widest direction, near the middle and never between equal units."""
     centred = fitted - fitted.mean(axis=0)
     direction = np.linalg.eigh(np.einsum("ik,il->kl", centred, centred))[1][:, -1]
@@ -122,20 +126,21 @@ def _halves(fitted: Floats, fewest: int) -> list[Ints] | None:
     places = np.einsum("ik,k->i", centred, direction)
     order = np.argsort(places, kind="stable")
     cuts, gaps = np.arange(1, len(order)), np.diff(places[order])
-    allowed = (np.minimum(cuts, len(order) - cuts) >= fewest) & (gaps > 1e-9)
+    first, last = bounds(units[order]) if bounds else (0, len(order))
+    allowed = (cuts >= max(fewest, first)) & (cuts <= min(len(order) - fewest, last)) & (gaps > 1e-9)
     if not allowed.any():
         return None
-    return np.split(order, [cuts[np.lexsort((-gaps, np.abs(2 * cuts - len(order)), ~allowed))[0]]])
+    return np.split(units[order], [cuts[np.lexsort((-gaps, np.abs(2 * cuts - len(order)), ~allowed))[0]]])
 
 
-def neighbourhoods(strata: Codes, fitted: Floats) -> Codes:
+def neighbourhoods(strata: Codes, fitted: Floats, fewest: int = 0, bounds: Bounds | None = None) -> Codes:
     """`fitted` is by [unit, contrast], on the scale of contrasts whose entries are about one."""
-    fewest = max(_FEWEST_UNITS, int(_UNITS_PER_ROOT * math.sqrt(len(strata))))
+    fewest = fewest or max(_FEWEST_UNITS, int(_UNITS_PER_ROOT * math.sqrt(len(strata))))
     codes, sizes = strata.copy(), np.bincount(strata)
     waiting, count = [np.flatnonzero(strata == code) for code in np.flatnonzero(sizes >= 2 * fewest)], len(sizes)
     while waiting:
         units = waiting.pop()
-        if len(units) >= 2 * fewest and (halves := _halves(fitted[units], fewest)):
-            codes[units[halves[1]]], count = count, count + 1
-            waiting += [units[half] for half in halves]
+        if len(units) >= 2 * fewest and (halves := _halves(units, fitted[units], fewest, bounds)):
+            codes[halves[1]], count = count, count + 1
+            waiting += halves
     return codes

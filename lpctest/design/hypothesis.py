@@ -9,14 +9,12 @@ import numpy as np
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.design import Design
 from lpctest.design.curves import with_curves
-from lpctest.design.exchangeability import Exchangeability, count_cells, cross_codes, neighbourhoods
+from lpctest.design.exchangeability import Exchangeability, count_cells, cross_codes, in_mixed_groups, neighbourhoods
 from lpctest.design.subjects import Subjects, blocks_of_subjects, classes_and_strata, comparable_rows, split_terms
 from lpctest.design.terms import Contrasts, Terms, read_terms
-from lpctest.sample.labels import Labels
+from lpctest.sample.labels import Labels, NotComparable
 
-
-class NotComparable(ValueError):
-    """The design leaves no way to compare these classes."""
+WITHIN_SUBJECTS = "within subjects"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +27,17 @@ class Hypothesis:
     terms: Terms | None = None  # None if there is nothing to adjust for
     residual_contrasts: Contrasts | None = None  # where rows exchange the residuals of their labels
     subjects: Subjects | None = None  # where they are the units
+    flipped: Codes | None = None  # each row's unit, where the units' signs are flipped and nothing is permuted
+    as_given: Design | None = None  # where the label varies within subjects, which `design` then has for its blocks
+
+    @property
+    def given(self) -> Design:
+        return self.as_given or self.design
+
+    @property
+    def varies(self) -> str:
+        """How the label lies among any subjects."""
+        return WITHIN_SUBJECTS if self.as_given else "" if self.design.clusters is None else "between subjects"
 
     @property
     def is_partial(self) -> bool:
@@ -43,7 +52,7 @@ class Hypothesis:
     @property
     def has_blocks_alone(self) -> bool:
         """A trend with no design has one block."""
-        return self.is_partial and not self.projection.has_covariates and not self.design.restricts
+        return self.is_partial and not self.projection.has_covariates and not self.given.restricts
 
     @property
     def equivalent_sizes(self) -> Ints:
@@ -90,9 +99,18 @@ class Hypothesis:
         """Each row's label, as `contrasts` takes it."""
         return self.labels.codes if self.residual_contrasts is None else self.exchangeability.observed
 
+    @property
+    def n_signs(self) -> int:
+        """Of the flipped units, those that count. A subject with one class has no difference to flip."""
+        assert self.flipped is not None
+        counts = in_mixed_groups(self.labels.codes, self.flipped) if self.as_given else slice(None)
+        return len(np.unique(self.flipped[counts]))
+
     @cached_property
     def least_pvalue(self) -> float:
         """The smallest that any x could give."""
+        if self.flipped is not None:
+            return 2.0 ** (1 - self.n_signs)  # flipping every sign ties
         exchangeability = self.exchangeability
         has_directions = self.subjects and len(self.subjects.directions)
         if self.residual_contrasts or has_directions or self.labels.scores is not None:
@@ -187,10 +205,15 @@ def _of_subjects(plain: Hypothesis, clusters: Labels) -> Hypothesis:
 
 def adjusted_hypothesis(labels: Labels, design: Design) -> Hypothesis:
     """With the design's terms, but not yet its limits on what is exchanged. Refuses terms that leave no contrast."""
-    n, design = len(labels.codes), design.in_order_of_appearance()
+    n, given = len(labels.codes), design.in_order_of_appearance()
+    design = given.for_label(labels)
     freely = Exchangeability(labels.codes, np.array([0, n]), None, len(labels.classes), float(labels.sizes.min() / n))
     terms = read_terms(design.blocks, design.covariates, n) if design.adjusts else None
     hypothesis = Hypothesis(design, labels, freely, terms if terms and terms.rank > 1 else None)
+    if given.clusters is not None and design is not given:
+        if len(given.clusters.classes) == 1:
+            raise NotComparable("All the rows are of one subject, so there are no subjects to compare. Gather more.")
+        hypothesis = replace(hypothesis, flipped=given.clusters.codes, as_given=given)
     if hypothesis.is_partial:
         _check_estimable(labels, hypothesis.projection, design)
     return replace(hypothesis, terms=hypothesis.terms and with_curves(hypothesis.terms, design, labels))
@@ -198,7 +221,7 @@ def adjusted_hypothesis(labels: Labels, design: Design) -> Hypothesis:
 
 def with_exchangeability(adjusted: Hypothesis) -> Hypothesis:
     """Add what the design lets be exchanged. Refuses one that contradicts the labels, or leaves nothing to permute."""
-    if adjusted.is_free:
+    if adjusted.is_free or adjusted.flipped is not None:
         return adjusted
     clusters = adjusted.design.clusters
     return _of_rows(adjusted) if clusters is None else _of_subjects(adjusted, clusters)

@@ -5,7 +5,6 @@ docs/mathematics.md has the reasons, under "Terms of a formula".
 
 from dataclasses import replace
 from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,28 +21,14 @@ from lpctest.sample.labels import Labels
 _KEPT_WITHIN_CELLS = 0.7  # of a term's contrasts, for permutations within the cells to keep most of the power
 
 
-class Question(NamedTuple):
-    """One term's test. It is permuted, as its hypothesis says, unless it has units to flip."""
-
-    hypothesis: Hypothesis
-    flipped: Codes | None = None  # each row's unit
-
-
 def adjusting_terms(terms: list[Term], number: int, sequential: bool) -> list[Term]:
     """Those before this one, or else all that do not contain it."""
     return terms[:number] if sequential else [other for other in terms if not other.contains(terms[number])]
 
 
-def varies_within_subjects(term: Term, design: Design) -> bool:
-    return design.clusters is not None and not is_constant_within(term.labels.codes, design.clusters.codes)
-
-
 def design_of(term: Term, others: list[Term], design: Design) -> Design:
-    """With the other terms for covariates. A term that varies within subjects has them for its blocks."""
+    """With the other terms for covariates."""
     named = [(other.name, column) for other in others for column in other.columns]
-    if varies_within_subjects(term, design):
-        named += [(design.blocks.name, design.blocks)] if design.blocks else []
-        design = Design(blocks=design.clusters)
     if not named:
         return replace(design, covariates=None)
     # A curve in z would take away a term that is made of z alone, such as its square.
@@ -72,22 +57,19 @@ def _units(design: Design, n_rows: int) -> Codes:
     return design.blocks.codes if design.blocks and has_many_blocks else np.arange(n_rows, dtype=np.int32)
 
 
-def question_of(term: Term, others: list[Term], design: Design) -> Question:
+def question_of(term: Term, others: list[Term], design: Design) -> Hypothesis:
     """Raises `NotComparable` if the design and the other terms leave nothing to test."""
     adjusted = adjusted_hypothesis(term.labels, design_of(term, others, design))
-    flipped = Question(adjusted, _units(design.in_order_of_appearance(), len(term.labels.codes)))
-    if varies_within_subjects(term, design):
-        return flipped
-    if not adjusted.projection.has_covariates:
-        return Question(with_exchangeability(adjusted))
+    if adjusted.flipped is not None or not adjusted.projection.has_covariates:
+        return with_exchangeability(adjusted)
     cells = _cells(adjusted)
     # Permuting a term that is made from the adjusted ones would not leave those as they are, unless within their cells.
     ingredients = [other for other in others if other.variables & term.variables]
     if ingredients and (cells is None or any(other.numbers is not None for other in ingredients)):
-        return flipped
+        return replace(adjusted, flipped=_units(adjusted.design, len(term.labels.codes)))
     if cells is not None and len(cells.classes) > len(adjusted.projection.block_sizes):  # they cross several factors
         adjusted = replace(adjusted, design=replace(adjusted.design, strata=cells.in_order_of_appearance()))
-    return Question(with_exchangeability(adjusted))
+    return with_exchangeability(adjusted)
 
 
 def fixed_levels_within(term: Term, terms: list[Term], design: Design) -> Term | None:
@@ -100,7 +82,7 @@ def fixed_levels_within(term: Term, terms: list[Term], design: Design) -> Term |
         has_more_levels = len(other.categories.classes) > len(term.labels.classes)
         is_finer = has_more_levels and is_constant_within(term.labels.codes, codes)
         is_in_units = design.clusters is not None and (
-            varies_within_subjects(other, design) or is_constant_within(design.clusters.codes, codes)
+            design.is_within_subjects(other.labels) or is_constant_within(design.clusters.codes, codes)
         )
         if is_finer and not is_crossed and not is_in_units and not other.variables <= term.variables:
             return other

@@ -50,30 +50,21 @@ class Subjects:
         return Cells(keys, *np.unique(keys, return_index=True, return_counts=True)[1:])
 
 
-def _one_for_each(column: Labels, clusters: Labels, what: str, remedy: str) -> Codes:
-    codes, clashes = one_for_each_group(column.codes, clusters.codes)
+def classes_and_strata(labels: Labels, strata: Labels | None, clusters: Labels) -> tuple[Codes, Codes]:
+    """Those of each subject, for a label that is constant within them."""
+    classes = one_for_each_group(labels.codes, clusters.codes)[0]
+    if strata is None:
+        return classes, np.zeros(len(classes), np.int32)
+    codes, clashes = one_for_each_group(strata.codes, clusters.codes)
     if len(clashes):
         cluster = clusters.codes[clashes[0]]
-        both = f"{column.classes[column.codes[clashes[0]]]!r} and {column.classes[codes[cluster]]!r}"
-        raise ValueError(f"Cluster {clusters.classes[cluster]!r} has more than one {what}: {both}. {remedy}")
-    return codes
-
-
-def classes_and_strata(labels: Labels, strata: Labels | None, clusters: Labels) -> tuple[Codes, Codes]:
-    """Those of each subject."""
-    codes = np.zeros(len(clusters.classes), np.int32)
-    if strata is not None:  # first, since numbers reused in each stratum would also seem to change their label
-        remedy = (
-            "Each cluster must lie in one stratum. If subjects are numbered afresh in each, make the numbers "
-            "unique by joining the two columns: list(zip(strata, clusters)) in Python, or one column such as "
-            "site_subject in a file."
+        raise ValueError(
+            f"Cluster {clusters.classes[cluster]!r} has more than one stratum: "
+            f"{strata.classes[strata.codes[clashes[0]]]!r} and {strata.classes[codes[cluster]]!r}. Each cluster must "
+            "lie in one stratum. If subjects are numbered afresh in each, make the numbers unique by joining the two "
+            "columns: list(zip(strata, clusters)) in Python, or one column such as site_subject in a file."
         )
-        codes = _one_for_each(strata, clusters, "stratum", remedy)
-    remedy = (
-        "Clusters are permuted whole. If labels vary within a subject, pass the subjects as blocks instead. If "
-        "subjects are numbered afresh in each class or site, make the numbers unique by joining the two columns."
-    )
-    return _one_for_each(labels, clusters, "label", remedy), codes
+    return classes, codes
 
 
 def blocks_of_subjects(terms: Terms, clusters: Labels) -> Codes:

@@ -81,6 +81,8 @@ def _name_of_a_level(design: Design) -> str:
 def independent_units(hypothesis: Hypothesis) -> Units:
     """Any clusters, or else the rows; but the blocks or strata that hold them, if those are small or many."""
     design = hypothesis.design
+    if hypothesis.as_given:
+        return Units("subject", hypothesis.projection.blocks)
     units = Units("row", np.arange(len(hypothesis.labels.codes), dtype=np.int32))
     if design.clusters is not None:
         units = Units("subject", design.clusters.codes)

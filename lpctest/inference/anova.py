@@ -6,22 +6,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lpctest.adjustment import observe_residuals
-from lpctest.adjustment.flips import observe_flips
 from lpctest.adjustment.residuals import Residuals
 from lpctest.arrays import Floats, Seed
-from lpctest.design import Design, DesignArguments
+from lpctest.design import DesignArguments
 from lpctest.design.formula import Term
-from lpctest.design.hypothesis import Hypothesis, NotComparable
+from lpctest.design.hypothesis import WITHIN_SUBJECTS
 from lpctest.design.model import Model, read_model
 from lpctest.design.questions import (
     adjusting_terms,
     design_of,
     fixed_levels_within,
     question_of,
-    varies_within_subjects,
 )
 from lpctest.design.terms import read_terms
-from lpctest.design.units import MANY_BLOCKS, Units, independent_units
+from lpctest.design.units import MANY_BLOCKS, independent_units
 from lpctest.geometry import Sampling, read_sampling
 from lpctest.inference.design_checks import check_design
 from lpctest.inference.independence import rule_for_route
@@ -33,12 +31,13 @@ from lpctest.inference.interval.confidence_limits import (
     unknown_limits,
 )
 from lpctest.inference.null.constants import FEWEST_COLUMN_PERMUTATIONS, LEVEL
-from lpctest.inference.null.geometry_tests import flip_test, geometry_test
+from lpctest.inference.null.geometry_tests import geometry_test
 from lpctest.inference.null.rule import Rule, find_pvalues, quick_rule, read_rule
 from lpctest.inference.results import with_attributes
 from lpctest.limits import CLASSES_UNDER_DESIGN
 from lpctest.messages import warn
 from lpctest.sample.arguments import check_flag, make_generator
+from lpctest.sample.labels import NotComparable
 from lpctest.sample.metrics import read_metric
 
 if TYPE_CHECKING:
@@ -74,7 +73,7 @@ class _Settings(NamedTuple):
 
 def _degrees_of_freedom(model: Model, term: Term, others: list[Term]) -> tuple[int, int]:
     """The term's, and those that are left beside it to measure chance by."""
-    design, labels, n = design_of(term, others, model.design), term.labels, len(model.points)
+    design, labels, n = design_of(term, others, model.design).for_label(term.labels), term.labels, len(model.points)
     terms = read_terms(design.blocks, design.covariates, n)
     is_plain = terms.rank == 1 and labels.scores is None
     df = len(labels.classes) - 1 if is_plain else len(terms.class_scores(labels))
@@ -112,13 +111,6 @@ def _point_out_nesting(term: Term, inner: Term) -> None:
     )
 
 
-def _units_of(term: Term, design: Design, hypothesis: Hypothesis) -> Units:
-    """A term that varies within subjects rests on them, as its test does. Cells that labels move in are no units."""
-    if design.clusters is not None and varies_within_subjects(term, design):
-        return Units("subject", design.clusters.codes)
-    return independent_units(replace(hypothesis, design=replace(hypothesis.design, strata=None)))
-
-
 def _test_term(model: Model, term: Term, others: list[Term], settings: _Settings) -> _Tested:
     rule, sampling, rng, level = settings
     df, left = _degrees_of_freedom(model, term, others)
@@ -126,7 +118,7 @@ def _test_term(model: Model, term: Term, others: list[Term], settings: _Settings
         _point_out_untested(term, df)
         return _Tested(_Row(df))
     try:
-        hypothesis, flipped = question_of(term, others, model.design)
+        hypothesis = question_of(term, others, model.design)
     except NotComparable:  # the subjects' terms determine it, though the rows' do not
         _point_out_untested(term, 0)
         return _Tested(_Row(0))
@@ -136,17 +128,14 @@ def _test_term(model: Model, term: Term, others: list[Term], settings: _Settings
         check_design(lambda: model.points, hypothesis, term.name)
     if inner := fixed_levels_within(term, model.terms, model.design):
         _point_out_nesting(term, inner)
-    if flipped is None:
-        test = geometry_test(geometry, hypothesis, observation.statistic, rng)
-        _point_out_floor(model, term, hypothesis.least_pvalue)
-    else:
-        test = flip_test(observe_flips(residuals.curved, hypothesis, flipped), rng)
-        _point_out_floor(model, term, 2 * np.exp(-test.engine.log_permutations[0]))  # flipping every sign ties
+    test = geometry_test(geometry, hypothesis, observation.statistic, rng, residuals=residuals.curved)
+    _point_out_floor(model, term, hypothesis.least_pvalue)
     pvalue, _ = find_pvalues(test, rule_for_route(rule, sampling, route))
     row = _Row(df, observation.statistic, pvalue.values.item(), pvalue.logs.item(), pvalue.method_names.item())
     if not level:
         return _Tested(row, hypothesis.curves)
-    units = _units_of(term, model.design, hypothesis)
+    # The cells that labels move in are no units.
+    units = independent_units(replace(hypothesis, design=replace(hypothesis.design, strata=None)))
     limits = limits_of(fit_interval_model(geometry, observation, hypothesis, units), level)
     if np.isnan(limits).any():
         point_out_no_estimate(term.name)
@@ -260,7 +249,7 @@ def lpc_anova(
     ]
     names = [term.name for term in model.terms]
     varies = [
-        "within subjects" if varies_within_subjects(own, model.design) else "between subjects" for own in model.terms
+        WITHIN_SUBJECTS if model.design.is_within_subjects(own.labels) else "between subjects" for own in model.terms
     ]
     if model.random:
         tested.append(_test_random_factor(model, model.random, settings))

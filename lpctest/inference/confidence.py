@@ -91,4 +91,5 @@ def confidence_interval(
     hypothesis, units = sample.hypothesis, independent_units(sample.hypothesis)
     check_design(lambda: sample.points, hypothesis)
     model = fit_interval_model(geometry, observation, hypothesis, units)
-    return interval_from(model, units.count(hypothesis), confidence_level, correction, hypothesis.curves, distance)
+    about = distance.fields | {"varies": hypothesis.varies}
+    return interval_from(model, units.count(hypothesis), confidence_level, correction, hypothesis.curves, **about)

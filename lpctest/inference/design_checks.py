@@ -12,7 +12,7 @@ from lpctest.arrays import Codes, Floats
 from lpctest.design.exchangeability import is_constant_within, membership
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.subjects import Subjects
-from lpctest.design.terms import orthonormal_mixtures
+from lpctest.design.terms import Terms, orthonormal_mixtures
 from lpctest.design.units import independent_units
 from lpctest.messages import Keyword, Message, about_term, quoted, warn
 from lpctest.sample.labels import Labels
@@ -136,6 +136,18 @@ def _is_too_even(subjects: Subjects, hypothesis: Hypothesis) -> bool:
     return bool(chdtr(df, df * explained / by_chance) < _EVEN_LEVEL)
 
 
+def _point_out_untested_contrasts(hypothesis: Hypothesis) -> None:
+    labels = hypothesis.labels
+    if not hypothesis.as_given or labels.scores is not None:
+        return
+    if lost := len(labels.classes) - 1 - len(Terms.of_blocks(hypothesis.projection.blocks).class_scores(labels)):
+        warn(
+            "The label varies within subjects, and is tested there. But some classes share no subject with the others, "
+            f"so {lost} of its degrees of freedom go untested. Use a formula or the pairwise test, which compare each "
+            "part as it varies."
+        )
+
+
 def _find_faults(
     read_points: Callable[[], Points], hypothesis: Hypothesis, is_term: bool, refused: list[str]
 ) -> Iterator[str]:
@@ -162,14 +174,21 @@ def _find_faults(
 
 
 def check_design(
-    read_points: Callable[[], Points], hypothesis: Hypothesis, term: str | None = None, refused: Iterable[str] = ()
+    read_points: Callable[[], Points],
+    hypothesis: Hypothesis,
+    term: str | None = None,
+    refused: Iterable[str] = (),
+    is_whole: bool = True,
 ) -> None:
     """x is read only if a check needs it. `term` names the row of a formula's table that is meant.
 
-    For a table that compares some of the classes at a time, `refused` has the curves that a comparison had no room for.
+    A table that compares some of the classes at a time is not whole, and `refused` has the curves that one of its
+    comparisons had no room for.
     """
     if not hypothesis.design.names:
         return
+    if is_whole and term is None:
+        _point_out_untested_contrasts(hypothesis)
     refused = list(dict.fromkeys([*hypothesis.projection.curves.refused, *refused]))
     for fault in _find_faults(read_points, hypothesis, term is not None, refused):
         warn(Message(about_term(term), fault))

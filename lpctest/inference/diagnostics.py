@@ -55,7 +55,7 @@ _HOPED_FOR_SHARE = 0.01
 
 
 def _design_remedy(hypothesis: Hypothesis) -> str:
-    if hypothesis.subjects:
+    if hypothesis.varies:
         return "Only more subjects can lower it, not more rows of each. Or test fewer things, chosen beforehand."
     more = "rows in each class" if hypothesis.is_free else "blocks or strata, or more rows in each,"
     return f"Only more {more} can lower it. Or test fewer things, chosen beforehand."

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.adjustment import observe_sample
+from lpctest.adjustment import observe_residuals
+from lpctest.adjustment.residuals import Residuals
 from lpctest.arrays import Seed
 from lpctest.design import DesignArguments
 from lpctest.design.study import Sample, read_sample
@@ -32,10 +33,13 @@ def run_test(
 ) -> tuple[Geometry, Observation, Route, Outcome]:
     """Observe the statistic, in the one pass over x, and find its p-value."""
     check_method(rule.method, sample.hypothesis)
-    geometry, observation, route = observe_sample(sample, sampling, rng)
+    residuals = Residuals.of(sample.points, sample.hypothesis.terms)
+    geometry, observation, route = observe_residuals(residuals, sample.hypothesis, sampling, rng)
     if rule.method == "asymptotic" and sample.hypothesis.is_free:
         check_asymptotic_exists(geometry.moments, sample.labels.sizes)
-    test = geometry_test(geometry, sample.hypothesis, observation.statistic, rng, correction=correction)
+    test = geometry_test(
+        geometry, sample.hypothesis, observation.statistic, rng, correction=correction, residuals=residuals.curved
+    )
     return geometry, observation, route, find_outcome(test, rule_for_route(rule, sampling, route))
 
 
@@ -69,7 +73,8 @@ def independence_test(
     x
         Numbers of shape (n,) or (n, p), or an AnnData.
     y
-        n labels of any kind. Like the four arguments of the design, it may name a column of x or of its `.obs`.
+        n labels of any kind, or several columns of them, which are crossed. Like the four arguments of the design, it
+        may name columns of x or of its `.obs`.
     method
         "asymptotic" uses a weighted chi-square distribution, with no design or with blocks alone.
         "permutation" permutes the labels, and enumerates every permutation if there are at most `n_resamples`. A
@@ -85,8 +90,10 @@ def independence_test(
     strata
         Each row's stratum. Labels are permuted within strata, but the statistic is that of the pooled rows.
     clusters
-        Each row's subject, for repeated measures. Each must have one label. The p-value compares the subjects,
+        Each row's subject, for repeated measures. If each has one label, the p-value compares the subjects,
         weighted by what their rows tell, so their sizes may differ between the classes. The statistic is the rows'.
+        A label that varies within subjects is tested for a shift within them, as a term of `lpc_anova` is. Each
+        subject may then respond in its own way. The result's `varies` says which it was.
     n_projections
         Use this many random directions in place of the cubic pass. The test keeps its level.
     nan_policy
@@ -164,7 +171,7 @@ def independence_test(
         n_resamples=outcome.n_resamples,
         projection_error=observation.projection_error,
         _correction=bool(correction),
-        _design=hypothesis.design.names,
+        _design=hypothesis.given.names,
         _evidence=fit_interval_model(geometry, observation, hypothesis, units) if is_cheap(hypothesis, units) else None,
         _null=outcome.null,
         adjusted_for=hypothesis.design.adjusted_for,
@@ -173,8 +180,9 @@ def independence_test(
         scores=() if sample.labels.scores is None else tuple(sample.labels.scores[0].tolist()),
         curves=hypothesis.curves,
         omitted=sample.omitted,
-        _subjects_statistic=outcome.observed if hypothesis.subjects else None,
+        _subjects_statistic=outcome.observed if hypothesis.varies else None,
         _curved_statistic=outcome.observed if hypothesis.curves else None,
         _units=(*units.count(hypothesis),),
+        varies=hypothesis.varies,
         **distance.fields,
     )

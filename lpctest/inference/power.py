@@ -2,132 +2,28 @@
 
 import math
 from dataclasses import asdict, dataclass, field, replace
-from statistics import NormalDist
 from typing import Any
-
-import numpy as np
 
 from lpctest import limits
 from lpctest.adjustment import observe_sample
-from lpctest.arrays import Ints, Seed
+from lpctest.arrays import Seed
+from lpctest.design import DesignArguments
 from lpctest.design.study import read_sample
-from lpctest.design.units import independent_units
+from lpctest.design.units import independent_units, is_plain
 from lpctest.geometry import read_sampling
-from lpctest.geometry.base import Geometry
+from lpctest.inference.design_checks import check_design
 from lpctest.inference.interval import fit_interval_model
-from lpctest.inference.interval.confidence_limits import IntervalModel
 from lpctest.inference.interval.error_model import ErrorModel
-from lpctest.inference.null.asymptotic import NullDistribution, null_distribution, permutation_variance
-from lpctest.inference.results import Summary, describe_classes, describe_metric, interval_from
+from lpctest.inference.power_curve import PILOT_LEVEL, PowerCurve
+from lpctest.inference.results import Summary, describe_classes, describe_metric, describe_subjects, interval_from
 from lpctest.messages import Argument, Keyword, Message
 from lpctest.sample.arguments import check_between, check_count, make_generator
 from lpctest.sample.metrics import read_metric
 
-# The test's power at any number of rows and any true LPC, from the error model of a pilot study.
-#
-# The variance of the estimate's linear term falls as 1/n, and that of its quadratic term as 1/n².
-# docs/mathematics.md has the rest, under "Power".
-
-PILOT_LEVEL = 0.95  # of the pilot's interval, which gives the range
-_MOST_ROWS = 10**12  # a study that needs more needs infinitely many
-_WIDEST_RATIO = 10  # of effects that the pilot's difference in spread is taken to go with, however wide its interval
-_FARTHEST_Z = 8.0  # a power beyond this normal quantile is 0 or 1, to fifteen digits
+_UNITS = {"row": "rows", "subject": "subjects"}  # any others are blocks, or the levels of a covariate
 
 
-def _critical_deviate(distribution: NullDistribution, alpha: float) -> float:
-    """By how many of its deviations the statistic must pass its null mean, for a p-value of alpha."""
-    from scipy.optimize import brentq
-
-    def excess(deviate: float) -> float:
-        return float(distribution.logsf(distribution.mean + deviate * distribution.deviation)[0]) - math.log(alpha)
-
-    farthest = _FARTHEST_Z - 2 * math.log(alpha)  # past the tail of one chi-square, which is the heaviest
-    return float(brentq(excess, -farthest, farthest, xtol=1e-6))
-
-
-@dataclass(frozen=True)
-class PowerCurve:
-    """For studies whose classes have the pilot's shares."""
-
-    model: ErrorModel
-    class_sizes: tuple[int, ...]  # of the pilot
-    alpha: float
-    deviate: float  # the critical one
-    # Where unequal classes have unequal spreads, G's diagonal moves the test's statistic, though not the estimate.
-    diagonal_shift: float
-    diagonal_variance: float
-    effects_seen: tuple[float, float]  # that shift goes with these, and with the root of any other
-
-    @classmethod
-    def of(cls, pilot: IntervalModel, geometry: Geometry, sizes: Ints, alpha: float) -> "PowerCurve":
-        """Refuses a pilot that has no error model or no null distribution."""
-        if (
-            pilot.rows is None
-            or not geometry.moments.off_diagonal
-            or (distribution := null_distribution(geometry, sizes, True)) is None
-        ):
-            raise ValueError(
-                "The pilot shows nothing of how x varies: it has too few rows, or they are nearly all equal. "
-                "Use a larger one."
-            )
-        of_pairs = float(permutation_variance(replace(geometry.moments, diagonal=0.0), sizes))
-        variance = max(float(distribution.deviation) ** 2 - of_pairs, 0.0)
-        # With equal classes the two differ only by the vertices at a pair's own ends, which are 2 of n.
-        shift = float(
-            (pilot.statistic - distribution.mean) / (1 - distribution.mean)
-            - pilot.rows.estimate * (1 - 2 / sizes.sum())
-        )
-        shift *= max(1 - variance / shift**2, 0.0) if np.ptp(sizes) and shift else 0.0  # only what passes chance counts
-        low, _, high = map(float, pilot.corrected_limits(PILOT_LEVEL))
-        model, seen = replace(pilot.rows, null_variance=of_pairs), (max(low, high / _WIDEST_RATIO), high)
-        return cls(model, tuple(sizes.tolist()), alpha, _critical_deviate(distribution, alpha), shift, variance, seen)
-
-    def _can_reject(self, n: int) -> bool:
-        """Whether the rows have enough permutations, even if the classes could all swap names."""
-        sizes = [n * size / sum(self.class_sizes) for size in self.class_sizes]
-        log_permutations = math.lgamma(n + 1) - math.fsum(math.lgamma(size + 1) for size in sizes)
-        return n > len(sizes) and math.lgamma(len(sizes) + 1) - log_permutations <= math.log(self.alpha)
-
-    def power(self, n: int, effect: float) -> float:
-        """The chance that the estimate passes the critical value."""
-        from scipy.optimize import brentq
-
-        if not self._can_reject(n):
-            return 0.0
-        if not effect:
-            return self.alpha
-        shrinkage = (sum(self.class_sizes) - 1) / (n - 1)
-        null_variance = self.model.null_variance * shrinkage**2 + self.diagonal_variance * shrinkage**3
-        least, most = self.effects_seen
-        shift = self.diagonal_shift * shrinkage * math.sqrt(effect / min(max(effect, least), most))
-        model = replace(self.model, slope=self.model.slope * shrinkage, null_variance=null_variance)
-
-        def excess(z: float) -> float:
-            return float(model.quantile(effect, z) + shift) / math.sqrt(null_variance) - self.deviate
-
-        if excess(-_FARTHEST_Z) >= 0:
-            return 1.0
-        if excess(_FARTHEST_Z) <= 0:
-            return self.alpha
-        return max(NormalDist().cdf(-brentq(excess, -_FARTHEST_Z, _FARTHEST_Z)), self.alpha)
-
-    def rows_for(self, power: float, effect: float) -> float:
-        """The fewest that have this power: a whole number, or infinity."""
-        too_few, enough = 1, 2
-        while self.power(enough, effect) < power:
-            too_few, enough = enough, 2 * enough
-            if too_few > _MOST_ROWS:
-                return math.inf
-        while enough - too_few > 1:
-            middle = (too_few + enough) // 2
-            too_few, enough = (too_few, middle) if self.power(middle, effect) >= power else (middle, enough)
-        return enough
-
-
-# The public function and its result.
-
-
-def _rows(count: float) -> str:
+def _count(count: float) -> str:
     return f"{count:,}" if math.isfinite(count) else "no limit"
 
 
@@ -144,7 +40,8 @@ class PowerResult(Summary):
     effect
         The LPC that this assumes.
     low, high
-        The range of whichever of `n_samples` and `power` was solved for, over `effect_low` to `effect_high`. If the
+        The range of whichever of `n_samples`, in rows, and `power` was solved for,
+        over `effect_low` to `effect_high`. If the
         pilot cannot rule out no effect, the rows have no upper limit, and the power may be as low as `alpha`.
     solved_for
         "n_samples" or "power".
@@ -154,8 +51,11 @@ class PowerResult(Summary):
         The pilot's 95% interval. Both equal `effect` if that was given.
     classes, class_sizes
         Those of the pilot. The planned study has the same shares.
-    metric, proportions
+    metric, proportions, varies
         As in `IndependenceResult`.
+    n_units, unit
+        How many to recruit, and whether they are "subjects", "matched sets" or "rows". Each has as many rows as the
+        pilot's have on average.
 
     See Also
     --------
@@ -188,13 +88,21 @@ class PowerResult(Summary):
     _curve_fields: dict[str, Any] = field(compare=False)  # not the curve itself, so that a pickle names no inner class
     metric: str = field(default="euclidean", kw_only=True)
     proportions: bool = field(default=False, kw_only=True)
+    varies: str = field(default="", kw_only=True)
+    n_units: float = field(default=0, kw_only=True)
+    unit: str = field(default="rows", kw_only=True)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Format 3 planned only rows."""
+        vars(self).update({"n_units": state["n_samples"]} | state)
 
     @property
     def _curve(self) -> PowerCurve:
         return replace(PowerCurve(**self._curve_fields), model=ErrorModel(**self._curve_fields["model"]))
 
     def summary(self) -> tuple[str, dict[str, str]]:
-        rows = {"rows": _rows(self.n_samples), "power": f"{self.power:.3g}", "LPC": f"{self.effect:.4g}"}
+        sizes = {self.unit: _count(self.n_units)} | {"rows": _count(self.n_samples)}
+        rows = sizes | {"power": f"{self.power:.3g}", "LPC": f"{self.effect:.4g}"}
         if self.effect_low == self.effect_high:
             rows["LPC"] += " (given)"
         else:
@@ -202,11 +110,12 @@ class PowerResult(Summary):
             if self.solved_for == "power":
                 rows["power"] += f" (from {self.low:.3g} to {self.high:.3g}, over that interval)"
             else:
-                rows["rows"] += f" (from {_rows(self.low)} to {_rows(self.high)}, over the pilot's interval)"
+                low, high = (_count(self._curve.units_in(own)) for own in (self.low, self.high))
+                rows[self.unit] += f" (from {low} to {high}, over the pilot's interval)"
             if not self.effect_low:
                 rows["caution"] = "The pilot cannot rule out no effect. Plan for the smallest effect that would matter."
         pilot = describe_classes(self.classes, (f"{size:,}" for size in self.class_sizes))
-        rows |= {"level": f"{self.alpha:g}", "pilot": pilot} | describe_metric(self)
+        rows |= {"level": f"{self.alpha:g}", "pilot": pilot} | describe_subjects(self.varies) | describe_metric(self)
         return "Label projection correlation: power of the test", rows
 
 
@@ -244,10 +153,14 @@ def power_analysis(
     layer: str | None = None,
     metric: str = "euclidean",
     proportions: bool = False,
+    blocks: Any = None,
+    clusters: Any = None,
+    covariates: Any = None,
 ) -> PowerResult:
-    """How many rows `independence_test` needs for a power, or what power so many rows give it.
+    """How large a study `independence_test` needs for a power, or what power so many rows give it.
 
-    The planned study is of independent rows like the pilot's, with the same columns and class shares.
+    The planned study is like the pilot, with the same columns, class shares and design. It is never too small to
+    reach `alpha`.
 
     Parameters
     ----------
@@ -264,11 +177,14 @@ def power_analysis(
         As in `independence_test`, for the pilot.
     metric, proportions
         As in `independence_test`.
+    blocks, clusters, covariates
+        The pilot's design, which the planned study keeps. It grows by subjects if there are clusters, and by matched
+        sets if the blocks are small or number 30 or more. A few large batches stay as many, and grow by rows.
 
     Returns
     -------
     PowerResult
-        The rows and the power, with the range that the pilot's interval implies.
+        The size and the power, with the range that the pilot's interval implies.
 
     See Also
     --------
@@ -291,21 +207,27 @@ def power_analysis(
     alpha = check_between("alpha", alpha, 0, 1, 0.05)
     _check_goal(n_samples, power, alpha)
     sampling, distance = read_sampling(None, None, approximate), read_metric(x, metric, proportions)
-    sample = read_sample(x, y, nan_policy, layer=layer, metric=distance)
+    design = DesignArguments(None, clusters, blocks, covariates)
+    sample = read_sample(x, y, nan_policy, layer=layer, design=design, metric=distance)
     geometry, observation, _ = observe_sample(sample, sampling, make_generator(rng))
-    hypothesis, units, sizes = sample.hypothesis, independent_units(sample.hypothesis), sample.labels.sizes
+    hypothesis, units = sample.hypothesis, independent_units(sample.hypothesis)
+    check_design(lambda: sample.points, hypothesis)
     pilot = fit_interval_model(geometry, observation, hypothesis, units)
-    curve = PowerCurve.of(pilot, geometry, sizes, alpha)
+    if is_plain(hypothesis, units):
+        curve = PowerCurve.of(pilot, geometry, sample.labels.sizes, alpha)
+    else:
+        curve = PowerCurve.under_design(pilot, geometry, hypothesis, units, alpha)
     interval = interval_from(pilot, units.count(hypothesis), PILOT_LEVEL, correction=True)
     effects = interval.estimate, interval.low, interval.high
     if effect is not None:
         effects = (_check_effect(effect, curve.model),) * 3
     if power is not None:
-        rows, high, low = (curve.rows_for(power, own) for own in effects)
+        n_units, *limits_of_units = (curve.units_for(power, own) for own in effects)
+        rows, high, low = map(curve.rows_in, [n_units, *limits_of_units])
     else:
         assert n_samples is not None
-        rows = int(n_samples)
-        power, low, high = (curve.power(rows, own) for own in effects)
+        rows, n_units = int(n_samples), curve.units_in(int(n_samples))
+        power, low, high = (curve.power(int(n_units), own) for own in effects)
     return PowerResult(
         n_samples=rows,
         power=float(power),
@@ -319,5 +241,8 @@ def power_analysis(
         classes=sample.labels.classes,
         class_sizes=curve.class_sizes,
         _curve_fields=asdict(curve),
+        varies=hypothesis.varies,
+        n_units=n_units,
+        unit=_UNITS.get(units.name, "matched sets"),
         **distance.fields,
     )

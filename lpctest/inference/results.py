@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lpctest.arrays import Floats
-from lpctest.design.hypothesis import Hypothesis
+from lpctest.design.hypothesis import WITHIN_SUBJECTS, Hypothesis
 from lpctest.design.units import UnitCount
 from lpctest.inference.interval import point_out_few_units, point_out_no_estimate
 from lpctest.inference.interval.confidence_limits import IntervalModel, check_level
@@ -18,7 +18,7 @@ from lpctest.inference.interval.error_model import ErrorModel
 from lpctest.inference.null.asymptotic import NullDistribution
 from lpctest.messages import NAMES_SHOWN, printable
 from lpctest.sample.arguments import check_flag
-from lpctest.sample.metrics import EUCLIDEAN, Metric
+from lpctest.sample.metrics import Metric
 from lpctest.stored import Stored
 
 if TYPE_CHECKING:
@@ -70,6 +70,10 @@ def describe_metric(result: Any) -> dict[str, str]:
     return {} if metric.is_default else {"metric": str(metric)}
 
 
+def describe_subjects(varies: str) -> dict[str, str]:
+    return {"compared": f"{varies}, since the label varies within them"} if varies == WITHIN_SUBJECTS else {}
+
+
 def describe_sample(result: Any) -> dict[str, str]:
     """The last rows of a test's summary."""
     classes, sizes = result.classes, result.class_sizes
@@ -78,14 +82,17 @@ def describe_sample(result: Any) -> dict[str, str]:
         rows["omitted for gaps"] = describe_classes(classes, map("{:,}".format, result.omitted))
     if result.adjusted_for:
         rows["adjusted for"] = printable(", ".join(result.adjusted_for))
-    return rows | describe_metric(result)
+    return rows | describe_subjects(result.varies) | describe_metric(result)
 
 
-def with_attributes(table: "pd.DataFrame", metric: Metric, hypothesis: Hypothesis | None = None) -> "pd.DataFrame":
-    """A table's `attrs` have its metric, and the covariates whose curves its p-values and intervals allow for."""
+def with_attributes(table: "pd.DataFrame", metric: Metric, hypotheses: Iterable[Hypothesis] = ()) -> "pd.DataFrame":
+    """A table's `attrs` have its metric, the covariates whose curves it allows for, and if it tests within subjects."""
     table.attrs.update(metric.fields)
-    if hypothesis and hypothesis.curves:
-        table.attrs["curves"] = list(hypothesis.curves)
+    for hypothesis in hypotheses:
+        if hypothesis.curves:
+            table.attrs["curves"] = list(dict.fromkeys([*table.attrs.get("curves", ()), *hypothesis.curves]))
+        if hypothesis.as_given:
+            table.attrs["varies"] = WITHIN_SUBJECTS
     return table
 
 
@@ -137,7 +144,7 @@ class ConfidenceInterval(Summary):
         The standard error that sampled vertices or directions add; 0 without them.
     curves
         The names of the covariates whose smooth curves the estimate and its limits allow for.
-    metric, proportions
+    metric, proportions, varies
         As in `IndependenceResult`.
 
     See Also
@@ -166,9 +173,10 @@ class ConfidenceInterval(Summary):
     curves: InitVar[tuple[str, ...]] = ()
     metric: InitVar[str] = "euclidean"
     proportions: InitVar[bool] = False
+    varies: InitVar[str] = ""
 
-    def __post_init__(self, curves: tuple[str, ...], metric: str, proportions: bool) -> None:
-        vars(self).update(curves=curves, metric=metric, proportions=proportions)
+    def __post_init__(self, curves: tuple[str, ...], metric: str, proportions: bool, varies: str) -> None:
+        vars(self).update(curves=curves, metric=metric, proportions=proportions, varies=varies)
 
     def to_dict(self) -> dict[str, Any]:
         """The six numbers by name, and any metric but the default."""
@@ -180,7 +188,9 @@ class ConfidenceInterval(Summary):
             "estimate": f"{self.estimate:.4g} (report this with the interval, not the test's statistic)",
             f"{100 * self.confidence_level:g}% interval": f"[{self.low:.4g}, {self.high:.4g}]",
             "standard error": f"{self.standard_error:.3g}",
-        } | describe_curves(vars(self).get("curves", ())) | describe_metric(self)
+        } | describe_curves(vars(self).get("curves", ())) | describe_subjects(
+            vars(self).get("varies", "")
+        ) | describe_metric(self)
 
 
 def interval_from(
@@ -189,8 +199,9 @@ def interval_from(
     confidence_level: float,
     correction: bool,
     curves: tuple[str, ...] = (),
-    metric: Metric = EUCLIDEAN,
+    **about: Any,
 ) -> ConfidenceInterval:
+    """`about` has the metric, and how any subjects were compared."""
     level = check_level(confidence_level)
     check_flag("correction", correction)
     low, estimate, high = map(float, model.corrected_limits(level) if correction else model.plain_limits(level))
@@ -199,7 +210,7 @@ def interval_from(
     else:
         point_out_few_units([units])
     error, curves = model.standard_error, curves if correction else ()
-    return ConfidenceInterval(low, high, estimate, error, level, model.projection_error, curves=curves, **metric.fields)
+    return ConfidenceInterval(low, high, estimate, error, level, model.projection_error, curves=curves, **about)
 
 
 @dataclass(frozen=True, repr=False)
@@ -239,6 +250,8 @@ class IndependenceResult(Summary):
         How many rows of each class were left out for their gaps; empty if none were.
     metric, proportions
         The distance between rows that was used, and whether they were first divided by their totals.
+    varies
+        With `clusters`, whether the label was compared "between subjects" or "within subjects"; otherwise empty.
 
     See Also
     --------
@@ -280,6 +293,7 @@ class IndependenceResult(Summary):
     omitted: tuple[int, ...] = field(default=(), kw_only=True)
     metric: str = field(default="euclidean", kw_only=True)
     proportions: bool = field(default=False, kw_only=True)
+    varies: str = field(default="", kw_only=True)
     _curved_statistic: float | None = field(default=None, kw_only=True, compare=False)
 
     def confidence_interval(
@@ -297,8 +311,8 @@ class IndependenceResult(Summary):
             )
         units = UnitCount(*self._units or ("row", self.n_samples, min(self.class_sizes)))
         correction = self._correction if correction is None else correction
-        metric = Metric(self.metric, self.proportions)
-        return interval_from(self._evidence, units, confidence_level, correction, self.curves, metric)
+        about = {name: getattr(self, name) for name in ("metric", "proportions", "varies")}
+        return interval_from(self._evidence, units, confidence_level, correction, self.curves, **about)
 
     def null_density(self) -> tuple[Floats, Floats, str]:
         """The statistic's distribution under independence, as `plot_null` draws it.

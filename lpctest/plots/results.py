@@ -9,11 +9,14 @@ from lpctest.inference.power import PowerResult
 from lpctest.inference.results import IndependenceResult, format_pvalue
 from lpctest.plots.canvas import (
     AS_TEXT,
+    add_legend,
     axes_or_new,
     check_class_count,
     check_result,
     check_table,
+    distinct_colours,
     draw_intervals,
+    draw_matrix,
     has_intervals,
     short_names,
 )
@@ -24,6 +27,8 @@ if TYPE_CHECKING:
 
 _BELOW_LEGEND = 0.75  # of the axes' height
 _MOST_PAIRS = 60  # whose intervals fit on a page
+_DODGE = 0.6  # of the space between two levels, over which their pairs stand side by side
+_LONGEST_UPRIGHT = 5  # letters of a level's name
 
 
 def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes":
@@ -78,14 +83,45 @@ def plot_null(result: IndependenceResult, *, ax: "Axes | None" = None) -> "Axes"
     return ax
 
 
+def _pair_names(table: Any) -> tuple[str, list[str]]:
+    """A title, and a name for each row."""
+    firsts, names = map(short_names, (table.class_a, table.class_b))
+    if table.class_a.nunique() == 1:
+        return f"Each class against {firsts[0]}", names
+    return "Pairs of classes", [f"{first} and {second}" for first, second in zip(firsts, names, strict=True)]
+
+
+def _plot_pairs_by_level(table: Any, alpha: float, ax: "Axes | None") -> "Axes":
+    (column, levels), row = table.by.factorize(), table.groupby(["class_a", "class_b"], sort=False).ngroup()
+    cells = table.assign(row=row, column=column)
+    title, names = _pair_names(cells.drop_duplicates("row"))
+    check_class_count(len(names), "pairs")
+    check_class_count(len(levels), "levels")
+    if not has_intervals(table):
+        ax = axes_or_new(ax, 4.5 + 0.5 * len(levels), 2 + 0.35 * len(names))
+        draw_matrix(ax, cells, levels, names, alpha)
+        ax.set_title(f"{title} (* adjusted p ≤ {alpha:g})", **AS_TEXT)
+        return ax
+    ax, lines, colours = axes_or_new(ax, 6 + 0.25 * len(levels), 4.2), [], distinct_colours(len(names))
+    for number, own in cells.groupby("row"):
+        places, colour = own.column + _DODGE * ((number + 0.5) / len(names) - 0.5), colours[number]
+        lines += ax.plot(places, own.estimate, color=colour, linewidth=1)
+        ax.vlines(places, own.low, own.high, color=colour, alpha=0.6)
+        fills = [colour if pvalue <= alpha else "white" for pvalue in own.adjusted_pvalue]
+        ax.scatter(places, own.estimate, 28, fills, edgecolors=colour, zorder=3)
+    ax.axhline(0, color="0.3", linewidth=0.8)
+    texts = short_names(levels)
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if max(map(len, texts)) > _LONGEST_UPRIGHT else {}
+    ax.set_xticks(range(len(levels)), texts, **slant | AS_TEXT)
+    ax.set_ylabel("estimated LPC, with its confidence interval")
+    ax.set_title(f"{title} (filled: adjusted p ≤ {alpha:g})", **AS_TEXT)
+    add_legend(ax, lines, names)
+    return ax
+
+
 def _plot_pairs_intervals(table: Any, alpha: float, ax: "Axes | None") -> "Axes":
     best = table.sort_values("estimate", ascending=False, kind="stable").head(_MOST_PAIRS)
-    ax, (firsts, names) = axes_or_new(ax, 7, 1.4 + 0.22 * len(best)), map(short_names, (best.class_a, best.class_b))
-    if table.class_a.nunique() == 1:
-        title = f"Each class against {firsts[0]}"
-    else:
-        title = "Pairs of classes"
-        names = [f"{first} and {second}" for first, second in zip(firsts, names, strict=True)]
+    ax, (title, names) = axes_or_new(ax, 7, 1.4 + 0.22 * len(best)), _pair_names(best)
     draw_intervals(ax, best, names, alpha)
     ax.set_title(title + f": the top {len(best)} of {len(table):,}" * (len(best) < len(table)), **AS_TEXT)
     return ax
@@ -95,7 +131,8 @@ def plot_pairwise(table: Any, *, alpha: float = 0.05, ax: "Axes | None" = None) 
     """The LPC of each pair of classes, as a triangular matrix.
 
     Dark cells are pairs that lie far apart, and pale ones overlap. A table with intervals gets those in place of the
-    matrix, from the largest estimate down.
+    matrix, from the largest estimate down. With `by`, the levels run across, and any intervals
+    follow each pair along them.
 
     Parameters
     ----------
@@ -129,25 +166,15 @@ def plot_pairwise(table: Any, *, alpha: float = 0.05, ax: "Axes | None" = None) 
     """
     check_table(table, {"class_a", "class_b", "statistic", "adjusted_pvalue"}, "pairwise_test")
     check_between("alpha", alpha, 0, 1, 0.05)
+    if "by" in table.columns:
+        return _plot_pairs_by_level(table, alpha, ax)
     if has_intervals(table):
         return _plot_pairs_intervals(table, alpha, ax)
-    columns, rows = (list(dict.fromkeys(table[side])) for side in ("class_a", "class_b"))
+    (column, columns), (row, rows) = table.class_a.factorize(), table.class_b.factorize()
     check_class_count(len(rows) + 1)
     ax = axes_or_new(ax, 5 + 0.4 * len(columns), 3.6 + 0.35 * len(rows))
-    matrix = np.full((len(rows), len(columns)), np.nan)
-    largest = table.statistic.fillna(0).max() or 1.0
-    for pair in table.dropna(subset="statistic").itertuples():
-        row, column = rows.index(pair.class_b), columns.index(pair.class_a)
-        matrix[row, column], colour = pair.statistic, "white" if pair.statistic > 0.6 * largest else "black"
-        text = f"{pair.statistic:.{2 if largest > 0.1 else 3}f}" + "*" * bool(pair.adjusted_pvalue <= alpha)
-        ax.text(column, row, text, ha="center", va="center", color=colour, fontsize="small")
-    image = ax.imshow(matrix, cmap="Blues", vmin=0, vmax=largest, aspect="auto")
-    # An inset stays beside its axes, where a layout would push the bar past the widest neighbour's legend.
-    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="LPC")
-    ax.set_xticks(range(len(columns)), short_names(columns), rotation=40, ha="right", rotation_mode="anchor", **AS_TEXT)
-    ax.set_yticks(range(len(rows)), short_names(rows), **AS_TEXT)
+    draw_matrix(ax, table.assign(row=row, column=column), columns, rows, alpha)
     ax.set_title(f"Pairs of classes (* adjusted p ≤ {alpha:g})")
-    ax.spines[:].set_visible(False)
     return ax
 
 
@@ -159,17 +186,20 @@ _ROOM_FOR_THREES = 1000  # the most that they can span with ticks at 30 and 300 
 _POINTS = 80
 
 
-def _rows_to_show(result: PowerResult) -> list[int]:
+def _sizes_to_show(result: PowerResult) -> list[int]:
     curve = result._curve
     first, last = _SHOWN_POWERS
-    ends = [curve.rows_for(first, result.effect_high), result.n_samples, curve.rows_for(last, result.effect)]
-    ends += [curve.rows_for(last, result.effect_high), result.high if result.solved_for == "n_samples" else math.inf]
+    ends = [curve.units_for(first, result.effect_high), result.n_units, curve.units_for(last, result.effect)]
+    ends += [
+        curve.units_for(last, result.effect_high),
+        curve.units_in(result.high) if result.solved_for == "n_samples" else math.inf,
+    ]
     ends = [end for end in ends if math.isfinite(end)]
     return sorted({round(n) for n in np.geomspace(max(min(ends) / _MARGIN, 2), max(ends) * _MARGIN, _POINTS)})
 
 
 def plot_power(result: PowerResult, *, ax: "Axes | None" = None) -> "Axes":
-    """The power against the number of rows, with the band that the pilot's interval implies.
+    """The power against the size of the study, with the band that the pilot's interval implies.
 
     A band whose lower edge never rises is that of a pilot that cannot rule out no effect.
 
@@ -202,7 +232,7 @@ def plot_power(result: PowerResult, *, ax: "Axes | None" = None) -> "Axes":
     'Power of the test at level 0.05'
     """
     check_result(result, PowerResult, "power_analysis")
-    ax, rows, curve = axes_or_new(ax, 6.4, 4.2), _rows_to_show(result), result._curve
+    ax, rows, curve = axes_or_new(ax, 6.4, 4.2), _sizes_to_show(result), result._curve
     from matplotlib.ticker import LogLocator  # only now is Matplotlib known to be there
 
     effects = result.effect_low, result.effect, result.effect_high
@@ -212,10 +242,10 @@ def plot_power(result: PowerResult, *, ax: "Axes | None" = None) -> "Axes":
         label = f"the pilot's 95% interval, {result.effect_low:.2g} to {result.effect_high:.2g}"
         ax.fill_between(rows, lowest, highest, color="C0", alpha=0.2, linewidth=0, label=label)
     if math.isfinite(result.n_samples):
-        label = f"{result.n_samples:,} rows: power {result.power:.2g}"
-        ax.plot(result.n_samples, result.power, "o", color="C3", label=label)
+        label = f"{result.n_units:,} {result.unit}: power {result.power:.2g}"
+        ax.plot(result.n_units, result.power, "o", color="C3", label=label)
     ax.set(xscale="log", xlim=(rows[0], rows[-1]), ylim=(0, 1.02), title=f"Power of the test at level {result.alpha:g}")
-    ax.set(xlabel="rows, in all classes together", ylabel="power")
+    ax.set(xlabel=f"{result.unit}, in all classes together", ylabel="power")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if rows[-1] < _ROOM_FOR_THREES * rows[0] else (1,)))
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.xaxis.set_minor_formatter("")

@@ -10,6 +10,7 @@ from lpctest.plots.canvas import (
     check_class_count,
     check_table,
     draw_intervals,
+    draw_matrix,
     has_intervals,
     short_names,
 )
@@ -22,11 +23,33 @@ _SMALLEST_DOT, _DOT_RANGE = 8, 190  # areas, in square points
 _RING: dict[str, Any] = {"facecolors": "none", "edgecolors": "black", "linewidths": 0.5, "linestyles": ":"}
 
 
+def _numbered(table: Any) -> tuple[Any, Any, Any]:
+    """For an index of levels and features: the table with their `level` and `place`, the levels, and the names."""
+    (codes, levels), names = table.index.get_level_values(0).factorize(), table.index.get_level_values(1)
+    cells = table.reset_index(drop=True).assign(level=codes, code=names.factorize(use_na_sentinel=False)[0])
+    cells["place"] = cells.code + len(cells) * cells.groupby(["level", "code"]).cumcount()  # names may repeat
+    return cells, levels, names
+
+
+def _plot_by_level(table: Any, top: int, alpha: float, ax: "Axes | None") -> "Axes":
+    """Every level's best feature comes before any level's second."""
+    cells, levels, names = _numbered(table)
+    check_class_count(len(levels), "levels")
+    best = cells.assign(is_weak=cells.adjusted_pvalue > alpha).sort_values(["is_weak", "rank"], kind="stable")
+    best = best.drop_duplicates("place").head(top)
+    cells = cells.assign(row=cells.place.map(dict(zip(best.place, range(len(best)), strict=True))), column=cells.level)
+    ax = axes_or_new(ax, 4.5 + 0.55 * len(levels), 2.2 + 0.25 * len(best))
+    draw_matrix(ax, cells.dropna(subset="row").astype({"row": int}), levels, names[best.index], alpha)
+    ax.set_title(f"Top {len(best)} of {cells.place.nunique():,} (* adjusted p ≤ {alpha:g})")
+    return ax
+
+
 def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | None" = None) -> "Axes":
     """The highest-ranked features of a screening, as bars.
 
     A steep fall in the bars shows that a few features carry the difference. A table with intervals gets those in
-    place of the bars.
+    place of the bars. One with `by` is a matrix of the features by the levels; for one level's bars or intervals, pass
+    `table.loc[level]`.
 
     Parameters
     ----------
@@ -65,6 +88,8 @@ def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | N
     check_between("alpha", alpha, 0, 1, 0.05)
     if "auc" in table.columns and table.index.nlevels == 2 and table.index.unique(0).size > 1:
         raise TypeError("This table has several classes. Use plot_classes, or pass one class's part: table.loc[name].")
+    if table.index.names == ["by", "feature"]:
+        return _plot_by_level(table, check_count("top", top), alpha, ax)
     best = table.sort_values("rank").head(check_count("top", top))
     ax, pvalues = axes_or_new(ax, 7, 1.4 + 0.25 * len(best)), best.adjusted_pvalue.to_numpy()
     ax.set_title(f"Top {len(best)} of {len(table):,}")
@@ -85,7 +110,7 @@ def plot_screen(table: Any, *, top: int = 20, alpha: float = 0.05, ax: "Axes | N
 def _best_features(table: Any, top: int, direction: str) -> list[Any]:
     """Each class's best features, significant ones first. One that marks several classes is listed once."""
     wanted = {"both": table.auc.notna(), "up": table.auc > 0.5, "down": table.auc < 0.5}[direction]
-    return list(dict.fromkeys(table[wanted].sort_values(["row", "hollow", "rank"]).groupby("row").head(top).place))
+    return list(dict.fromkeys(table[wanted].sort_values(["level", "hollow", "rank"]).groupby("level").head(top).place))
 
 
 def plot_classes(
@@ -137,10 +162,8 @@ def plot_classes(
         )
     check_choice("direction", direction, ("both", "up", "down"))
     check_between("alpha", alpha, 0, 1, 0.05)
-    (rows, classes), names = table.index.get_level_values(0).factorize(), table.index.get_level_values(1)
+    dots, classes, names = _numbered(table)
     check_class_count(len(classes))
-    dots = table.reset_index(drop=True).assign(row=rows, code=names.factorize(use_na_sentinel=False)[0])
-    dots["place"] = dots.code + len(dots) * dots.groupby(["row", "code"]).cumcount()  # names may repeat
     dots["hollow"] = dots.adjusted_pvalue > alpha
     if not (places := _best_features(dots, check_count("top", top), direction)):
         raise ValueError(f"No feature has an AUC to show for direction={direction!r}.")
@@ -150,13 +173,13 @@ def plot_classes(
     sized_by, rings = ("estimate", ["low", "high"]) if has_intervals(table) else ("statistic", [])
     largest = dots[[sized_by, *rings]].max(axis=None) or 1.0
     areas, hollow = _SMALLEST_DOT + _DOT_RANGE * dots[sized_by] / largest, dots.hollow
-    ax.scatter(dots.column[hollow], dots.row[hollow], areas[hollow], facecolors="none", edgecolors="0.7")
+    ax.scatter(dots.column[hollow], dots.level[hollow], areas[hollow], facecolors="none", edgecolors="0.7")
     style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": 0, "vmax": 1, "edgecolors": "0.3", "linewidths": 0.4}
-    filled = ax.scatter(dots.column[~hollow], dots.row[~hollow], areas[~hollow], dots.auc[~hollow], **style)
+    filled = ax.scatter(dots.column[~hollow], dots.level[~hollow], areas[~hollow], dots.auc[~hollow], **style)
     ax.figure.colorbar(filled, ax=ax, label="AUC (above 0.5: higher in the class)", aspect=25, pad=0.01)
     for ring in rings:
         sizes = _SMALLEST_DOT + _DOT_RANGE * dots[ring] / largest
-        ax.scatter(dots.column, dots.row, sizes, label="confidence limits" * (ring == "high"), **_RING)
+        ax.scatter(dots.column, dots.level, sizes, label="confidence limits" * (ring == "high"), **_RING)
     for share in (0.1, 0.5, 1):
         ax.scatter([], [], _SMALLEST_DOT + _DOT_RANGE * share, "0.6", label=f"{sized_by} {share * largest:.2g}")
     ax.scatter([], [], 30, facecolors="none", edgecolors="0.7", label=f"adjusted p > {alpha:g}")

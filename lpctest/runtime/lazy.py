@@ -40,11 +40,6 @@ def settled(table: Table) -> Table:
     return replace(table, cells=read_numbers(cells.compute() if fits else _on_disk(cells)).cells)
 
 
-def in_memory(table: Table) -> Table:
-    """The table in this process, for work that needs whole rows."""
-    return replace(table, cells=read_numbers(table.cells.compute()).cells) if is_lazy(table) else table.in_memory()
-
-
 def with_columns(table: Table, selections: list[Any], payloads: list[Any]) -> list[Any]:
     """For each selection of a Dask array's columns, a chunk that `unwrapped` turns into its table and its payload."""
     from dask import delayed

@@ -43,14 +43,17 @@ def _is_name(value: Any) -> bool:
     return isinstance(value, str | Integral) and not isinstance(value, bool)
 
 
+def are_names_in(x: Any, names: Any) -> bool:
+    return set(names) <= set(column_names(row_annotations(x) if is_annotated(x) else x))
+
+
 def are_column_names(x: Any, value: Any) -> bool:
     """Whether this is one name or a list of names of columns, and not a label for each row."""
     if not (is_annotated(x) or is_frame(x)):
         return False
     if not isinstance(value, list | tuple):
         return _is_name(value)
-    names = set(column_names(row_annotations(x) if is_annotated(x) else x))
-    return all(isinstance(item, str) for item in value) and (len(value) != x.shape[0] or set(value) <= names)
+    return all(isinstance(item, str) for item in value) and (len(value) != x.shape[0] or are_names_in(x, value))
 
 
 def look_up(x: Any, columns: dict[str, Any]) -> tuple[Any, dict[str, Any]]:

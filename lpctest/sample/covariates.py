@@ -32,7 +32,7 @@ class Covariates:
         return np.logical_or.reduce([own.gaps if isinstance(own, Labels) else np.isnan(own) for own in self.columns])
 
 
-def _is_vector(value: Any) -> bool:
+def is_vector(value: Any) -> bool:
     return len(getattr(value, "shape", ())) == 1 or is_a(value, "pyarrow", "Array", "ChunkedArray")
 
 
@@ -47,17 +47,18 @@ def parts_of(argument: str, value: Any, x: Any) -> list[tuple[str, Any]]:
     if are_column_names(x, value):
         return [(str(name), name) for name in (value if is_list else [value])]
     is_table = len(getattr(value, "shape", ())) > 1 or isinstance(value, dict)
-    if argument != "covariates" and not (is_table and (isinstance(value, dict) or hasattr(value, "columns"))):
+    noun = "covariate" if argument == "covariates" else argument
+    if argument not in ("covariates", "y") and not (
+        is_table and (isinstance(value, dict) or hasattr(value, "columns"))
+    ):
         return [(name_of(value, argument), value)]
-    if is_list and all(map(_is_vector, value)) and (not value or len(value[0]) != len(value) != np.shape(x)[0]):
+    if is_list and all(map(is_vector, value)) and (not value or len(value[0]) != len(value) != np.shape(x)[0]):
         columns, names = list(value), None
     elif is_table or (is_list and all(isinstance(row, list | tuple | np.ndarray) for row in value)):
         columns, names = split_label_columns(value, argument) if np.size(value) else ([], None)
     else:
-        return [(name_of(value, "covariate"), value)]
-    names = (
-        [name_of(column, f"covariate {number}") for number, column in enumerate(columns)] if names is None else names
-    )
+        return [(name_of(value, noun), value)]
+    names = [name_of(column, f"{noun} {number}") for number, column in enumerate(columns)] if names is None else names
     return list(zip(map(str, names), columns, strict=True))
 
 

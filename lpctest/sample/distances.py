@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Flags, Floats
+from lpctest.arrays import Flags, Floats, Ints
 from lpctest.limits import require_memory
 from lpctest.messages import Message, Setting, warn
 from lpctest.sample.numbers import Table, is_a, is_sparse, read_numbers
@@ -100,6 +100,9 @@ class DistanceTable(Table):
     """A square matrix, whose entries are still to be checked."""
 
     epsilon: float = field(kw_only=True)  # the spacing near one of the type that they were made in
+
+    def _with_rows(self, rows: Ints, cells: Any) -> Table:
+        return super()._with_rows(rows, cells[:, rows])
 
     def checked(self, rows: Flags) -> Floats:
         """A new symmetric matrix, of these rows."""

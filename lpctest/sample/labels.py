@@ -1,6 +1,7 @@
 """Turn labels of any kind into codes 0, 1, ..., with −1 for a gap; and read their scores for a trend."""
 
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,6 +14,10 @@ from lpctest.arrays import Array, Codes, Flags, Floats, Ints
 from lpctest.messages import Argument, Message, quoted
 from lpctest.sample.arguments import check_column, read_vector, unknown_name
 from lpctest.sample.numbers import Table, arrow_series, is_a, is_arrow, is_gap
+
+
+class NotComparable(ValueError):
+    """These rows, or their design, leave no way to compare the classes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,9 +174,9 @@ def check_classes(labels: Labels, name: str = "y") -> None:
     sizes = labels.sizes
     n, n_classes = int(sizes.sum()), len(sizes)
     if n_classes == 0:
-        raise ValueError("No rows are left once those with missing values are omitted. Drop the columns with gaps.")
+        raise NotComparable("No rows are left once those with missing values are omitted. Drop the columns with gaps.")
     if n_classes == 1:
-        raise ValueError(f"{name} has only one class, {labels.classes[0]!r}. Pass rows from at least two classes.")
+        raise NotComparable(f"{name} has only one class, {labels.classes[0]!r}. Pass rows from at least two classes.")
     alone = int(np.sum(sizes == 1))
     if alone and all(isinstance(label, Real) for label in labels.classes):
         fractional = any(isinstance(label, float | np.floating) and not label.is_integer() for label in labels.classes)
@@ -181,7 +186,7 @@ def check_classes(labels: Labels, name: str = "y") -> None:
                 "If x and y are swapped, pass the numbers first. Otherwise bin it, or pass the labels as text."
             )
     if alone == n:
-        raise ValueError(
+        raise NotComparable(
             f"Every label in {name} is different ({n} classes in {n} rows), so there is nothing to compare. "
             "Pass the class of each row, not its identifier, and check that x and y are not swapped."
         )
@@ -194,11 +199,11 @@ def find_class(labels: Labels, wanted: Any, argument: str) -> int:
     raise unknown_name(argument, wanted, "the classes of y", labels.classes)
 
 
-def class_column(labels: Labels) -> Any:
-    """The classes as a pandas Series, which keeps those of mixed types as they are."""
+def as_series(classes: Sequence[Any]) -> Any:
+    """A pandas Series, which keeps classes of mixed types as they are."""
     import pandas as pd
 
-    return pd.Series(labels.classes, dtype=object if len(set(map(type, labels.classes))) > 1 else None)
+    return pd.Series(classes, dtype=object if len(set(map(type, classes))) > 1 else None)
 
 
 def encode_groups(groups: Any, table: Table) -> Labels:

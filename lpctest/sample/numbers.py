@@ -4,6 +4,7 @@ A number is held as a float64 plus, where that rounds, a second float64 for the 
 """
 
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from lpctest.arrays import Array, Floats, Ints
+from lpctest.arrays import Array, Codes, Floats, Ints
 from lpctest.limits import require_memory
 from lpctest.messages import Message, Setting, quoted
 from lpctest.sample.storage import Backed, check_structure, checked
@@ -63,6 +64,22 @@ class Table:
         if not isinstance(self.cells, Backed):
             return self
         return replace(self, cells=read_numbers(self.cells.read(slice(None))).cells)
+
+    def computed(self) -> "Table":
+        """In memory even if it is a Dask array, for work that needs whole rows."""
+        is_lazy = is_a(self.cells, "dask.array", "Array")
+        return replace(self, cells=read_numbers(self.cells.compute()).cells) if is_lazy else self.in_memory()
+
+    def _with_rows(self, rows: Ints, cells: Any) -> "Table":
+        remainders, names = None if self.remainders is None else self.remainders[rows], self.row_names
+        return replace(self, cells=cells, remainders=remainders, row_names=rows if names is None else names[rows])
+
+    def split(self, codes: Codes) -> Iterator["Table"]:
+        """The rows that have each code, in memory."""
+        whole = self.computed().cells
+        by_row = whole.tocsr() if is_sparse(whole) else whole
+        for rows in (np.flatnonzero(codes == code) for code in range(codes.max() + 1)):
+            yield self._with_rows(rows, by_row[rows].tocsc() if is_sparse(whole) else by_row[rows])
 
     def parts(self, columns: Any = slice(None)) -> Parts:
         """Some columns, dense, as floats and remainders."""

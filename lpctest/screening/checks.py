@@ -129,4 +129,4 @@ def check_screen(
     if plan.method and hypothesis.terms is None and (strata := comparison.design.strata):
         _check_strata(table, strata.only(comparison.rows))
     refused = (name for side in sides for own in side.hypotheses() for name in own.projection.curves.refused)
-    check_design(partial(_some_points, table, comparison), hypothesis, refused=refused)
+    check_design(partial(_some_points, table, comparison), hypothesis, refused=refused, is_whole=not sides)

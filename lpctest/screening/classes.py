@@ -20,7 +20,7 @@ from lpctest.kernels.ranks.classes import THE_REST
 from lpctest.limits import require_memory
 from lpctest.messages import Message, warn
 from lpctest.runtime.lazy import settled
-from lpctest.sample.labels import Labels, class_column, find_class
+from lpctest.sample.labels import Labels, find_class
 from lpctest.sample.metrics import read_metric
 from lpctest.sample.numbers import Table
 from lpctest.screening.checks import check_screen
@@ -29,7 +29,7 @@ from lpctest.screening.features import read_features, score_each_column
 from lpctest.screening.plain import score_plainly
 from lpctest.screening.plan import DEFAULT_RESAMPLES, Comparison, Plan, make_plan
 from lpctest.screening.scanning import ClassSplits
-from lpctest.screening.scores import Scores, table_columns, untested_scores
+from lpctest.screening.scores import Scores, feature_index, ranking, table_columns, untested_scores
 from lpctest.screening.under_design import score_under_design
 
 if TYPE_CHECKING:
@@ -181,7 +181,7 @@ def screen_classes(
         DesignArguments(strata, clusters, blocks, covariates),
         read_metric(None, "euclidean", proportions),
     )
-    table, whole = read_features(x, y, layer, plan, design, metric=distance)
+    table, whole = read_features(x, y, layer, plan, design, distance)
     labels = whole.labels
     against = THE_REST if reference is None else find_class(labels, reference, "reference")
     codes = [code for code in range(len(labels.classes)) if code != against]
@@ -195,17 +195,11 @@ def screen_classes(
     if plan.confidence_level:
         point_out_few_units(count for side in sides for count in side.unit_counts())
     aucs, *of_sides = markers.reshape(table.shape[1], len(codes), -1).T.reshape(markers.shape[1], -1)
-    parts = [table_columns(family, adjust, by_pvalues=whole.design.restricts) for family in scores]
+    parts = [table_columns(family, ranking(family, whole.design.restricts), adjust) for family in scores]
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} | {"auc": aucs}
     columns["method"] = np.concatenate([family.pvalues.method_names for family in scores])
     columns |= dict(zip(SIDE_COLUMNS, of_sides, strict=True))
     columns |= limit_columns(np.concatenate([family.limits for family in scores]))
-    features = pd.RangeIndex(table.shape[1]) if table.names is None else pd.Index(table.names).to_flat_index()
-    # Levels in the rows' own order keep the index sorted for pandas, whatever the classes' order is.
-    numbers, names = features.factorize(use_na_sentinel=False)
-    index = pd.MultiIndex(
-        [pd.Index(class_column(labels).iloc[codes]), names],
-        [np.repeat(np.arange(len(codes)), len(numbers)), np.tile(numbers, len(codes))],
-        names=["class", "feature"],
-    )
-    return with_attributes(pd.DataFrame(columns, index), distance, None if whole.is_plain else whole.hypothesis)
+    features = range(table.shape[1]) if table.names is None else table.names
+    index = feature_index(labels.only(labels.codes != against), "class", [features] * len(codes))
+    return with_attributes(pd.DataFrame(columns, index), distance, () if whole.is_plain else whole.hypotheses())

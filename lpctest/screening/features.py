@@ -1,7 +1,8 @@
 """Rank many numeric features against one label."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -9,14 +10,13 @@ from lpctest.arrays import Floats, Seed
 from lpctest.design import NO_DESIGN, Design, DesignArguments
 from lpctest.design.exchangeability import rows_by
 from lpctest.design.gaps import count_omitted
-from lpctest.design.study import read_study
+from lpctest.design.study import Study, read_study
 from lpctest.inference.diagnostics import point_out_floor
 from lpctest.inference.interval import point_out_few_units
 from lpctest.inference.multiplicity import check_adjustment
 from lpctest.inference.null.rule import check_method
 from lpctest.inference.results import with_attributes
-from lpctest.messages import Argument, Message, Setting
-from lpctest.runtime.lazy import in_memory
+from lpctest.messages import Argument, Message, Setting, each_warning_once
 from lpctest.sample.columns import column_named, is_annotated
 from lpctest.sample.counts import as_proportions
 from lpctest.sample.labels import Labels, check_classes, encode_groups
@@ -27,7 +27,7 @@ from lpctest.screening.checks import check_screen
 from lpctest.screening.plain import score_plainly
 from lpctest.screening.plan import DEFAULT_RESAMPLES, Comparison, Plan, make_plan
 from lpctest.screening.scanning import ClassSplits
-from lpctest.screening.scores import Scores, join_scores, score_table
+from lpctest.screening.scores import Scores, feature_index, join_scores, ranking, score_table
 from lpctest.screening.under_design import score_under_design
 from lpctest.screening.vectors import score_groups
 
@@ -37,28 +37,26 @@ if TYPE_CHECKING:
 _LEVELS_BESIDE_GAPS = 1024  # to which a mixed column's ranks are rounded, since they then take the cubic pass
 
 
-def read_features(
-    x: Any,
-    y: Any,
-    layer: str | None,
-    plan: Plan,
-    arguments: DesignArguments = NO_DESIGN,
-    scores: Any = None,
-    metric: Metric = EUCLIDEAN,
-) -> tuple[Table, Comparison]:
-    """Check x, y, the design and any scores. A design that changes nothing is dropped."""
-    table, given, design = read_study(x, y, layer, plan.nan_policy, arguments, scores, metric)
+def compare_features(study: Study, plan: Plan, metric: Metric = EUCLIDEAN) -> tuple[Table, Comparison]:
+    """A design that changes nothing is dropped."""
+    table, given, design, _ = study
     labels = given.only(~design.gaps) if design.gaps.any() else given
     check_classes(labels)
     count_omitted(given, ~labels.gaps)
     if metric.proportions:
-        table = as_proportions(in_memory(table), ~labels.gaps)
+        table = as_proportions(table.computed(), ~labels.gaps)
     comparison = Comparison(labels, design)
     if comparison.is_plain or (hypothesis := comparison.hypothesis or comparison.checked_hypothesis()).is_free:
         return table, Comparison(labels, Design())
     if plan.method:
         check_method(plan.method, hypothesis)
     return table, comparison
+
+
+def read_features(
+    x: Any, y: Any, layer: str | None, plan: Plan, arguments: DesignArguments = NO_DESIGN, metric: Metric = EUCLIDEAN
+) -> tuple[Table, Comparison]:
+    return compare_features(read_study(x, y, layer, plan.nan_policy, arguments, None, metric), plan, metric)
 
 
 def score_each_column(table: Table, comparison: Comparison, plan: Plan) -> Scores:
@@ -70,19 +68,17 @@ def score_each_column(table: Table, comparison: Comparison, plan: Plan) -> Score
     return score_groups(table, comparison, list(np.arange(table.shape[1])[:, None]), plan)
 
 
-def _read_groups(x: Any, table: Table, groups: Any) -> Labels | None:
+def read_groups(x: Any, table: Table, groups: Any) -> Labels | None:
     if isinstance(groups, str) and is_annotated(x):
         groups = column_named("groups", groups, x.var, "the columns of x.var")
     return None if groups is None else encode_groups(groups, table)
 
 
-def score_features(
-    x: Any, table: Table, comparison: Comparison, groups: Any, plan: Plan
-) -> tuple[Scores, Any, Labels | None]:
-    """The scores, their names, and each column's group. The table is that of x."""
-    if (grouping := _read_groups(x, table, groups)) is None:
-        return score_each_column(table, comparison, plan), table.names, None
-    return score_groups(table, comparison, rows_by(grouping.codes), plan), list(grouping.classes), grouping
+def score_features(table: Table, comparison: Comparison, grouping: Labels | None, plan: Plan) -> tuple[Scores, Any]:
+    """The scores of the columns or of their groups, and their names."""
+    if grouping is None:
+        return score_each_column(table, comparison, plan), table.names
+    return score_groups(table, comparison, rows_by(grouping.codes), plan), list(grouping.classes)
 
 
 def _score_mixed(
@@ -104,6 +100,27 @@ def _score_mixed(
     names = grouping.classes if grouping else range(mixed.shape[1]) if mixed.names is None else mixed.names
     in_order = np.argsort(np.concatenate([singles, others]))
     return join_scores(parts).view(in_order), [names[own] for own in features.tolist()], table
+
+
+class _Screened(NamedTuple):
+    scores: Scores
+    names: Any
+    comparison: Comparison
+
+    @property
+    def features(self) -> Any:
+        return range(len(self.scores.statistic)) if self.names is None else self.names
+
+
+def _screen_level(study: Study, grouping: Labels | None, plan: Plan, metric: Metric) -> _Screened:
+    table, comparison = compare_features(study, plan, metric)
+    if isinstance(table, MixedTable):
+        found, names, table = _score_mixed(table, comparison, grouping, plan)
+        check_screen(table, comparison, replace(plan, nan_policy="raise"), [found])
+    else:
+        found, names = score_features(table, comparison, grouping, plan)
+        check_screen(table, comparison, plan, [found], grouping and names)
+    return _Screened(found, names, comparison)
 
 
 def screen(
@@ -128,6 +145,7 @@ def screen(
     confidence_level: float | None = None,
     metric: str = "euclidean",
     proportions: bool = False,
+    by: Any = None,
 ) -> "pd.DataFrame":
     """Score and test each column of x, or each group of columns, against the labels y.
 
@@ -140,7 +158,7 @@ def screen(
         Numbers of shape (n, p): an array, a DataFrame, a SciPy sparse matrix, a memory map, a Dask array, or
         an AnnData, backed or not, or its `.raw`.
     y
-        n labels of any kind, or the name of a column of x or of its `.obs`.
+        n labels of any kind, or the name of a column of x or of its `.obs`. Several columns are crossed.
     measure
         "lpc", "gini", "kernel_gini" or "correlation_ratio".
     groups
@@ -179,6 +197,9 @@ def screen(
         value. The ranks are then by p-value.
     proportions
         First divide each row by its total. Sparse input stays sparse, but one that is in a file is read whole.
+    by
+        Another factor, such as the cell type, or its name. The screen is repeated in each of its levels, and one
+        adjustment covers them all. A level with nothing to compare is named in a warning, and skipped.
 
     Returns
     -------
@@ -189,6 +210,8 @@ def screen(
         Ties rank in input order. Constant features come after all others.
         A feature that gaps leave with nothing to compare comes last of all, has NaN, and is left out of the adjustment.
         With a `confidence_level`, `estimate`, `low` and `high` come last.
+        With `by`, the index is (`by`, `feature`), and the ranks are within each level.
+        `attrs["varies"]` says if the label was tested within subjects.
         `attrs["curves"]` names any covariates whose curves the p-values and intervals allow for.
 
     See Also
@@ -224,19 +247,22 @@ def screen(
                 ".",
             )
         )
-    table, comparison = read_features(x, y, layer, plan, design, scores, distance)
-    if isinstance(table, MixedTable):
-        found, names, table = _score_mixed(table, comparison, _read_groups(x, table, groups), plan)
-        check_screen(table, comparison, replace(plan, nan_policy="raise"), [found])
-    else:
-        found, names, grouping = score_features(x, table, comparison, groups, plan)
-        check_screen(table, comparison, plan, [found], grouping and names)
+    study = read_study(x, y, layer, nan_policy, design, scores, distance, by)
+    grouping = read_groups(x, study.table, groups)
+    plan = plan.for_family(len(study.by.classes) * study.table.shape[1]) if study.by else plan
+    with each_warning_once():
+        parts, levels = study.in_each_level(partial(_screen_level, grouping=grouping, plan=plan, metric=distance))
+    comparisons, found = [part.comparison for part in parts], join_scores([part.scores for part in parts])
     if plan.method:
-        point_out_floor(found.pvalues, comparison.hypotheses(), plan.rule(), adjust, "feature")
+        hypotheses = (own for comparison in comparisons for own in comparison.hypotheses())
+        point_out_floor(found.pvalues, hypotheses, plan.rule(), adjust, "feature")
     if plan.confidence_level:
-        point_out_few_units(comparison.unit_counts())
-    scored = score_table(found, names, adjust, by_pvalues=comparison.design.restricts or distance.name == "mixed")
-    return with_attributes(scored, distance, None if comparison.is_plain else comparison.hypothesis)
+        point_out_few_units(count for comparison in comparisons for count in comparison.unit_counts())
+    by_pvalues = study.design.restricts or distance.name == "mixed"
+    ranks = np.concatenate([ranking(part.scores, by_pvalues) for part in parts])
+    names = parts[0].names if levels is None else feature_index(levels, "by", [own.features for own in parts])
+    hypotheses = (own for comparison in comparisons if not comparison.is_plain for own in comparison.hypotheses())
+    return with_attributes(score_table(found, ranks, names, adjust), distance, hypotheses)
 
 
 def lpc_classif(x: Any, y: Any) -> tuple[Floats, Floats]:

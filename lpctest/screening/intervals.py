@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from lpctest.adjustment import observe_sample
-from lpctest.adjustment.residuals import curved_column_residuals
+from lpctest.adjustment import observe_residuals
+from lpctest.adjustment.residuals import Residuals, curved_column_residuals
 from lpctest.arrays import Flags, Floats, Ints, split
-from lpctest.design.study import Sample
 from lpctest.design.units import is_plain
 from lpctest.estimators.measures import LPC
 from lpctest.geometry import read_sampling
@@ -117,6 +116,6 @@ def group_limits(points: Points, comparison: Comparison, level: float) -> Floats
     hypothesis, units = comparison.hypothesis, comparison.units
     if hypothesis is None or units is None:
         return unknown_limits(1, level)
-    sample = Sample(points, hypothesis.labels, hypothesis)
-    geometry, observation, _ = observe_sample(sample, read_sampling(None), np.random.default_rng(0))
+    residuals = Residuals.of(points, hypothesis.terms)
+    geometry, observation, _ = observe_residuals(residuals, hypothesis, read_sampling(None), np.random.default_rng(0))
     return limits_of(fit_interval_model(geometry, observation, hypothesis, units), level)[None]

@@ -8,7 +8,7 @@ import numpy as np
 
 from lpctest.arrays import Flags, Seed
 from lpctest.design import Design
-from lpctest.design.hypothesis import Hypothesis, NotComparable, read_hypothesis
+from lpctest.design.hypothesis import Hypothesis, read_hypothesis
 from lpctest.design.units import UnitCount, Units, independent_units
 from lpctest.estimators.measures import Measure, check_sigma2, read_measure
 from lpctest.inference.interval import layout_of
@@ -19,7 +19,7 @@ from lpctest.inference.null.permutations import draw_seed
 from lpctest.inference.null.rule import METHODS, Rule, quick_rule, read_rule
 from lpctest.messages import Argument, Message
 from lpctest.sample.arguments import check_choice, check_flag, make_generator
-from lpctest.sample.labels import Labels
+from lpctest.sample.labels import Labels, NotComparable
 
 DEFAULT_RESAMPLES = 1_999_999  # a ceiling, below which `Plan.rule` chooses
 
@@ -129,9 +129,15 @@ class Comparison:
         """The same comparison on those of its rows that are among these."""
         return self if rows[self.rows].all() else Comparison(self.labels.only(rows), self.design)
 
+    def is_ranked_as(self, other: "Comparison | None") -> bool:
+        """Whether another comparison under this design has the same rows and blocks."""
+        if other is None or not (self.hypothesis and other.hypothesis):
+            return False
+        return self.hypothesis.varies == other.hypothesis.varies and np.array_equal(self.rows, other.rows)
+
     def is_fitted_as(self, other: "Comparison | None") -> bool:
-        """Whether another comparison under this design has the same rows and curves, and so the same residuals."""
-        if other is None or not (self.hypothesis and other.hypothesis) or not np.array_equal(self.rows, other.rows):
+        """Whether it also has the same curves, and so the same residuals."""
+        if not (other and self.hypothesis and other.hypothesis and self.is_ranked_as(other)):
             return False
         return np.array_equal(self.hypothesis.projection.bends, other.hypothesis.projection.bends)
 

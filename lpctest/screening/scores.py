@@ -9,6 +9,7 @@ from lpctest.arrays import Array, Flags, Floats, Ints
 from lpctest.inference.interval.confidence_limits import limit_columns, unknown_limits
 from lpctest.inference.multiplicity import adjusted
 from lpctest.inference.null.pvalues import Method, PValues, from_logs, unknown_pvalues
+from lpctest.sample.labels import Labels, as_series
 from lpctest.screening.plan import Plan
 
 if TYPE_CHECKING:
@@ -96,22 +97,32 @@ def ranking(scores: Scores, by_pvalues: bool = False) -> Ints:
     return ranks
 
 
-def table_columns(scores: Scores, adjust: str | None, by_pvalues: bool) -> dict[str, Array]:
+def table_columns(scores: Scores, ranks: Ints, adjust: str | None) -> dict[str, Array]:
     """Those that every screen starts with."""
     return {
         "statistic": scores.statistic,
         "pvalue": scores.pvalue,
         "adjusted_pvalue": adjusted(scores.pvalues, adjust),
-        "rank": ranking(scores, by_pvalues),
+        "rank": ranks,
         "n_samples": scores.n_samples,
         "log_pvalue": scores.log_pvalue,
     }
 
 
-def score_table(scores: Scores, names: Any, adjust: str | None, by_pvalues: bool = False) -> "pd.DataFrame":
-    """The table that a screen returns, with the adjusted p-values and the ranks."""
+def feature_index(levels: Labels, title: str, features: list[Any]) -> "pd.MultiIndex":
+    """Of each level's features. Its levels are in the rows' own order, which keeps it sorted for pandas."""
+    import pandas as pd
+
+    first, *others = (pd.Index(own).to_flat_index() for own in features)
+    numbers, names = first.append(others).factorize(use_na_sentinel=False)
+    of_rows = np.repeat(np.arange(len(features)), list(map(len, features)))
+    return pd.MultiIndex([pd.Index(as_series(levels.classes)), names], [of_rows, numbers], names=[title, "feature"])
+
+
+def score_table(scores: Scores, ranks: Ints, names: Any, adjust: str | None) -> "pd.DataFrame":
+    """The table that a screen returns, with the adjusted p-values."""
     import pandas as pd
 
     index = names.copy() if isinstance(names, pd.Index) else names
-    columns = table_columns(scores, adjust, by_pvalues) | {"method": scores.pvalues.method_names}
+    columns = table_columns(scores, ranks, adjust) | {"method": scores.pvalues.method_names}
     return pd.DataFrame(columns | limit_columns(scores.limits), index=index)

@@ -10,7 +10,7 @@ from lpctest.sample.arguments import check_flag
 from lpctest.sample.columns import check_aligned, is_annotated, read_table
 from lpctest.sample.numbers import is_sparse
 from lpctest.sample.storage import check_structure
-from lpctest.screening.features import read_features, score_features
+from lpctest.screening.features import read_features, read_groups, score_features
 from lpctest.screening.plan import DEFAULT_RESAMPLES, make_plan
 from lpctest.screening.scores import ranking
 from lpctest.screening.selection import how_many, select_columns
@@ -119,9 +119,8 @@ class LPCSelector(Stored, SelectorMixin, BaseEstimator):
             keys[chosen] = np.arange(-len(chosen), 0)
             ranks = np.argsort(np.argsort(keys)) + 1
         else:
-            scores, _, grouping = score_features(
-                numbers, *read_features(numbers, labels, None, plan), self.groups, plan
-            )
+            table, comparison = read_features(numbers, labels, None, plan)
+            scores, _ = score_features(table, comparison, grouping := read_groups(numbers, table, self.groups), plan)
             ranks, self.k_ = ranking(scores), how_many(self.k, checked.shape[0], len(scores.statistic))
         of_column = slice(None) if grouping is None else grouping.codes
         self.scores_, self.ranking_ = scores.statistic[of_column], ranks[of_column]

@@ -1,16 +1,17 @@
 """Score single columns by LPC under strata, clusters, blocks or covariates."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from lpctest.adjustment import observed_contrasts
 from lpctest.adjustment.ranked_columns import RankedColumns
-from lpctest.adjustment.residuals import curved_columns
+from lpctest.adjustment.residuals import Residuals, curved_columns
 from lpctest.adjustment.subjects import N_COSINES, pool_columns, weigh_subjects
 from lpctest.arrays import Flags, Floats, Ints, split_by_cost
 from lpctest.design.hypothesis import Hypothesis
+from lpctest.inference.null.geometry_tests import flip_test
 from lpctest.inference.null.permutations import SharedPermutations
 from lpctest.inference.null.pvalues import Method, PValues, from_logs
 from lpctest.inference.null.rule import Formulas, Tests, find_pvalues
@@ -19,6 +20,7 @@ from lpctest.inference.null.tails import BlockFormulas, PilotFormulas, effective
 from lpctest.kernels.ranks.columns import Faults
 from lpctest.runtime import costs
 from lpctest.sample.numbers import Table, is_sparse
+from lpctest.sample.points import Points
 from lpctest.screening.driver import ColumnScorer, Scored, score_columns
 from lpctest.screening.intervals import limits_under_design
 from lpctest.screening.plan import Comparison, Plan
@@ -113,6 +115,12 @@ class _DesignScorer(ColumnScorer):
         if not self.plan.method:
             return scores
         terms = hypothesis.projection
+        if hypothesis.flipped is not None:
+            for place in np.flatnonzero(informs):
+                points = Points(*table.parts([columns[place]])).keep(comparison.rows)
+                test = flip_test(Residuals.of(points, terms).curved, hypothesis, self.plan.seed, keep=False)
+                scores.pvalues.put([place], find_pvalues(test, self.plan.column_rule(len(terms.block_sizes)))[0])
+            return scores
         if ranked.residuals is not None and len(curved := curved_columns(ranked.residuals, terms)):
             again = rank_beside_curves(table, columns.start + curved, comparison.rows, terms, self.plan.aligned)
             informs[curved], is_left = False, _informs(again)
@@ -148,13 +156,13 @@ class _DesignScorer(ColumnScorer):
         count, step = len(columns), self.n_families
         scores, aucs = new_scores(np.full(count * step, np.nan), 0, 0), np.full(count * step, np.nan)
         found = Scored(scores, aucs, Faults(*np.zeros((2, count), np.int64)), np.empty(0))
-        ranked, ranked_rows = None, np.empty(0, bool)
+        ranked, last = None, None
         for family, comparison in enumerate(self.comparisons):
             if (hypothesis := comparison.hypothesis) is None:
                 continue
-            if ranked is None or not np.array_equal(ranked_rows, comparison.rows):
+            if ranked is None or not comparison.is_ranked_as(last):
                 ranked = rank_columns(table, columns, comparison.rows, hypothesis.projection, self.plan.aligned)
-                ranked_rows = comparison.rows
+                last = comparison
             places = np.arange(count) * step + family
             scores.put(places, self._test(ranked, table, columns, comparison, self.store))
             aucs[places] = self._aucs(ranked, table, columns, comparison.rows, hypothesis)
@@ -181,4 +189,6 @@ def score_under_design(
     table: Table, comparisons: list[Comparison], plan: Plan, splits: ClassSplits | None = None
 ) -> tuple[list[Scores], Floats]:
     """As `score_columns`, with a family for each comparison. Pass the splits if they are each class's."""
+    if any(own.as_given for comparison in comparisons for own in comparison.hypotheses()):
+        plan = replace(plan, aligned=True)  # as a formula's term is
     return score_columns(table, _DesignScorer(plan.for_family(table.shape[1]), splits, comparisons))

@@ -30,7 +30,15 @@ from lpctest.screening.intervals import group_limits
 from lpctest.screening.plain import score_plainly
 from lpctest.screening.plan import DEFAULT_RESAMPLES, Comparison, Plan, make_plan
 from lpctest.screening.scanning import ClassSplits
-from lpctest.screening.scores import Scores, join_scores, new_scores, score_table, uninformative_scores, untested_scores
+from lpctest.screening.scores import (
+    Scores,
+    join_scores,
+    new_scores,
+    ranking,
+    score_table,
+    uninformative_scores,
+    untested_scores,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +66,7 @@ def _score_geometry(
             whole = plan.measure.geometry(residuals.curved, plan.sigma2)
         if hypothesis.straight is not hypothesis:
             geometry = partial_geometry(whole, hypothesis)
-        test = geometry_test(geometry, hypothesis, statistic, seed, keep=False)
+        test = geometry_test(geometry, hypothesis, statistic, seed, keep=False, residuals=residuals.curved)
         scores.pvalues.put(slice(None), find_pvalues(test, plan.rule())[0])
     return scores
 
@@ -239,4 +247,4 @@ def screen_labels(
     if plan.method:
         hypotheses = (own for column in columns for own in Comparison(column, Design()).hypotheses())
         point_out_floor(scores.pvalues, hypotheses, plan.rule(), adjust, "label")
-    return with_attributes(score_table(scores, names, adjust), distance)
+    return with_attributes(score_table(scores, ranking(scores), names, adjust), distance)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpctest.adjustment.flips import Flips
+from lpctest.adjustment.flips import observe_flips
 from lpctest.adjustment.subjects import pool_geometry, weigh_subjects
 from lpctest.arrays import Floats, Ints
 from lpctest.design.exchangeability import Exchangeability
@@ -27,6 +27,7 @@ from lpctest.inference.null.rule import Rule, Tests, find_pvalues
 from lpctest.inference.null.sorted_columns import ColumnFormulas
 from lpctest.inference.null.statistics import flip_statistic, geometry_statistic, subject_statistic
 from lpctest.inference.null.tails import PilotFormulas, effective_size_of_scores, log_tail_of_geometry
+from lpctest.sample.points import Points
 
 _BARS = 60  # of a histogram
 _LEAST_SHOWN = 1e-4  # the probability of a table that still widens it
@@ -114,8 +115,12 @@ def geometry_test(
     *,
     correction: bool = True,
     keep: bool = True,
+    residuals: Points | None = None,
 ) -> SharedTests:
-    """It permutes the rows or, under clusters, the subjects. `keep` is that of `SharedPermutations`."""
+    """It permutes the rows or the subjects, or flips the signs of `residuals`. `keep` is as in `SharedPermutations`."""
+    if hypothesis.flipped is not None:
+        assert residuals is not None
+        return flip_test(residuals, hypothesis, seed, keep)
     make_statistic: Callable[[], Statistic] = partial(geometry_statistic, geometry, hypothesis)
     if subjects := hypothesis.subjects:
         pooled = pool_geometry(geometry.unadjusted, subjects)
@@ -131,10 +136,13 @@ def geometry_test(
     return SharedTests(engine, formulas)
 
 
-def flip_test(flips: Flips, rng: np.random.Generator) -> SharedTests:
-    """A term's test, whose permutations give each unit a sign."""
+def flip_test(
+    residuals: Points, hypothesis: Hypothesis, seed: int | np.random.Generator, keep: bool = True
+) -> SharedTests:
+    """The test of a hypothesis whose units are flipped: a permutation gives each a sign."""
+    flips = observe_flips(residuals, hypothesis)
     engine = SharedPermutations(
-        Exchangeability.of_signs(len(flips.scores)), 1, partial(flip_statistic, flips), rng, keep=True
+        Exchangeability.of_signs(len(flips.scores)), 1, partial(flip_statistic, flips), seed, keep
     )
     return SharedTests(engine, PilotFormulas(engine))
 

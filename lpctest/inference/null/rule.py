@@ -169,5 +169,5 @@ def quick_rule(method: str, most: int) -> Rule:
 def check_method(method: str, hypothesis: Hypothesis) -> None:
     """Refuse an asymptotic p-value under a design that has none."""
     if method == "asymptotic" and not (hypothesis.is_free or hypothesis.has_blocks_alone):
-        ignored = f"The asymptotic distribution ignores {' and '.join(hypothesis.design.names)}. Use "
+        ignored = f"The asymptotic distribution ignores {' and '.join(hypothesis.given.names)}. Use "
         raise ValueError(Message(ignored, Setting("method", "permutation"), " or 'auto'."))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from lpctest.adjustment.residuals import Residuals
 from lpctest.arrays import Seed
 from lpctest.design import DesignArguments
 from lpctest.design.study import read_sample
@@ -10,10 +11,10 @@ from lpctest.geometry import read_sampling
 from lpctest.inference.diagnostics import run_diagnostics
 from lpctest.inference.independence import rule_for_route
 from lpctest.inference.null.constants import LEVEL
-from lpctest.inference.null.geometry_tests import geometry_test
+from lpctest.inference.null.geometry_tests import flip_test, geometry_test
 from lpctest.inference.null.rule import read_rule
 from lpctest.inference.omnibus.combination import find_omnibus_pvalues
-from lpctest.inference.omnibus.views import Views, observe_views
+from lpctest.inference.omnibus.views import Views, observe_views, views_as_columns
 from lpctest.inference.results import Summary, describe_curves, describe_method, describe_sample, format_pvalue
 from lpctest.sample.arguments import make_generator
 from lpctest.sample.metrics import read_metric
@@ -43,7 +44,9 @@ class OmnibusResult(Summary):
     views
         A DataFrame with a row for each view: its `statistic`, between 0 and 1; its own `pvalue`; and its
         `adjusted_pvalue`, which allows for having looked at all four. Go by the last.
-    n_samples, classes, class_sizes, n_resamples, adjusted_for, route, route_size, curves, omitted, metric, proportions
+    n_samples, classes, class_sizes, n_resamples, adjusted_for, route, route_size, curves, omitted
+        As in `IndependenceResult`.
+    metric, proportions, varies
         As in `IndependenceResult`.
 
     See Also
@@ -81,6 +84,7 @@ class OmnibusResult(Summary):
     omitted: tuple[int, ...] = field(default=(), kw_only=True)
     metric: str = field(default="euclidean", kw_only=True)
     proportions: bool = field(default=False, kw_only=True)
+    varies: str = field(default="", kw_only=True)
 
     @property
     def views(self) -> "pd.DataFrame":
@@ -196,7 +200,13 @@ def omnibus_test(
     sample = read_sample(x, y, nan_policy, layer=layer, design=design, metric=distance)
     hypothesis = sample.hypothesis
     views, route = observe_views(sample, sampling, generator)
-    alone = [geometry_test(geometry, hypothesis, statistic, generator) for geometry, statistic in views]
+    if hypothesis.flipped is None:
+        alone = [geometry_test(geometry, hypothesis, statistic, generator) for geometry, statistic in views]
+    else:
+        residuals = (
+            Residuals.of(own, hypothesis.terms).curved for own in views_as_columns(sample.points, hypothesis.flipped)
+        )
+        alone = [flip_test(own, hypothesis, generator) for own in residuals]
     combined, own, adjusted, n_permutations = find_omnibus_pvalues(
         alone, rule_for_route(rule, sampling, route), generator
     )
@@ -212,12 +222,13 @@ def omnibus_test(
         adjusted_for=hypothesis.design.adjusted_for,
         route=route.name,
         route_size=route.size,
-        _design=hypothesis.design.names,
+        _design=hypothesis.given.names,
         _statistics=tuple(statistic for _, statistic in views),
         _pvalues=tuple(own.values.tolist()),
         _adjusted=tuple(adjusted.values.tolist()),
         _log_adjusted=tuple(adjusted.logs.tolist()),
         curves=hypothesis.curves,
         omitted=sample.omitted,
+        varies=hypothesis.varies,
         **distance.fields,
     )

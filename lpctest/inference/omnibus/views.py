@@ -52,17 +52,21 @@ class Views(NamedTuple):
     neighbours: Geometry
 
 
+def _depth_ranks(sums: Floats) -> Floats:
+    return ranks_of(np.rint(sums / float(_DEPTH_STEP * np.median(sums) or 1e-100))).by_row
+
+
 def _depth(sums: Floats) -> Scores:
     """Kruskal and Wallis's statistic, on how far each row lies from the others."""
-    return Scores(ranks_of(np.rint(sums / float(_DEPTH_STEP * np.median(sums) or 1e-100))).by_row)
+    return Scores(_depth_ranks(sums))
 
 
 def _depth_in(geometry: Geometry, n: int) -> Scores:
     return _depth(geometry.products.summed_distances(np.arange(n, dtype=np.int32), np.zeros(n, np.int32))[:, 0])
 
 
-def _depth_among_strangers(points: Points, subjects: Codes) -> Scores:
-    """Under clusters: by a row's median distance to one row of each other subject.
+def _distances_to_strangers(points: Points, subjects: Codes) -> Floats:
+    """By [subject, row]: to one row of each other subject, and NaN for a row's own.
 
     A large subject's rows would look central in any sum over all the rows, and sizes can follow the label.
     """
@@ -73,7 +77,7 @@ def _depth_among_strangers(points: Points, subjects: Codes) -> Scores:
     rows = CentredRows(points.stacked(), firsts[np.concatenate([groups[references], groups])])
     squares = rows.squares(slice(len(references)), slice(len(references), None))
     squares[subjects[references, None] == subjects] = np.nan
-    return _depth(np.sqrt(np.nanmedian(squares, axis=0)))
+    return np.sqrt(squares)
 
 
 def _unlikeness(start: float, decay: float, dissimilarities: Floats) -> Floats:
@@ -152,7 +156,19 @@ def _views_of(
     else:
         views = _of_sampled_vertices(residuals, columns, hypothesis.labels, rng)
     clusters = hypothesis.design.clusters
-    return views._replace(depth=_depth_among_strangers(residuals, clusters.codes)) if clusters else views
+    if clusters is None:
+        return views
+    return views._replace(depth=_depth(np.nanmedian(_distances_to_strangers(residuals, clusters.codes), axis=0)))
+
+
+def views_as_columns(points: Points, subjects: Codes) -> list[Points]:
+    """For a label within subjects, whose test is of a shift: columns in which each view's difference is one."""
+    distances = _distances_to_strangers(points, subjects)
+    depths = np.nanmedian(distances, axis=0)
+    distances = np.where(np.isnan(distances), depths, distances)
+    ranks = [rank_column(points.columns(slice(column, column + 1))).by_row for column in range(points.n_columns)]
+    unlikeness = _unlikeness_for(distances)(distances)
+    return [points, *(Points(np.transpose(own)) for own in (ranks, [_depth_ranks(depths)], unlikeness))]
 
 
 def _has_curved_columns(points: Points, terms: Terms | None) -> bool:

@@ -1,27 +1,38 @@
 """The test for a difference in spread."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from lpctest.adjustment import adjusted_geometry
+from lpctest.adjustment.residuals import Residuals
 from lpctest.arrays import Floats, Seed
 from lpctest.design import DesignArguments
 from lpctest.design.exchangeability import in_mixed_groups
+from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.study import Sample, read_sample
 from lpctest.geometry.scores import Scores
 from lpctest.inference.design_checks import check_design
 from lpctest.inference.diagnostics import point_out_floor
 from lpctest.inference.null.constants import LEVEL
-from lpctest.inference.null.geometry_tests import find_outcome, geometry_test
-from lpctest.inference.null.rule import read_rule
-from lpctest.inference.results import Summary, describe_classes, describe_method, describe_sample, format_pvalue
+from lpctest.inference.null.geometry_tests import Outcome, find_outcome, geometry_test
+from lpctest.inference.null.rule import Rule, read_rule
+from lpctest.inference.results import (
+    Summary,
+    describe_classes,
+    describe_curves,
+    describe_method,
+    describe_sample,
+    format_pvalue,
+)
+from lpctest.inference.spread.covariates import in_bands, with_categories_as_blocks
 from lpctest.inference.spread.scores import FEWEST_UNITS, SpreadLayout, in_parts, read_cells, spread_scores
 from lpctest.messages import printable, warn
 from lpctest.sample.arguments import check_flag, make_generator
-from lpctest.sample.labels import Labels
+from lpctest.sample.labels import Labels, NotComparable
 from lpctest.sample.metrics import read_metric
+from lpctest.sample.points import Points
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +56,7 @@ class SpreadResult(Summary):
         The p-value and its natural logarithm.
     spreads
         A Series, indexed by class: the median distance between two of its rows, by the metric.
-    method, n_samples, classes, class_sizes, n_resamples, adjusted_for, omitted, metric, proportions
+    method, n_samples, classes, class_sizes, n_resamples, adjusted_for, omitted, metric, proportions, varies, curves
         As in `IndependenceResult`.
     part_size
         With `approximate=True`, the most rows or subjects that were compared with each other; 0 for all.
@@ -81,6 +92,8 @@ class SpreadResult(Summary):
     omitted: tuple[int, ...] = field(default=(), kw_only=True)
     metric: str = field(default="euclidean", kw_only=True)
     proportions: bool = field(default=False, kw_only=True)
+    varies: str = field(default="", kw_only=True)
+    curves: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def _medians(self) -> list[float]:
@@ -114,6 +127,7 @@ class SpreadResult(Summary):
                 "spreads": f"{spreads}: the median distance between two rows",
             }
             | describe_sample(self)
+            | describe_curves(self.curves)
             | sampled
         )
 
@@ -123,7 +137,7 @@ def _refuse_small_classes(labels: Labels, cells: SpreadLayout, has_blocks: bool)
         count = int(cells.n_units[labels.codes == small[0]].max())
         where = " in any one block" if has_blocks and not cells.are_matched else ""
         others = f", and is one of {len(small):,} small classes" if len(small) > 1 else ""
-        raise ValueError(
+        raise NotComparable(
             f"Class {printable(repr(labels.classes[small[0]]))} has only {count} {cells.unit_name}{'s' * (count > 1)}"
             f"{where}{others}. A spread needs at least {FEWEST_UNITS}. Leave out or merge the small classes."
         )
@@ -146,16 +160,16 @@ def _point_out_small_classes(labels: Labels, cells: SpreadLayout, blocks: Labels
 
 
 def _rows_with_a_spread(sample: Sample) -> tuple[Sample, SpreadLayout]:
-    design = sample.hypothesis.design
+    design = sample.design
     cells = read_cells(sample.labels, design)
-    if (
-        cells.are_matched
-        and design.blocks
-        and not (kept := in_mixed_groups(sample.labels.codes, design.blocks.codes)).all()
-    ):
+    is_within = design.is_within_subjects(sample.labels)
+    sets, name = (design.clusters, "subject") if is_within else (design.blocks if cells.are_matched else None, "block")
+    if sets and not (kept := in_mixed_groups(sample.labels.codes, sets.codes)).all():
+        if not kept.any():
+            raise NotComparable("Each block has only one class. For repeated measures, pass the subjects as clusters.")
         warn(
-            f"{np.count_nonzero(~kept):,} of {len(kept):,} rows were left out, because their block has only one class. "
-            "Rows are compared across such small blocks, so each class must have the same ones."
+            f"{np.count_nonzero(~kept):,} of {len(kept):,} rows were left out, because their {name} has only one "
+            f"class. Rows are compared across the {name}s, so each class must have the same ones."
         )
         return _rows_with_a_spread(sample.keep(kept))
     _refuse_small_classes(sample.labels, cells, design.blocks is not None)
@@ -175,6 +189,41 @@ def _quantiles(labels: Labels, by_cell: list[tuple[int, Floats]]) -> tuple[tuple
     return tuple(tuple(np.quantile(np.concatenate(parts), QUANTILES).tolist()) for parts in by_class)
 
 
+class Spreads(NamedTuple):
+    sample: Sample  # of the rows that have a spread
+    hypothesis: Hypothesis  # of their scores
+    statistic: float
+    outcome: Outcome
+    quantiles: tuple[tuple[float, ...], ...]
+    part_size: int
+
+
+def compare_spreads(sample: Sample, rule: Rule, approximate: bool, rng: np.random.Generator) -> Spreads:
+    """Score each row by its distances to its classmates, and test the scores as any response."""
+    sample, cells = _rows_with_a_spread(replace(sample, design=with_categories_as_blocks(sample.design, sample.labels)))
+    _point_out_small_classes(sample.labels, cells, sample.design.blocks)
+    banded = in_bands(sample, cells) if sample.design.covariates else sample
+    hypothesis, cells = banded.hypothesis, cells if banded is sample else read_cells(sample.labels, banded.design)
+    part_size = max(2 * _PAIRS_IF_APPROXIMATE // len(sample.x), _SMALLEST_PART)
+    is_sampled = approximate and cells.n_units.max() > part_size
+    cells = in_parts(cells, part_size, rng) if is_sampled else cells
+    scores, by_cell = spread_scores(banded.x, cells)
+    response = Points(scores[:, None])
+    check_design(lambda: response, hypothesis)
+    geometry, statistic = adjusted_geometry(Scores(hypothesis.projection.residuals(scores)), hypothesis)
+    residuals = None if hypothesis.flipped is None else Residuals.of(response, hypothesis.terms).curved
+    # A class's scores share a small error. Where a few rows carry the spread, permutations would take it for evidence.
+    test = replace(geometry_test(geometry, hypothesis, statistic, rng, residuals=residuals), exchangeable=False)
+    return Spreads(
+        sample,
+        hypothesis,
+        statistic,
+        find_outcome(test, rule),
+        _quantiles(sample.labels, by_cell),
+        part_size if is_sampled else 0,
+    )
+
+
 def spread_test(
     x: Any,
     y: Any,
@@ -188,6 +237,7 @@ def spread_test(
     layer: str | None = None,
     metric: str = "euclidean",
     proportions: bool = False,
+    covariates: Any = None,
 ) -> SpreadResult:
     """Test whether the classes differ in spread, wherever their centres are.
 
@@ -204,13 +254,16 @@ def spread_test(
         their scores within them. A block with one class is then left out.
     clusters
         Each row's subject, for repeated measures. Only rows of different subjects are compared, and the p-value
-        compares the subjects. Each class needs at least three.
+        compares the subjects. Each class needs at least three. A label that varies within them is tested there.
     approximate
         For many thousands of rows: compare each only with a random part of its class, in linear memory.
     n_resamples, nan_policy, rng, layer
         As in `independence_test`.
     metric, proportions
         As in `independence_test`. The test and its spreads use these very distances.
+    covariates
+        One column or several, as in `independence_test`. Each may move the rows and change their spread, along a
+        smooth curve. Its shift is removed, and rows are compared with others that are alike in it, in `spreads` too.
 
     Returns
     -------
@@ -239,19 +292,9 @@ def spread_test(
     """
     check_flag("approximate", approximate)
     rule, generator = read_rule("auto", n_resamples), make_generator(rng)
-    design, distance = DesignArguments(clusters=clusters, blocks=blocks), read_metric(x, metric, proportions)
-    sample = read_sample(x, y, nan_policy, layer=layer, ranked=False, design=design, metric=distance)
-    sample, cells = _rows_with_a_spread(sample)
-    hypothesis = sample.hypothesis
-    _point_out_small_classes(sample.labels, cells, hypothesis.design.blocks)
-    check_design(lambda: sample.points, hypothesis)
-    part_size = max(2 * _PAIRS_IF_APPROXIMATE // len(sample.x), _SMALLEST_PART)
-    is_sampled = approximate and cells.n_units.max() > part_size
-    scores, by_cell = spread_scores(sample.x, in_parts(cells, part_size, generator) if is_sampled else cells)
-    geometry, statistic = adjusted_geometry(Scores(hypothesis.projection.residuals(scores)), hypothesis)
-    # A class's scores share a small error. Where a few rows carry the spread, permutations would take it for evidence.
-    test = replace(geometry_test(geometry, hypothesis, statistic, generator), exchangeable=False)
-    outcome = find_outcome(test, rule)
+    design, distance = DesignArguments(None, clusters, blocks, covariates), read_metric(x, metric, proportions)
+    given = read_sample(x, y, nan_policy, layer=layer, ranked=False, design=design, metric=distance)
+    sample, hypothesis, statistic, outcome, quantiles, part_size = compare_spreads(given, rule, approximate, generator)
     if hypothesis.design.names:
         point_out_floor(outcome.pvalue, [hypothesis], rule, None, "test")
     return SpreadResult(
@@ -263,10 +306,12 @@ def spread_test(
         classes=sample.labels.classes,
         class_sizes=tuple(sample.labels.sizes.tolist()),
         n_resamples=outcome.n_resamples,
-        adjusted_for=hypothesis.design.adjusted_for,
-        part_size=part_size if is_sampled else 0,
-        _design=hypothesis.design.names,
-        _quantiles=_quantiles(sample.labels, by_cell),
+        adjusted_for=given.design.for_label(given.labels).adjusted_for,
+        part_size=part_size,
+        _design=given.design.names,
+        _quantiles=quantiles,
         omitted=sample.omitted,
+        varies=hypothesis.varies,
+        curves=hypothesis.curves,
         **distance.fields,
     )
