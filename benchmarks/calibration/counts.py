@@ -71,7 +71,7 @@ def size_cell(rng: np.random.Generator, data: str, function: str, shuffles: int,
 
 
 def _long_permutations(x: Any, y: np.ndarray, function: str, rng: np.random.Generator) -> np.ndarray:
-    table, labels, _ = read_study(sparse.csc_array(x), y, None, "raise")
+    table, labels, *_ = read_study(sparse.csc_array(x), y, None, "raise")
     # Against the rest, every column gets its levels, even an untied one.
     tests = scan(table, ClassSplits(labels, THE_REST), range(x.shape[1]), LPC).tests
     if function == "screen":

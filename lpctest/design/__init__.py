@@ -1,7 +1,7 @@
 """What is tested: the contrasts, the terms that are adjusted for, and what is exchangeable."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,12 +69,14 @@ class Design:
         return self.clusters is not None and not is_constant_within(labels.codes, self.clusters.codes)
 
     def for_label(self, labels: Labels) -> "Design":
-        """A label that varies within subjects has them for its blocks, and the rest of the design for covariates."""
+        """A label that varies within subjects has them for its blocks. Any other blocks become a covariate."""
         if not self.is_within_subjects(labels):
             return self
-        given, factors = self.covariates or Covariates((), ()), [own for own in (self.blocks, self.strata) if own]
-        names, columns = (*given.names, *(own.name for own in factors)), (*given.columns, *factors)
-        return Design(blocks=self.clusters, covariates=Covariates(names, columns, given.straight) if names else None)
+        if self.blocks is None:
+            return Design(blocks=self.clusters, covariates=self.covariates)
+        given = self.covariates or Covariates((), ())
+        covariates = replace(given, names=(*given.names, self.blocks.name), columns=(*given.columns, self.blocks))
+        return Design(blocks=self.clusters, covariates=covariates)
 
     def in_order_of_appearance(self) -> "Design":
         """A seed then gives the same permutations however the levels are named or sorted, in a file or in Python."""

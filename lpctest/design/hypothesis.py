@@ -9,8 +9,15 @@ import numpy as np
 from lpctest.arrays import Codes, Floats, Ints
 from lpctest.design import Design
 from lpctest.design.curves import with_curves
-from lpctest.design.exchangeability import Exchangeability, count_cells, cross_codes, in_mixed_groups, neighbourhoods
-from lpctest.design.subjects import Subjects, blocks_of_subjects, classes_and_strata, comparable_rows, split_terms
+from lpctest.design.exchangeability import (
+    Exchangeability,
+    count_cells,
+    cross_codes,
+    in_mixed_groups,
+    neighbourhoods,
+    one_for_each_group,
+)
+from lpctest.design.subjects import Subjects, blocks_of_subjects, comparable_rows, split_terms, strata_of_subjects
 from lpctest.design.terms import Contrasts, Terms, read_terms
 from lpctest.sample.labels import Labels, NotComparable
 
@@ -188,9 +195,11 @@ def _of_rows(plain: Hypothesis) -> Hypothesis:
 
 
 def _of_subjects(plain: Hypothesis, clusters: Labels) -> Hypothesis:
-    codes, strata = classes_and_strata(plain.labels, plain.design.strata, clusters)
+    codes = one_for_each_group(plain.labels.codes, clusters.codes)[0]
     classes = replace(plain.labels, codes=codes)
-    strata = cross_codes(strata, blocks_of_subjects(plain.projection, clusters))
+    strata = cross_codes(
+        strata_of_subjects(plain.design.strata, clusters), blocks_of_subjects(plain.projection, clusters)
+    )
     counted = comparable_rows(plain.labels, plain.projection, clusters)
     terms, within = split_terms(plain.projection, clusters, strata, counted)
     exchangeability, contrasts = _exchangeability(classes, strata, terms)
@@ -213,6 +222,7 @@ def adjusted_hypothesis(labels: Labels, design: Design) -> Hypothesis:
     if given.clusters is not None and design is not given:
         if len(given.clusters.classes) == 1:
             raise NotComparable("All the rows are of one subject, so there are no subjects to compare. Gather more.")
+        strata_of_subjects(given.strata, given.clusters)  # the subjects then account for the strata
         hypothesis = replace(hypothesis, flipped=given.clusters.codes, as_given=given)
     if hypothesis.is_partial:
         _check_estimable(labels, hypothesis.projection, design)

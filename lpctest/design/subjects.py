@@ -50,11 +50,10 @@ class Subjects:
         return Cells(keys, *np.unique(keys, return_index=True, return_counts=True)[1:])
 
 
-def classes_and_strata(labels: Labels, strata: Labels | None, clusters: Labels) -> tuple[Codes, Codes]:
-    """Those of each subject, for a label that is constant within them."""
-    classes = one_for_each_group(labels.codes, clusters.codes)[0]
+def strata_of_subjects(strata: Labels | None, clusters: Labels) -> Codes:
+    """Refuses a subject that lies in several."""
     if strata is None:
-        return classes, np.zeros(len(classes), np.int32)
+        return np.zeros(len(clusters.classes), np.int32)
     codes, clashes = one_for_each_group(strata.codes, clusters.codes)
     if len(clashes):
         cluster = clusters.codes[clashes[0]]
@@ -64,7 +63,7 @@ def classes_and_strata(labels: Labels, strata: Labels | None, clusters: Labels) 
             "lie in one stratum. If subjects are numbered afresh in each, make the numbers unique by joining the two "
             "columns: list(zip(strata, clusters)) in Python, or one column such as site_subject in a file."
         )
-    return classes, codes
+    return codes
 
 
 def blocks_of_subjects(terms: Terms, clusters: Labels) -> Codes:

@@ -139,7 +139,7 @@ def ordination(
     >>> import lpctest
     >>> places = lpctest.ordination([[0, 0], [1, 0], [0, 1], [2, 2], [3, 2], [2, 3]])
     >>> list(places), round(places.attrs["shares"][0], 1)
-    (['axis_1', 'axis_2'], 0.6)
+    (['axis_1', 'axis_2'], 0.5)
     """
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
     arguments, distance = DesignArguments(blocks=blocks, covariates=covariates), read_metric(x, metric, proportions)

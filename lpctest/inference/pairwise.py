@@ -11,7 +11,7 @@ import numpy as np
 from lpctest import limits
 from lpctest.arrays import Floats, Seed
 from lpctest.design import DesignArguments
-from lpctest.design.hypothesis import Hypothesis
+from lpctest.design.hypothesis import WITHIN_SUBJECTS, Hypothesis
 from lpctest.design.study import Sample, Study, read_study
 from lpctest.design.units import UnitCount, independent_units
 from lpctest.geometry import Sampling, read_sampling
@@ -83,7 +83,8 @@ class _Tester:
 
     def compare(self, sample: Sample, a: int, b: int) -> _Pair:
         codes, names = sample.labels.codes, sample.labels.classes
-        classes, test = {"class_a": names[a], "class_b": names[b]}, getattr(self, f"_of_{self.test}")
+        classes = {"class_a": names[a], "class_b": names[b]}
+        test = self._of_spread if self.test == "spread" else self._of_independence
         try:
             row, hypothesis = test(sample.keep((codes == a) | (codes == b)), classes)
         except NotComparable as error:
@@ -148,6 +149,8 @@ def _table_of(rows: list[_Pair], pvalues: PValues, adjust: str | None, level: fl
         "method": pvalues.method_names,
     }
     later = pd.DataFrame([row.columns for row in rows], columns=_LATER_COLUMNS).dropna(axis=1, how="all")
+    if "varies" in later and WITHIN_SUBJECTS not in set(later["varies"]):
+        del later["varies"]
     return pd.DataFrame(columns | limit_columns(intervals)).join(later.where(later.notna(), np.nan))
 
 
@@ -208,8 +211,8 @@ def pairwise_test(
         One row for each pair: `class_a`, `class_b`, `statistic`, `pvalue`, `adjusted_pvalue`, `log_pvalue` and
         `method`, as in `IndependenceResult`. With a `confidence_level`, then `estimate`, `low` and `high`, as
         `confidence_interval` gives them for the pair's rows.
-        A test of spread adds `spread_a` and `spread_b`. With `clusters`, `varies` says whether the pair was compared
-        "between subjects" or "within subjects". A pair that the design cannot compare has NaN and a `reason`, with a
+        A test of spread adds `spread_a` and `spread_b`. If any pair is compared "within subjects", `varies` says so,
+        and "between subjects" for the others. A pair that the design cannot compare has NaN and a `reason`, with a
         warning, and is left out of the adjustment. Any `by` comes last.
 
     See Also

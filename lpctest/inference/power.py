@@ -40,9 +40,8 @@ class PowerResult(Summary):
     effect
         The LPC that this assumes.
     low, high
-        The range of whichever of `n_samples`, in rows, and `power` was solved for,
-        over `effect_low` to `effect_high`. If the
-        pilot cannot rule out no effect, the rows have no upper limit, and the power may be as low as `alpha`.
+        The range of whichever of `n_samples`, in rows, and `power` was solved for, over `effect_low` to `effect_high`.
+        If the pilot cannot rule out no effect, the rows have no upper limit, and the power may be as low as `alpha`.
     solved_for
         "n_samples" or "power".
     alpha

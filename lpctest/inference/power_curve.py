@@ -68,10 +68,8 @@ def _log_least_pvalue(hypothesis: Hypothesis, units: Units, growth: float) -> fl
     labels, clusters = hypothesis.labels.codes, hypothesis.design.clusters
     strata = hypothesis.projection.blocks
     if clusters is not None:
-        labels, strata = (
-            one_for_each_group(labels, clusters.codes)[0],
-            blocks_of_subjects(hypothesis.projection, clusters),
-        )
+        labels = one_for_each_group(labels, clusters.codes)[0]
+        strata = blocks_of_subjects(hypothesis.projection, clusters)
     totals, counts = np.bincount(strata), count_cells(labels, strata)[0]
     are_sets = not units.are_rows and units.name != "subject"
     orders = growth * _log_orders(totals, counts) if are_sets else _log_orders(growth * totals, growth * counts)
@@ -139,11 +137,9 @@ class PowerCurve:
         return cls(model, sizes, alpha, deviate, 0.0, 0.0, (1.0, 1.0), n_units, fewest, lost)
 
     def rows_in(self, n_units: float) -> float:
-        return (
-            math.ceil(n_units * sum(self.class_sizes) / self.n_units)
-            if self.n_units and n_units < math.inf
-            else n_units
-        )
+        if not self.n_units or n_units == math.inf:
+            return n_units
+        return math.ceil(n_units * sum(self.class_sizes) / self.n_units)
 
     def units_in(self, n_rows: float) -> float:
         return n_rows * self.n_units // sum(self.class_sizes) if self.n_units and n_rows < math.inf else n_rows

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from lpctest.arrays import Flags, Floats
+from lpctest.arrays import ROUNDED_ZERO, Flags, Floats
 from lpctest.design import DesignArguments
 from lpctest.design.study import Study, read_study
 from lpctest.design.terms import Terms
@@ -105,14 +105,20 @@ def _features(table: Table, rows: Flags, metric: Metric) -> Floats:
     return values / values.sum(axis=1, keepdims=True) if is_relative else values
 
 
+def _of_length_one(vectors: Floats) -> Floats:
+    """By [vector, row]. One that holds only rounding becomes zero."""
+    squares = np.sum(vectors**2, axis=1, keepdims=True)
+    return vectors / np.where(squares > ROUNDED_ZERO, np.sqrt(squares), np.inf)
+
+
 def _draw_arrows(ax: "Axes", picture: Picture, places: Floats, count: int) -> None:
     """Each is a feature's rank correlations with the two axes, once any terms are removed from its ranks."""
     from scipy.stats import rankdata
 
-    table, ranks = picture.study.table, rankdata(_features(picture.study.table, picture.rows, picture.metric), axis=0).T
+    table = picture.study.table
+    ranks = rankdata(_features(table, picture.rows, picture.metric), axis=0).T
     ranks = picture.terms.residuals(ranks) if picture.terms else ranks - ranks.mean(axis=1, keepdims=True)
-    lengths = np.outer(np.linalg.norm(ranks, axis=1), np.linalg.norm(places, axis=0))
-    correlations = ranks @ places / np.where(np.linalg.norm(ranks, axis=1)[:, None] > 1e-6, lengths + 1e-300, np.inf)
+    correlations = _of_length_one(ranks) @ _of_length_one(places.T).T
     strengths = np.linalg.norm(correlations, axis=1)
     best = np.argsort(-strengths, kind="stable")[: min(count, np.count_nonzero(strengths))]
     reach = np.abs(places).max()
@@ -130,11 +136,8 @@ def _draw_arrows(ax: "Axes", picture: Picture, places: Floats, count: int) -> No
 
 def draw_ordination(picture: Picture, ellipses: bool, arrows: int, ax: "Axes | None" = None) -> "Axes":
     (coordinates, shares), study = picture.ordination, picture.study
-    places, labels, styles = (
-        coordinates[:, :2],
-        study.labels.keep(picture.rows),
-        study.by and study.by.keep(picture.rows),
-    )
+    places, labels = coordinates[:, :2], study.labels.keep(picture.rows)
+    styles = study.by and study.by.keep(picture.rows)
     count, numbers = len(labels.classes), _as_numbers(labels)
     check_class_count(count)
     if styles and len(styles.classes) > len(_MARKERS):
@@ -144,10 +147,8 @@ def draw_ordination(picture: Picture, ellipses: bool, arrows: int, ax: "Axes | N
     ax = axes_or_new(ax, 7.5 + 1.5 * (count > 22) + 1.5 * bool(arrows), 5)
     order, colours, prefixes = np.arange(count), distinct_colours(count), [""] * count
     if numbers is not None:
-        order, shades = (
-            np.argsort(numbers, kind="stable"),
-            require("matplotlib", "plots", "Plotting").colormaps["viridis"],
-        )
+        order = np.argsort(numbers, kind="stable")
+        shades = require("matplotlib", "plots", "Plotting").colormaps["viridis"]
         colours = list(shades(np.argsort(order) * _LIGHTEST / (count - 1)))
     shape_of_class = np.arange(count) // 10 * (numbers is None and not styles)
     _draw_rows(ax, places, labels, colours, styles.codes if styles else shape_of_class[labels.codes])

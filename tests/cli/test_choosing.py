@@ -274,8 +274,8 @@ def test_a_no_break_space_is_a_space(run):
 
 def test_no_flag_drops_a_value_in_silence(run, capsys):
     with pytest.raises(SystemExit):
-        run(STUDY, "--label", "tank", label="DIET")
-    assert "--label is given twice" in capsys.readouterr().err
+        run(STUDY, "--formula", "tank", "--formula", "DIET", command="anova", label=None)
+    assert "--formula is given twice" in capsys.readouterr().err
     assert "as 1 and 2. The last is used" in run(STUDY, "--seed", 1, "--seed", 2, label="DIET").notes
     assert "twice" not in run(STUDY, "--label", "DIET", label="DIET").notes
 

@@ -27,7 +27,7 @@ def test_the_json_names_the_metric(joined, command):
     flags += ["--metric", "braycurtis", "--proportions"]
     found = joined(counts(), SHEET, *flags, command=command, label=None if command == "anova" else "g").json
     record = found[0] if isinstance(found, list) else found
-    assert list(record.items())[-2:] == [("metric", "braycurtis"), ("proportions", True)]
+    assert (record["metric"], record["proportions"]) == ("braycurtis", True)
     if command in ("test", "anova"):
         assert record["statistic"] == pytest.approx(lpctest.lpc(COUNTS, Y, metric="braycurtis", proportions=True))
 

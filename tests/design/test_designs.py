@@ -61,7 +61,6 @@ def test_a_batch_effect_is_not_mistaken_for_the_label(rng):
     [
         ({"strata": Y0}, "nothing to permute"),
         ({"strata": X0}, "nothing to permute"),
-        ({"clusters": [0, 0, 1, 1, 2, 2]}, "Cluster 1 has more than one label"),
         ({"clusters": [0, 0, 1, 2, 3, 3], "strata": [0, 1] * 3}, "more than one stratum"),
         ({"strata": [0, 1] * 3, "method": "asymptotic"}, "ignores strata"),
         ({"strata": [0, 1]}, "differ in length"),

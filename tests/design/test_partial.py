@@ -204,7 +204,8 @@ def test_a_reference_and_a_pair_that_cannot_be_compared(rng):
     x = rng.normal(size=40) + batches + 4 * (y != "none")
     with pytest.warns(UserWarning, match="cannot compare 'drug 1' with 'drug 2'"):
         table = lpctest.pairwise_test(x, y, blocks=batches)
-    assert table.iloc[0, 2:].isna().all() and table.adjusted_pvalue[1:].tolist() == [4 / 1024] * 2
+    assert table.iloc[0, 2:-1].isna().all() and table.adjusted_pvalue[1:].tolist() == [4 / 1024] * 2
+    assert table.reason.notna().tolist() == [True, False, False]
     assert len(lpctest.plot_pairwise(table, ax=Figure().subplots()).texts) == 2
     against = lpctest.pairwise_test(x, y, blocks=batches, reference="none")
     assert against.class_a.tolist() == ["none"] * 2 and against.pvalue.tolist() == table.pvalue[1:].tolist()

@@ -31,7 +31,7 @@ def test_no_warning_of_a_floor_that_adjustment_does_not_hide(classes, options):
     assert (table.pvalue == 1 / (n_resamples + 1)).all()
 
 
-@pytest.mark.parametrize(("batches", "ending"), [(2, "1 with 3: on"), (3, "and 6 more: on")])
+@pytest.mark.parametrize(("batches", "ending"), [(2, "1 with 3. They get"), (3, "and 6 more. They get")])
 def test_pairs_that_share_no_batch_are_listed(rng, batches, ending):
     y = np.arange(20 * batches) // 10
     with pytest.warns(UserWarning, match=ending):

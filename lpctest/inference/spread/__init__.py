@@ -8,7 +8,7 @@ import numpy as np
 from lpctest.adjustment import adjusted_geometry
 from lpctest.adjustment.residuals import Residuals
 from lpctest.arrays import Floats, Seed
-from lpctest.design import DesignArguments
+from lpctest.design import Design, DesignArguments
 from lpctest.design.exchangeability import in_mixed_groups
 from lpctest.design.hypothesis import Hypothesis
 from lpctest.design.study import Sample, read_sample
@@ -159,8 +159,9 @@ def _point_out_small_classes(labels: Labels, cells: SpreadLayout, blocks: Labels
         )
 
 
-def _rows_with_a_spread(sample: Sample) -> tuple[Sample, SpreadLayout]:
-    design = sample.design
+def _rows_with_a_spread(sample: Sample) -> tuple[Sample, Design, SpreadLayout]:
+    """Those rows, their design with any categorical covariates as blocks, and their cells."""
+    design = with_categories_as_blocks(sample.design, sample.labels)
     cells = read_cells(sample.labels, design)
     is_within = design.is_within_subjects(sample.labels)
     sets, name = (design.clusters, "subject") if is_within else (design.blocks if cells.are_matched else None, "block")
@@ -174,7 +175,7 @@ def _rows_with_a_spread(sample: Sample) -> tuple[Sample, SpreadLayout]:
         return _rows_with_a_spread(sample.keep(kept))
     _refuse_small_classes(sample.labels, cells, design.blocks is not None)
     if (kept := cells.has_spread).all():
-        return sample, cells
+        return sample, design, cells
     warn(
         f"{np.count_nonzero(~kept):,} of {len(kept):,} rows were left out, because their class has fewer than "
         f"{FEWEST_UNITS} {cells.unit_name}s in their block, and so no spread there. Merge small blocks to keep them."
@@ -190,7 +191,7 @@ def _quantiles(labels: Labels, by_cell: list[tuple[int, Floats]]) -> tuple[tuple
 
 
 class Spreads(NamedTuple):
-    sample: Sample  # of the rows that have a spread
+    sample: Sample  # of the rows that have a spread, with the design as it was given
     hypothesis: Hypothesis  # of their scores
     statistic: float
     outcome: Outcome
@@ -200,10 +201,13 @@ class Spreads(NamedTuple):
 
 def compare_spreads(sample: Sample, rule: Rule, approximate: bool, rng: np.random.Generator) -> Spreads:
     """Score each row by its distances to its classmates, and test the scores as any response."""
-    sample, cells = _rows_with_a_spread(replace(sample, design=with_categories_as_blocks(sample.design, sample.labels)))
-    _point_out_small_classes(sample.labels, cells, sample.design.blocks)
-    banded = in_bands(sample, cells) if sample.design.covariates else sample
-    hypothesis, cells = banded.hypothesis, cells if banded is sample else read_cells(sample.labels, banded.design)
+    sample, design, cells = _rows_with_a_spread(sample)
+    _point_out_small_classes(sample.labels, cells, design.blocks)
+    banded = replace(sample, design=design)
+    if design.covariates:
+        banded = in_bands(banded, cells)
+        cells = read_cells(sample.labels, banded.design)
+    hypothesis = banded.hypothesis
     part_size = max(2 * _PAIRS_IF_APPROXIMATE // len(sample.x), _SMALLEST_PART)
     is_sampled = approximate and cells.n_units.max() > part_size
     cells = in_parts(cells, part_size, rng) if is_sampled else cells
@@ -306,7 +310,7 @@ def spread_test(
         classes=sample.labels.classes,
         class_sizes=tuple(sample.labels.sizes.tolist()),
         n_resamples=outcome.n_resamples,
-        adjusted_for=given.design.for_label(given.labels).adjusted_for,
+        adjusted_for=sample.design.for_label(sample.labels).adjusted_for,
         part_size=part_size,
         _design=given.design.names,
         _quantiles=quantiles,

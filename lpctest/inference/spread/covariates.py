@@ -37,9 +37,10 @@ def with_categories_as_blocks(design: Design, labels: Labels) -> Design:
     named = list(zip(given.names, given.columns, strict=True))
     if not (categories := [own for _, own in named if isinstance(own, Labels)]):
         return design
-    numbers = [(name, own) for name, own in named if not isinstance(own, Labels)]
+    names = tuple(name for name, own in named if not isinstance(own, Labels))
+    numbers = Covariates(names, tuple(own for own in given.columns if not isinstance(own, Labels))) if names else None
     blocks = crossed([design.blocks, *categories] if design.blocks else categories)
-    blocked = replace(design, blocks=blocks, covariates=Covariates(*zip(*numbers, strict=True)) if numbers else None)
+    blocked = replace(design, blocks=blocks, covariates=numbers)
     return design if read_cells(labels, blocked).are_matched else blocked
 
 
