@@ -197,3 +197,75 @@ def test_the_power_curve_passes_through_the_plan(ax, goal, shift):
     if np.isfinite(plan.n_samples):
         assert np.interp(plan.n_samples, rows, power) == pytest.approx(plan.power, abs=0.01)
     assert np.all(np.diff(power) >= 0) and ax.collections[0].get_paths()[0].vertices[:, 1].max() > 0.99
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_an_adjusted_ordination_draws_the_coordinates_with_a_second_factor(rng, ax):
+    (x, y), batch = shifted(rng, 40, 3), pd.Series(np.arange(40) // 20, name="batch")
+    lpctest.plot_ordination(x, y, blocks=batch, style=np.array(["f", "m"])[np.arange(40) % 2], ax=ax)
+    drawn = np.vstack([own.get_offsets() for own in ax.collections])
+    assert np.sort(drawn[:, 0]) == pytest.approx(np.sort(lpctest.ordination(x, blocks=batch).axis_1))
+    assert len(ax.collections) == 4 and legend_of(ax) == ["0 (20)", "1 (20)", "f (20)", "m (20)"]
+    assert "batch" in ax.get_title()
+
+
+def test_an_ellipse_holds_most_of_its_class(rng, ax):
+    x, y = shifted(rng, 400, 10, shift=1)
+    lpctest.plot_ordination(x, y, ellipses=True, ax=ax)
+    places = lpctest.ordination(x).to_numpy()
+    for code, ellipse in enumerate(ax.patches):
+        inside = np.linalg.norm(ellipse.get_patch_transform().inverted().transform(places), axis=1) < 1
+        assert inside[y == code].mean() > 0.9 > 0.5 > inside[y != code].mean()
+    assert len(ax.patches) == 2
+
+
+def test_an_arrow_points_where_its_feature_rises(rng, ax):
+    y = np.arange(60) % 2
+    x = pd.DataFrame(rng.normal(size=(60, 3)) + np.outer(y, [0, 8, 0]), columns=["a", "$moved", "c"]).assign(flat=1)
+    lpctest.plot_ordination(x, y, arrows=9, ax=ax)
+    names = {text.get_text(): text.get_position()[0] for text in ax.texts if text.get_text()}
+    assert set(names) == {"a", "$moved", "c"} and names["$moved"] * lpctest.ordination(x).axis_1[y == 1].mean() > 0
+
+
+def test_numeric_classes_are_listed_and_shaded_in_their_order(rng, ax):
+    lpctest.plot_ordination(rng.normal(size=(12, 2)), ["10", "2", "0.5"] * 4, ax=ax)
+    assert legend_of(ax) == ["0.5 (4)", "2 (4)", "10 (4)"]
+    assert np.all(np.diff([sum(own.get_color()[:3]) for own in ax.get_legend().get_lines()]) > 0)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"style": np.arange(30)}, "style has 30 levels"),
+        ({"arrows": -1}, "arrows"),
+        ({"arrows": 1, "metric": "precomputed"}, "no features"),
+    ],
+)
+def test_what_an_ordination_cannot_draw(ax, options, message):
+    with pytest.raises(ValueError, match=message):
+        lpctest.plot_ordination(1 - np.eye(30), np.arange(30) % 2, ax=ax, **options)
+
+
+WEEK, DOSE = np.repeat([8, 2], 60), np.arange(120) % 3
+
+
+def test_pairs_by_level_are_a_matrix_or_lines_along_the_levels(rng, ax):
+    x = rng.normal(size=120) + 3 * DOSE * (WEEK == 8)
+    table = lpctest.pairwise_test(x, DOSE, by=WEEK, confidence_level=0.95, rng=0)
+    matrix = lpctest.plot_pairwise(table.drop(columns=["estimate", "low", "high"]), ax=Figure().subplots()).images[0]
+    assert matrix.get_array().T.ravel().tolist() == table.statistic.tolist()
+    lpctest.plot_pairwise(table, ax=ax)
+    assert [own.get_text() for own in ax.get_xticklabels()] == ["2", "8"] and legend_of(ax)[2] == "1 and 2"
+    assert ax.lines[2].get_ydata().tolist() == table.estimate[[2, 5]].tolist()
+
+
+def test_a_screen_by_level_shows_each_levels_best(rng, ax):
+    moved = np.outer(DOSE * (WEEK == 2), [0, 3, 0, 0]) + np.outer(DOSE * (WEEK == 8), [0, 0, 0, 3])
+    table = lpctest.screen(pd.DataFrame(rng.normal(size=(120, 4)) + moved, columns=list("abcd")), DOSE, by=WEEK, rng=0)
+    lpctest.plot_screen(table, top=2, ax=ax)
+    assert [own.get_text() for own in ax.get_yticklabels()] == ["b", "d"]
+    assert ax.images[0].get_array().tolist() == table.statistic.unstack(0).loc[["b", "d"]].to_numpy().tolist()
+    assert [own.get_text().endswith("*") for own in ax.texts] == [True, False, False, True]

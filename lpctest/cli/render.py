@@ -24,16 +24,9 @@ from lpctest.sample.metrics import EUCLIDEAN, Metric
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
-_RELEASED_FIELDS = 9  # of a result; later ones go after the label and the columns
-_LATER_FIELDS = (
-    "curves",
-    "omitted",
-    "metric",
-    "proportions",
-    "varies",
-    "n_units",
-    "unit",
-)  # the same, for the other tests
+# New fields go after the label and the columns: those of a test past its first few, and these of the other results.
+_RELEASED_FIELDS = 9
+_LATER_FIELDS = ("curves", "omitted", "metric", "proportions", "varies", "n_units", "unit")
 _SMALLEST = sys.float_info.min
 _PVALUES = ("pvalue", "adjusted_pvalue", "view_pvalue", "view_adjusted_pvalue")
 

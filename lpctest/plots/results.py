@@ -131,8 +131,8 @@ def plot_pairwise(table: Any, *, alpha: float = 0.05, ax: "Axes | None" = None) 
     """The LPC of each pair of classes, as a triangular matrix.
 
     Dark cells are pairs that lie far apart, and pale ones overlap. A table with intervals gets those in place of the
-    matrix, from the largest estimate down. With `by`, the levels run across, and any intervals
-    follow each pair along them.
+    matrix, from the largest estimate down. With `by`, the levels run across, and any intervals follow each pair along
+    them.
 
     Parameters
     ----------
@@ -232,21 +232,23 @@ def plot_power(result: PowerResult, *, ax: "Axes | None" = None) -> "Axes":
     'Power of the test at level 0.05'
     """
     check_result(result, PowerResult, "power_analysis")
-    ax, rows, curve = axes_or_new(ax, 6.4, 4.2), _sizes_to_show(result), result._curve
+    ax, sizes, curve = axes_or_new(ax, 6.4, 4.2), _sizes_to_show(result), result._curve
     from matplotlib.ticker import LogLocator  # only now is Matplotlib known to be there
 
     effects = result.effect_low, result.effect, result.effect_high
-    lowest, expected, highest = ([curve.power(n, effect) for n in rows] for effect in effects)
-    ax.plot(rows, expected, color="C0", label=f"LPC = {result.effect:.3g}")
+    lowest, expected, highest = ([curve.power(n, effect) for n in sizes] for effect in effects)
+    ax.plot(sizes, expected, color="C0", label=f"LPC = {result.effect:.3g}")
     if result.effect_low < result.effect_high:
         label = f"the pilot's 95% interval, {result.effect_low:.2g} to {result.effect_high:.2g}"
-        ax.fill_between(rows, lowest, highest, color="C0", alpha=0.2, linewidth=0, label=label)
+        ax.fill_between(sizes, lowest, highest, color="C0", alpha=0.2, linewidth=0, label=label)
     if math.isfinite(result.n_samples):
         label = f"{result.n_units:,} {result.unit}: power {result.power:.2g}"
         ax.plot(result.n_units, result.power, "o", color="C3", label=label)
-    ax.set(xscale="log", xlim=(rows[0], rows[-1]), ylim=(0, 1.02), title=f"Power of the test at level {result.alpha:g}")
+    ax.set(
+        xscale="log", xlim=(sizes[0], sizes[-1]), ylim=(0, 1.02), title=f"Power of the test at level {result.alpha:g}"
+    )
     ax.set(xlabel=f"{result.unit}, in all classes together", ylabel="power")
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if rows[-1] < _ROOM_FOR_THREES * rows[0] else (1,)))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 3) if sizes[-1] < _ROOM_FOR_THREES * sizes[0] else (1,)))
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.xaxis.set_minor_formatter("")
     ax.legend(loc="best", fontsize="small")

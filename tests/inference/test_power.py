@@ -114,3 +114,43 @@ def test_a_pilot_that_shows_no_variation_is_refused(x):
 def test_a_study_beyond_counting_is_refused():
     with pytest.raises(ValueError, match="n_samples asks for over 1e30 rows"):
         lpctest.power_analysis(range(40), np.arange(40) % 2, n_samples=10**400)
+
+
+def paired(rng, count, shift=0.6):
+    pair, y = np.divmod(np.arange(2 * count), 2)
+    return rng.normal(size=2 * count) + 3 * rng.normal(size=count)[pair] + shift * y, y, {"blocks": pair}
+
+
+def repeated(rng, count, shift=0.8):
+    subject = np.arange(4 * count) // 4
+    x = rng.normal(size=4 * count) + rng.normal(size=count)[subject] + shift * (subject % 2)
+    return x, subject % 2, {"clusters": subject}
+
+
+@pytest.mark.parametrize(("draw", "unit", "rows"), [(paired, "matched sets", 2), (repeated, "subjects", 4)])
+def test_a_plan_in_units_has_the_power_that_was_asked_for(rng, draw, unit, rows):
+    x, y, design = draw(rng, 2000)
+    plan = lpctest.power_analysis(x, y, power=0.8, **design)
+    assert (plan.unit, plan.n_samples) == (unit, rows * plan.n_units) and unit in str(plan)
+    studies = (draw(rng, plan.n_units) for _ in range(200))
+    pvalues = [lpctest.independence_test(x, y, n_resamples=199, rng=0, **own).pvalue for x, y, own in studies]
+    assert np.mean(np.array(pvalues) <= 0.05) == pytest.approx(0.8, abs=0.12)
+    back = lpctest.power_analysis(x, y, n_samples=plan.n_samples, **design)
+    assert back.n_units == plan.n_units and 0.8 <= back.power < 0.82
+
+
+@pytest.mark.parametrize("alpha", [0.05, 0.001])
+@pytest.mark.parametrize("argument", ["blocks", "clusters"])
+def test_no_plan_is_too_small_to_reach_the_level(rng, argument, alpha):
+    x, y, design = paired(rng, 40, shift=30)
+    plan = lpctest.power_analysis(x, y, power=0.8, alpha=alpha, **{argument: design["blocks"]})
+    assert 2 / 2**plan.n_units <= alpha and plan.n_units < 16
+    assert lpctest.power_analysis(x, y, n_samples=8, alpha=alpha, **{argument: design["blocks"]}).power == 0
+
+
+def test_without_subjects_or_sets_the_units_are_rows(rng):
+    y, age = np.arange(100) % 2, rng.normal(size=100)
+    x = rng.normal(size=100) + y + 3 * age
+    plain, adjusted = (lpctest.power_analysis(x, y, power=0.8, **design) for design in ({}, {"covariates": age}))
+    assert (adjusted.unit, adjusted.n_units, plain.n_units) == ("rows", adjusted.n_samples, plain.n_samples)
+    assert adjusted.n_samples < plain.n_samples / 3

@@ -1,6 +1,8 @@
 import pickle
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -142,3 +144,49 @@ def test_extreme_values_and_constant_classes(rng):
     result = lpctest.spread_test(x * y[:, None], y, rng=0)
     assert result.pvalue < 1e-4 and result.spreads[0] == 0 and "differ in spread" in repr(result)
     assert pickle.loads(pickle.dumps(result)) == result and result.to_dict()["spreads"] == result.spreads.tolist()
+
+
+def confounded(rng, n=240, p=5):
+    """Age widens x, shifts it, and leans on the label."""
+    age = rng.normal(size=n)
+    y = 1 * (age + rng.normal(size=n) > 0)
+    return rng.normal(size=(n, p)) * np.exp(age / 2)[:, None] + age[:, None], y, age
+
+
+@pytest.mark.parametrize("kind", ["number", "category", "distances"])
+def test_a_covariate_that_sets_the_spread_is_not_taken_for_the_label(rng, kind):
+    x, y, age = confounded(rng)
+    covariate = np.digitize(age, [-1, -0.3, 0.3, 1]).astype(str) if kind == "category" else age
+    metric = "cityblock" if kind == "distances" else "euclidean"
+    test = partial(lpctest.spread_test, y=y, metric=metric, rng=0)
+    assert test(x).pvalue < 1e-4 and test(x, covariates=covariate).pvalue > 0.05
+    assert test(x * (1 + y[:, None]), covariates=covariate).pvalue < 0.001
+
+
+def test_with_covariates_no_shift_matters_either(rng):
+    x, y, age = confounded(rng)
+    test = partial(lpctest.spread_test, y=y, covariates=pd.Series(age, name="age"), rng=0)
+    result, moved = test(x), test(x + 50 * y[:, None] + 7 * age[:, None])
+    assert moved.statistic == pytest.approx(result.statistic) and result.adjusted_for == ("age",)
+
+
+def test_which_pairs_differ_in_spread(rng):
+    y = np.arange(120) % 3
+    x = rng.normal(size=(120, 4)) * np.where(y == 2, 3, 1)[:, None] + 10 * y[:, None]
+    table = lpctest.pairwise_test(x, y, test="spread", reference=1, rng=0)
+    alone = lpctest.spread_test(x[y < 2], y[y < 2], rng=0)
+    assert table.statistic[0] == pytest.approx(alone.statistic)
+    assert [table.spread_b[0], table.spread_a[0]] == alone.spreads.tolist()
+    assert (table.adjusted_pvalue < 0.05).tolist() == [False, True]
+
+
+@pytest.mark.parametrize("option", [{"confidence_level": 0.9}, {"method": "permutation"}, {"strata": [0, 1] * 6}])
+def test_pairs_of_spreads_refuse_what_they_cannot_use(option):
+    with pytest.raises(ValueError, match=f"no use for {next(iter(option))}"):
+        lpctest.pairwise_test(np.arange(12), np.arange(12) // 6, test="spread", **option)
+
+
+def test_a_class_too_small_for_a_spread_costs_only_its_own_pairs(rng):
+    with pytest.warns(UserWarning, match="cannot compare 0 with 2, 1 with 2"):
+        table = lpctest.pairwise_test(rng.normal(size=42), np.arange(42) // 20, test="spread", rng=0)
+    assert table.pvalue.notna().tolist() == [True, False, False] and "has only 2 rows" in table.reason[1]

@@ -130,6 +130,11 @@ def test_stored_results_of_the_other_tests_work_in_full(load, name):
     assert getattr(lpctest, f"plot_{name}")(result, ax=Figure().subplots()).has_data()
 
 
+def test_a_stored_plan_counts_rows(load):
+    plan = load("format_3", "power")
+    assert (plan.n_units, plan.unit) == (plan.n_samples, "rows")
+
+
 @pytest.mark.parametrize("form", FORMATS)
 def test_other_stored_objects_work_in_full(load, form):
     expected = EXPECTED[form]
