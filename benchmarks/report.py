@@ -117,6 +117,15 @@ def _counts(r: Results) -> None:
     _fill_ratios("counts", rows)
 
 
+def _cell_types(r: Results) -> None:
+    case = "cell_types[by]"
+    rows = [
+        _ratio("`by` over ten types, against their ten screens", r[case], r["cell_types[apart]"]),
+        _ratio("Its extra memory, against the matrix made dense", r.extra(case), r.extra(case, "dense"), _size),
+    ]
+    _fill_ratios("cell_types", rows)
+
+
 def _designs(r: Results) -> None:
     cases = {"Test of {} × {}, {} classes".format(*shape.split("x")): f"adjusted[{shape}" for shape in SHAPES}
     cases |= {f"Screen of 2000 × 5000, {data}": f"adjusted_screen[{data}" for data in ("Gaussian", "counts")}
@@ -313,6 +322,7 @@ def write_page(saved: dict[str, Any]) -> None:
         _kernel,
         _screening,
         _counts,
+        _cell_types,
         _selection,
         _designs,
         _large,

@@ -37,6 +37,20 @@ def test_many_cells(measure, benchmark, name):
     assert len(measure(partial(FUNCTIONS[name], annotated(x, y)), 6, memory=name != "illico")) >= 10_000
 
 
+@pytest.mark.parametrize("form", ["by", "apart"])
+def test_cell_types(measure, benchmark, form):
+    """Ten types, of two conditions each. The separate screens are given their own rows, cut out beforehand."""
+    x, classes = many_cells()
+    kind, condition = np.divmod(classes, 2)
+    parts = [(x[kind == own], condition[kind == own]) for own in range(10)]
+    calls = {
+        "by": lambda: lpctest.screen(x, condition, by=kind, rng=0),
+        "apart": lambda: pd.concat([lpctest.screen(*part, rng=0) for part in parts]),
+    }
+    benchmark.extra_info["dense"] = x.shape[0] * x.shape[1] * x.dtype.itemsize
+    assert len(measure(calls[form], 4, memory=form == "by")) == 100_000
+
+
 @pytest.mark.parametrize(
     ("n", "p", "strong"), [(2000, 10_000, 0.2), (20_000, 1000, 0.2), (20_000, 1000, 0), (20_000, 1000, 1)]
 )

@@ -46,6 +46,8 @@ def folder(tmp_path, monkeypatch, rng):
     anndata.AnnData(rng.poisson(1, (30, 4)).astype(np.float32), donors).write_h5ad("ipf_idesc.h5ad")
     paired = donors.assign(condition=list("cccccciiiiii") * 2 + list("cccccc")).astype("category")
     anndata.AnnData(rng.poisson(1, (30, 4)).astype(np.float32), paired).write_h5ad("zhao_glioblastoma.h5ad")
+    typed = paired.assign(cell_type=list("B" * 18 + "T" * 12))
+    anndata.AnnData(1 + rng.poisson(1, (30, 4)).astype(np.float32), typed).write_h5ad("kang_muscat.h5ad")
     screened = pd.DataFrame({"target": ["non-targeting", "A", "B"] * 20, "replicate": list("12") * 30})
     counts = sparse.csr_matrix(1 + rng.poisson(1, (60, 4)))
     anndata.AnnData(counts, screened.rename(str)).write_h5ad("papalexi_perturb.h5ad")
@@ -54,10 +56,13 @@ def folder(tmp_path, monkeypatch, rng):
         pd.DataFrame(rng.poisson(3, (24, 5)), rows, list("ABCDE")).to_csv(f"{name}.csv", index_label="id")
     pd.DataFrame({"Management": list("abc") * 8}, rows).to_csv("dune_env.csv", index_label="id")
     ditch, week = divmod(np.arange(24), 3)
-    pd.DataFrame({"week": week, "dose": ditch % 2, "ditch": ditch}, rows).to_csv("pyrifos_env.csv", index_label="id")
+    pd.DataFrame({"week": week, "dose": 6 * (ditch % 2), "ditch": ditch}, rows).to_csv(
+        "pyrifos_env.csv", index_label="id"
+    )
     person, ids = np.arange(96) // 2, pd.Index([f"v{k}" for k in range(96)], name="ID")
     visits = {"diagnosis": np.array(["CD", "UC", "nonIBD"])[person % 3], "subject": person, "site": person % 2}
-    pd.DataFrame(visits | {"age": 20 + person * 7 % 48}, ids).to_csv("HMP2_metadata.tsv", sep="\t")
+    visits |= {"age": 20 + person * 7 % 48, "antibiotics": np.where(np.arange(96) % 7, "No", "Yes")}
+    pd.DataFrame(visits, ids).to_csv("HMP2_metadata.tsv", sep="\t")
     taxa = rng.dirichlet(np.full(6, 3), 96) * (1 + 2 * (person[:, None] % 3 == np.arange(6)))
     pd.DataFrame(taxa, ids, list("ABCDEF")).to_csv("HMP2_taxonomy.tsv", sep="\t")
     for name in ("before", "after"):

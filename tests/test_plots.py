@@ -206,7 +206,7 @@ def legend_of(ax):
 def test_an_adjusted_ordination_draws_the_coordinates_with_a_second_factor(rng, ax):
     (x, y), batch = shifted(rng, 40, 3), pd.Series(np.arange(40) // 20, name="batch")
     lpctest.plot_ordination(x, y, blocks=batch, style=np.array(["f", "m"])[np.arange(40) % 2], ax=ax)
-    drawn = np.vstack([own.get_offsets() for own in ax.collections])
+    drawn = np.vstack([np.asarray(own.get_offsets()) for own in ax.collections])
     assert np.sort(drawn[:, 0]) == pytest.approx(np.sort(lpctest.ordination(x, blocks=batch).axis_1))
     assert len(ax.collections) == 4 and legend_of(ax) == ["0 (20)", "1 (20)", "f (20)", "m (20)"]
     assert "batch" in ax.get_title()
@@ -241,12 +241,12 @@ def test_numeric_classes_are_listed_and_shaded_in_their_order(rng, ax):
     [
         ({"style": np.arange(30)}, "style has 30 levels"),
         ({"arrows": -1}, "arrows"),
-        ({"arrows": 1, "metric": "precomputed"}, "no features"),
+        ({"arrows": 1}, "no features"),
     ],
 )
 def test_what_an_ordination_cannot_draw(ax, options, message):
     with pytest.raises(ValueError, match=message):
-        lpctest.plot_ordination(1 - np.eye(30), np.arange(30) % 2, ax=ax, **options)
+        lpctest.plot_ordination(1 - np.eye(30), np.arange(30) % 2, ax=ax, metric="precomputed", **options)
 
 
 WEEK, DOSE = np.repeat([8, 2], 60), np.arange(120) % 3

@@ -213,7 +213,7 @@ def pairwise_test(
         `confidence_interval` gives them for the pair's rows.
         A test of spread adds `spread_a` and `spread_b`. If any pair is compared "within subjects", `varies` says so,
         and "between subjects" for the others. A pair that the design cannot compare has NaN and a `reason`, with a
-        warning, and is left out of the adjustment. Any `by` comes last.
+        warning, and is left out of the adjustment. Any `by` comes last, and `attrs["by"]` is its name.
 
     See Also
     --------
@@ -274,4 +274,5 @@ def pairwise_test(
     table = _table_of(rows, pvalues, adjust, level)
     if levels:
         table["by"] = as_series([own for own, part in zip(levels.classes, parts, strict=True) for _ in part])
+        table.attrs["by"] = levels.name
     return with_attributes(table, distance, wholes)

@@ -179,18 +179,19 @@ class ConfidenceInterval(Summary):
         vars(self).update(curves=curves, metric=metric, proportions=proportions, varies=varies)
 
     def to_dict(self) -> dict[str, Any]:
-        """The six numbers by name, and any metric but the default."""
+        """The six numbers by name, any metric but the default, and `varies` if that is within subjects."""
         names = ["metric", "proportions"] if describe_metric(self) else []
+        names += ["varies"] if describe_subjects(vars(self).get("varies", "")) else []
         return super().to_dict() | {name: getattr(self, name) for name in names}
 
     def summary(self) -> tuple[str, dict[str, str]]:
-        return "Label projection correlation: estimate for the population", {
+        rows = {
             "estimate": f"{self.estimate:.4g} (report this with the interval, not the test's statistic)",
             f"{100 * self.confidence_level:g}% interval": f"[{self.low:.4g}, {self.high:.4g}]",
             "standard error": f"{self.standard_error:.3g}",
-        } | describe_curves(vars(self).get("curves", ())) | describe_subjects(
-            vars(self).get("varies", "")
-        ) | describe_metric(self)
+        }
+        rows |= describe_curves(vars(self).get("curves", ())) | describe_subjects(vars(self).get("varies", ""))
+        return "Label projection correlation: estimate for the population", rows | describe_metric(self)
 
 
 def interval_from(

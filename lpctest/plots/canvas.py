@@ -26,9 +26,15 @@ def axes_or_new(ax: "Axes | None", width: float, height: float) -> "Axes":
     return require("matplotlib.pyplot", "plots", "Plotting").subplots(figsize=(width, height), layout="constrained")[1]
 
 
+def _written(name: Any) -> str:
+    if isinstance(name, tuple):
+        return ":".join(map(_written, name))
+    return str(name).removesuffix(".0") if isinstance(name, float) else printable(name)
+
+
 def short_names(names: Any) -> list[str]:
     """Long names cut to their start and end or, if those are alike, to where the names begin to differ."""
-    texts = [printable(":".join(map(str, name)) if isinstance(name, tuple) else name) for name in names]
+    texts = [_written(name) for name in names]
     differs_at = len(os.path.commonprefix([text for text in texts if len(text) > 30]))
     for start in (-11, max(differs_at - 3, 18)):
         cut = [

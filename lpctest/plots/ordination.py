@@ -128,10 +128,12 @@ def _draw_arrows(ax: "Axes", picture: Picture, places: Floats, count: int) -> No
     for number in np.argsort(-tips[:, 1]):  # from the top down, so that names on one side keep clear of each other
         across, up = tips[number]
         height = above[across > 0] = min(up, above.get(across > 0, np.inf) - _NAME_HEIGHT * reach)
+        beside = (np.abs(tips[:, 1] - height) < _NAME_HEIGHT * reach) & (tips[:, 0] * across > 0)
+        start = np.sign(across) * np.abs(tips[beside, 0]).max(initial=abs(across))  # past any tip at that height
         ax.annotate("", (across, up), (0, 0), arrowprops={"arrowstyle": "->", "color": "0.15", "shrinkB": 0})
         box, side = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}, "left" if across > 0 else "right"
-        ax.text(across * 1.02, height, names[number], ha=side, va="center", fontsize="x-small", bbox=box, **AS_TEXT)
-        ax.update_datalim([(across + np.sign(across) * reach * _NAME_HEIGHT / 2 * len(names[number]), height)])
+        ax.text(start * 1.02, height, names[number], ha=side, va="center", fontsize="x-small", bbox=box, **AS_TEXT)
+        ax.update_datalim([(start + np.sign(across) * reach * _NAME_HEIGHT / 2 * len(names[number]), height)])
 
 
 def draw_ordination(picture: Picture, ellipses: bool, arrows: int, ax: "Axes | None" = None) -> "Axes":

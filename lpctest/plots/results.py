@@ -7,6 +7,7 @@ import numpy as np
 
 from lpctest.inference.power import PowerResult
 from lpctest.inference.results import IndependenceResult, format_pvalue
+from lpctest.messages import printable
 from lpctest.plots.canvas import (
     AS_TEXT,
     add_legend,
@@ -97,12 +98,14 @@ def _plot_pairs_by_level(table: Any, alpha: float, ax: "Axes | None") -> "Axes":
     title, names = _pair_names(cells.drop_duplicates("row"))
     check_class_count(len(names), "pairs")
     check_class_count(len(levels), "levels")
+    size = (6 + 0.25 * len(levels), 4.2) if has_intervals(table) else (4.5 + 0.5 * len(levels), 2 + 0.35 * len(names))
+    ax = axes_or_new(ax, *size)
+    ax.set_xlabel(printable(table.attrs.get("by", "")), **AS_TEXT)
     if not has_intervals(table):
-        ax = axes_or_new(ax, 4.5 + 0.5 * len(levels), 2 + 0.35 * len(names))
         draw_matrix(ax, cells, levels, names, alpha)
         ax.set_title(f"{title} (* adjusted p ≤ {alpha:g})", **AS_TEXT)
         return ax
-    ax, lines, colours = axes_or_new(ax, 6 + 0.25 * len(levels), 4.2), [], distinct_colours(len(names))
+    lines, colours = [], distinct_colours(len(names))
     for number, own in cells.groupby("row"):
         places, colour = own.column + _DODGE * ((number + 0.5) / len(names) - 0.5), colours[number]
         lines += ax.plot(places, own.estimate, color=colour, linewidth=1)

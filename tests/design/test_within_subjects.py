@@ -83,7 +83,8 @@ def test_a_screen_agrees_with_each_columns_test(rng):
 @pytest.mark.warns(FEW_PERMUTATIONS)
 def test_only_subjects_with_both_labels_can_lower_the_pvalue(rng):
     y = np.where(SUBJECT < 4, DOSE, SUBJECT % 2)
-    assert lpctest.independence_test(rng.normal(size=120) + 20 * y, y, clusters=SUBJECT).pvalue == 2 / 2**4
+    result = lpctest.independence_test(rng.normal(size=120) + 20 * y, y, clusters=SUBJECT, rng=0)
+    assert result.pvalue == pytest.approx(2 / 2**4, abs=0.015)  # three standard errors of the random signs
 
 
 def test_one_subject_is_refused():

@@ -57,8 +57,9 @@ def test_names_of_columns_and_a_design_go_with_their_rows(x):
 
 @pytest.mark.parametrize("metric", ["braycurtis", "mixed"])
 def test_a_metric_is_taken_within_each_level(x, metric):
-    table = lpctest.pairwise_test(x + 1, DOSE > 0, by=WEEK, metric=metric, proportions=metric != "mixed", rng=0)
-    alone = lpctest.lpc(x[:60] + 1, DOSE[:60] > 0, metric=metric, proportions=metric != "mixed")
+    shares = (x + 1) / (x + 1).sum(axis=1, keepdims=True)
+    table = lpctest.pairwise_test(shares, DOSE > 0, by=WEEK, metric=metric, rng=0)
+    alone = lpctest.lpc(shares[:60], DOSE[:60] > 0, metric=metric)
     assert table.statistic[2] == pytest.approx(alone)
 
 

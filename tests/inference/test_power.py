@@ -144,7 +144,8 @@ def test_a_plan_in_units_has_the_power_that_was_asked_for(rng, draw, unit, rows)
 def test_no_plan_is_too_small_to_reach_the_level(rng, argument, alpha):
     x, y, design = paired(rng, 40, shift=30)
     plan = lpctest.power_analysis(x, y, power=0.8, alpha=alpha, **{argument: design["blocks"]})
-    assert 2 / 2**plan.n_units <= alpha and plan.n_units < 16
+    fewest = np.ceil(np.log2(2 / alpha))
+    assert fewest <= plan.n_units < 2 * fewest
     assert lpctest.power_analysis(x, y, n_samples=8, alpha=alpha, **{argument: design["blocks"]}).power == 0
 
 
