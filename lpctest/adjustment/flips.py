@@ -69,14 +69,14 @@ def _student_weights(squares: Floats, inverse_dimension: float) -> Floats:
     )
 
 
-def _fit(residuals: Floats, terms: Terms) -> tuple[Floats, Floats, WeightedTerms]:
+def _fit(residuals: Floats, terms: Terms, is_robust: bool) -> tuple[Floats, Floats, WeightedTerms]:
     """For rows in the order of their groups. Returns the weighted residuals, the roots of the weights, and P."""
     bounds = np.append(0, np.cumsum(terms.group_sizes)).astype(np.int64)
     inverse_dimension = _inverse_dimension(residuals, residuals.shape[1] - terms.rank)
     squares = np.einsum("pi,pi->i", residuals, residuals)
-    for _ in range(1 + _REWEIGHTINGS):
+    for _ in range(1 + _REWEIGHTINGS * is_robust):
         stop_if_cancelled()
-        weights = _student_weights(squares, inverse_dimension)
+        weights = _student_weights(squares, inverse_dimension) if is_robust else np.ones(len(squares))
         fit = WeightedTerms.of(weights[None], bounds, terms.basis)
         left = fit.residuals((residuals * np.sqrt(weights))[None])[0]
         squares = np.einsum("pi,pi->i", left, left) / weights / np.maximum(fit.freedom[0], _LEAST_FREEDOM)
@@ -141,12 +141,12 @@ def _few_units(units: Codes) -> Codes:
     return (np.random.default_rng(0).permutation(count) % _MOST_UNITS).astype(np.int32)[units]
 
 
-def _flips(values: Floats, scores: Floats, terms: Terms, units: Codes) -> Flips:
+def _flips(values: Floats, scores: Floats, terms: Terms, units: Codes, is_robust: bool) -> Flips:
     """For residuals by [row, column], and the term's columns by [column, row]."""
     order = np.argsort(terms.groups, kind="stable")
     groups, units = terms.groups[order], _few_units(units)[order]
     terms = Terms(groups, terms.group_sizes, groups, terms.group_sizes, terms.basis[:, order])
-    residuals, roots, fit = _fit(_tamed(values[order]), terms)
+    residuals, roots, fit = _fit(_tamed(values[order]), terms, is_robust)
     with_term = fit
     for score in scores[:, order]:
         with_term = with_term.with_direction((roots * score)[None])
@@ -154,13 +154,14 @@ def _flips(values: Floats, scores: Floats, terms: Terms, units: Codes) -> Flips:
     return _forms(residuals, contrasts, _basis_across_units(fit, groups, units), units)
 
 
-def observe_flips(residuals: Points, hypothesis: Hypothesis) -> Flips:
+def observe_flips(residuals: Points, hypothesis: Hypothesis, is_robust: bool = True) -> Flips:
     """From the robust residuals. Under clusters the term is constant within subjects, whose means stand for them."""
     terms, clusters = hypothesis.projection, hypothesis.design.clusters
     scores = hypothesis.contrasts.by_label[:, hypothesis.labels.codes]
     if clusters is None:
         assert hypothesis.flipped is not None
-        return _flips(residuals.values, scores, terms, hypothesis.flipped)
+        return _flips(residuals.values, scores, terms, hypothesis.flipped, is_robust)
     means = membership(clusters.codes) / clusters.sizes[:, None]
     between, _ = split_terms(terms, clusters, blocks_of_subjects(terms, clusters), np.ones(len(residuals), bool))
-    return _flips(means @ residuals.values, (means @ scores.T).T, between, np.arange(means.shape[0], dtype=np.int32))
+    subjects = np.arange(means.shape[0], dtype=np.int32)
+    return _flips(means @ residuals.values, (means @ scores.T).T, between, subjects, is_robust)

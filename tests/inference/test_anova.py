@@ -134,9 +134,9 @@ def test_the_flipped_statistic_against_whole_matrices(rng, monkeypatch, rows_in_
 def test_in_many_columns_the_weights_even_out_the_spreads(rng):
     groups = np.repeat(np.arange(2, dtype=np.int32), 20)
     terms = Terms.of_blocks(groups)
-    left = flips._fit(np.array([terms.residuals(own) for own in rng.normal(size=(500, 40)) * (1 + 3 * groups)]), terms)[
-        0
-    ]
+    left = flips._fit(
+        np.array([terms.residuals(own) for own in rng.normal(size=(500, 40)) * (1 + 3 * groups)]), terms, True
+    )[0]
     lengths = np.linalg.norm(left, axis=0)
     assert lengths[groups == 1].mean() / lengths[groups == 0].mean() == pytest.approx(1, abs=0.25)
 

@@ -190,3 +190,15 @@ def test_a_class_too_small_for_a_spread_costs_only_its_own_pairs(rng):
     with pytest.warns(UserWarning, match="cannot compare 0 with 2, 1 with 2"):
         table = lpctest.pairwise_test(rng.normal(size=42), np.arange(42) // 20, test="spread", rng=0)
     assert table.pvalue.notna().tolist() == [True, False, False] and "has only 2 rows" in table.reason[1]
+
+
+def test_within_subjects_it_flips_the_plain_differences_of_the_pseudo_values():
+    subject, y, found = np.arange(24) // 2, np.arange(24) % 2, []
+    for seed in range(10):
+        x = np.random.default_rng(seed).lognormal(size=(24, 1)) * (1 + y[:, None])
+        differences = np.subtract(*pseudo_values(x, y))
+        exact = stats.permutation_test([differences], np.mean, permutation_type="samples").pvalue
+        result = lpctest.spread_test(x, y, clusters=subject, rng=0)
+        found += [(result.pvalue, exact)] * (result.method == "exact")
+    ours, theirs = np.transpose(found)
+    assert len(found) > 2 and ours == pytest.approx(theirs)

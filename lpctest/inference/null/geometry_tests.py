@@ -137,10 +137,17 @@ def geometry_test(
 
 
 def flip_test(
-    residuals: Points, hypothesis: Hypothesis, seed: int | np.random.Generator, keep: bool = True
+    residuals: Points,
+    hypothesis: Hypothesis,
+    seed: int | np.random.Generator,
+    keep: bool = True,
+    is_robust: bool = True,
 ) -> SharedTests:
-    """The test of a hypothesis whose units are flipped: a permutation gives each a sign."""
-    flips = observe_flips(residuals, hypothesis)
+    """The test of a hypothesis whose units are flipped: a permutation gives each a sign.
+
+    Unless it `is_robust`, every row weighs alike, as in least squares.
+    """
+    flips = observe_flips(residuals, hypothesis, is_robust)
     engine = SharedPermutations(
         Exchangeability.of_signs(len(flips.scores)), 1, partial(flip_statistic, flips), seed, keep
     )

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from lpctest.adjustment import adjusted_geometry
-from lpctest.adjustment.residuals import Residuals
 from lpctest.arrays import Floats, Seed
 from lpctest.design import Design, DesignArguments
 from lpctest.design.exchangeability import in_mixed_groups
@@ -16,7 +15,7 @@ from lpctest.geometry.scores import Scores
 from lpctest.inference.design_checks import check_design
 from lpctest.inference.diagnostics import point_out_floor
 from lpctest.inference.null.constants import LEVEL
-from lpctest.inference.null.geometry_tests import Outcome, find_outcome, geometry_test
+from lpctest.inference.null.geometry_tests import Outcome, find_outcome, flip_test, geometry_test
 from lpctest.inference.null.rule import Rule, read_rule
 from lpctest.inference.results import (
     Summary,
@@ -212,12 +211,15 @@ def compare_spreads(sample: Sample, rule: Rule, approximate: bool, rng: np.rando
     is_sampled = approximate and cells.n_units.max() > part_size
     cells = in_parts(cells, part_size, rng) if is_sampled else cells
     scores, by_cell = spread_scores(banded.x, cells)
-    response = Points(scores[:, None])
-    check_design(lambda: response, hypothesis)
-    geometry, statistic = adjusted_geometry(Scores(hypothesis.projection.residuals(scores)), hypothesis)
-    residuals = None if hypothesis.flipped is None else Residuals.of(response, hypothesis.terms).curved
+    check_design(lambda: Points(scores[:, None]), hypothesis)
+    residuals = hypothesis.projection.residuals(scores)
+    geometry, statistic = adjusted_geometry(Scores(residuals), hypothesis)
+    if hypothesis.flipped is None:
+        test = geometry_test(geometry, hypothesis, statistic, rng)
+    else:  # pseudo-values show the error of their plain mean, and not that of a robust one
+        test = flip_test(Points(residuals[:, None]), hypothesis, rng, is_robust=False)
     # A class's scores share a small error. Where a few rows carry the spread, permutations would take it for evidence.
-    test = replace(geometry_test(geometry, hypothesis, statistic, rng, residuals=residuals), exchangeable=False)
+    test = replace(test, exchangeable=False)
     return Spreads(
         sample,
         hypothesis,
