@@ -153,7 +153,7 @@ def read_study(
     )
     labels, levels = (_crossed(own, given, table.shape[0], nan_policy) for own in (of_y, of_by))
     assert labels
-    return Study(table, with_scores(labels, scores), design, levels)
+    return Study(table if levels else table.by_column(), with_scores(labels, scores), design, levels)
 
 
 def read_sample(

@@ -164,7 +164,7 @@ def _read_matrix(x: Any, names: Any, metric: Metric) -> Table:
     if metric.name == "mixed":
         is_numeric = names is not None or is_sparse(x)
         return read_mixed(read_numbers(x).in_memory().parts()[0] if is_numeric and not is_frame(x) else x, names)
-    table = read_numbers(x)
+    table = read_numbers(x, allow_csr=True)
     if names is not None:
         return replace(table, names=names)
     point_out_distances(table)

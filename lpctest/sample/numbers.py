@@ -44,7 +44,7 @@ def is_gap(value: Any) -> bool:
 class Table:
     """x as rows and columns, still in its own type so that a large input is converted a chunk at a time."""
 
-    cells: Any  # a two-dimensional NumPy, masked, CSC or Dask array, or a `Backed` one
+    cells: Any  # a two-dimensional NumPy, masked, sparse or Dask array, or a `Backed` one
     remainders: Floats | None = None
     names: Any = None
     row_names: Any = None
@@ -70,6 +70,10 @@ class Table:
         is_lazy = is_a(self.cells, "dask.array", "Array")
         return replace(self, cells=read_numbers(self.cells.compute()).cells) if is_lazy else self.in_memory()
 
+    def by_column(self) -> "Table":
+        """With a sparse matrix as CSC, which a screen needs."""
+        return replace(self, cells=self.cells.tocsc()) if is_sparse(self.cells) else self
+
     def _with_rows(self, rows: Ints, cells: Any) -> "Table":
         remainders, names = None if self.remainders is None else self.remainders[rows], self.row_names
         return replace(self, cells=cells, remainders=remainders, row_names=rows if names is None else names[rows])
@@ -79,7 +83,7 @@ class Table:
         whole = self.computed().cells
         by_row = whole.tocsr() if is_sparse(whole) else whole
         for rows in (np.flatnonzero(codes == code) for code in range(codes.max() + 1)):
-            yield self._with_rows(rows, by_row[rows].tocsc() if is_sparse(whole) else by_row[rows])
+            yield self._with_rows(rows, by_row[rows]).by_column()
 
     def parts(self, columns: Any = slice(None)) -> Parts:
         """Some columns, dense, as floats and remainders."""
@@ -234,12 +238,13 @@ def _from_frame(frame: Any) -> Table:
     return _join([_split_series(column, f"column {column.name!r}") for column in columns], names)
 
 
-def _from_sparse(x: Any) -> Any:
+def _from_sparse(x: Any, allow_csr: bool = False) -> Any:
     _check_shape(x.shape, x)
     _check_dtype(x.dtype, "it")
     check_structure(x)
     require_memory(_BYTES_PER_COLUMN * x.shape[-1], f"Indexing {x.shape[-1]:,} sparse columns", "Drop the empty ones.")
-    cells = (x.reshape((-1, 1)) if x.ndim == 1 else x).tocsc()
+    cells = x.reshape((-1, 1)) if x.ndim == 1 else x
+    cells = cells if allow_csr and cells.format == "csr" else cells.tocsc()
     # SciPy remembers that the indices were in order, even after they are edited. A new view of them looks again.
     cells = type(cells)((cells.data, cells.indices, cells.indptr), cells.shape, copy=False)
     if not cells.has_canonical_format:
@@ -259,8 +264,8 @@ def _from_sequence(x: Any) -> Array:
     return cells
 
 
-def read_numbers(x: Any) -> Table:
-    """Check that x is a non-empty table of real numbers."""
+def read_numbers(x: Any, allow_csr: bool = False) -> Table:
+    """Check that x is a non-empty table of real numbers. A CSR matrix is quicker to split, but cannot be screened."""
     if is_a(x, "pandas", "Index") or is_a(x, "pandas.api.extensions", "ExtensionArray"):
         x = sys.modules["pandas"].Series(x)
     if is_a(x, "pandas", "Series"):
@@ -272,7 +277,7 @@ def read_numbers(x: Any) -> Table:
     if is_arrow(x) or is_a(x, "pyarrow", "Table", "RecordBatch"):
         return _from_arrow(x)
     if is_sparse(x):
-        return Table(_from_sparse(x))
+        return Table(_from_sparse(x, allow_csr))
     if is_a(x, "h5py", "Dataset") or is_a(x, "zarr", "Array") or is_a(x, "anndata.abc", "CSRDataset", "CSCDataset"):
         _check_shape(x.shape, x)
         if x.dtype.kind in "biuf" and len(x.shape) == 2:

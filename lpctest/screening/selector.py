@@ -26,7 +26,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 def _for_scikit_learn(x: Any) -> Any:
     """It knows no AnnData, and trusts a sparse matrix's indices."""
     if is_annotated(x):
-        return read_table(x, None, {})[0].in_memory().cells
+        return read_table(x, None, {})[0].in_memory().by_column().cells
     if is_sparse(x):
         check_structure(x)
     return x
