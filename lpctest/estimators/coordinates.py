@@ -81,6 +81,7 @@ def terms_of(design: Design, n_rows: int) -> Terms | None:
 
 
 def ordinate(points: Points, n_axes: int = 2, terms: Terms | None = None) -> Ordination:
+    """The leading axes of G, or of what the terms leave of it. Each axis's longer tail is its positive side."""
     n = len(points)
     if check_count("n_axes", n_axes, AXES) > n:
         raise ValueError(Message(Argument("n_axes"), f" is {n_axes:,}, but x has only {n:,} rows. Ask for fewer."))

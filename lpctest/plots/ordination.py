@@ -9,7 +9,7 @@ from lpctest.design import DesignArguments
 from lpctest.design.study import Study, read_study
 from lpctest.design.terms import Terms
 from lpctest.estimators.coordinates import Ordination, ordinate, terms_of
-from lpctest.messages import Keyword, Message, printable, require
+from lpctest.messages import Argument, Keyword, Message, printable, require
 from lpctest.plots.canvas import (
     AS_TEXT,
     add_legend,
@@ -144,7 +144,7 @@ def draw_ordination(picture: Picture, ellipses: bool, arrows: int, ax: "Axes | N
     check_class_count(count)
     if styles and len(styles.classes) > len(_MARKERS):
         raise ValueError(
-            Message(Keyword("style"), f" has {len(styles.classes):,} levels. Use at most {len(_MARKERS)}.")
+            Message(Argument("style"), f" has {len(styles.classes):,} levels. Use at most {len(_MARKERS)}.")
         )
     ax = axes_or_new(ax, 7.5 + 1.5 * (count > 22) + 1.5 * bool(arrows), 5)
     order, colours, prefixes = np.arange(count), distinct_colours(count), [""] * count
