@@ -208,7 +208,7 @@ def test_an_adjusted_ordination_draws_the_coordinates_with_a_second_factor(rng, 
     lpctest.plot_ordination(x, y, blocks=batch, style=np.array(["f", "m"])[np.arange(40) % 2], ax=ax)
     drawn = np.vstack([np.asarray(own.get_offsets()) for own in ax.collections])
     assert np.sort(drawn[:, 0]) == pytest.approx(np.sort(lpctest.ordination(x, blocks=batch).axis_1))
-    assert len(ax.collections) == 4 and legend_of(ax) == ["0 (20)", "1 (20)", "f (20)", "m (20)"]
+    assert len(ax.collections) == 4 and legend_of(ax) == ["0 (20)", "1 (20)", "style: f (20)", "style: m (20)"]
     assert "batch" in ax.get_title()
 
 

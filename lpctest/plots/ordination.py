@@ -162,7 +162,8 @@ def draw_ordination(picture: Picture, ellipses: bool, arrows: int, ax: "Axes | N
         _draw_arrows(ax, picture, places, arrows)
     entries = class_entries(labels)
     keys = [(colours[code], shape_of_class[code], prefixes[code] + entries[code]) for code in order]
-    keys += [("0.4", shape, entry) for shape, entry in enumerate(class_entries(styles) if styles else ())]
+    if styles:
+        keys += [("0.4", shape, f"{printable(styles.name)}: {own}") for shape, own in enumerate(class_entries(styles))]
     mark = require("matplotlib.lines", "plots", "Plotting").Line2D
     handles = [mark([], [], color=colour, marker=_MARKERS[shape], linestyle="") for colour, shape, _ in keys]
     add_legend(ax, handles, [entry for *_, entry in keys])
