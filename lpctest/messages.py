@@ -104,6 +104,11 @@ def printable(value: Any) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(value))
 
 
+def cause_of(error: Exception) -> str:
+    """An error's first sentence, without the remedy that follows it."""
+    return str(error).partition(". ")[0]
+
+
 def listing(items: Sequence[Any], most: int = NAMES_SHOWN) -> str:
     shown = ", ".join(map(str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

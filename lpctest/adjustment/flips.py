@@ -72,11 +72,15 @@ def _student_weights(squares: Floats, inverse_dimension: float) -> Floats:
 def _fit(residuals: Floats, terms: Terms, is_robust: bool) -> tuple[Floats, Floats, WeightedTerms]:
     """For rows in the order of their groups. Returns the weighted residuals, the roots of the weights, and P."""
     bounds = np.append(0, np.cumsum(terms.group_sizes)).astype(np.int64)
+    if not is_robust:
+        ones = np.ones(residuals.shape[1])
+        fit = WeightedTerms.of(ones[None], bounds, terms.basis)
+        return fit.residuals(residuals[None])[0], ones, fit
     inverse_dimension = _inverse_dimension(residuals, residuals.shape[1] - terms.rank)
     squares = np.einsum("pi,pi->i", residuals, residuals)
-    for _ in range(1 + _REWEIGHTINGS * is_robust):
+    for _ in range(1 + _REWEIGHTINGS):
         stop_if_cancelled()
-        weights = _student_weights(squares, inverse_dimension) if is_robust else np.ones(len(squares))
+        weights = _student_weights(squares, inverse_dimension)
         fit = WeightedTerms.of(weights[None], bounds, terms.basis)
         left = fit.residuals((residuals * np.sqrt(weights))[None])[0]
         squares = np.einsum("pi,pi->i", left, left) / weights / np.maximum(fit.freedom[0], _LEAST_FREEDOM)

@@ -14,7 +14,7 @@ from lpctest.arrays import Flags
 from lpctest.cli.messages import note, split_names, unknown_name
 from lpctest.cli.readers.numerals import DOUBTFUL_LABELS, looks_numeric, parse_column
 from lpctest.cli.readers.table import FileTable, as_text
-from lpctest.messages import listing, quoted
+from lpctest.messages import cause_of, listing, quoted
 from lpctest.sample.covariates import crossed
 from lpctest.sample.labels import check_classes, encode_labels
 
@@ -95,7 +95,7 @@ def check_is_categorical(y: pd.Series, is_declared: bool, hint: str) -> None:
     try:
         check_classes(labels, title)
     except ValueError as error:
-        cause = str(error).partition(". ")[0]
+        cause = cause_of(error)
         raise ValueError(
             f"{cause[0].upper()}{cause[1:]}. --label must name a column of two or more classes.{hint}"
         ) from None

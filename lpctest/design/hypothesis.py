@@ -22,6 +22,7 @@ from lpctest.design.terms import Contrasts, Terms, read_terms
 from lpctest.sample.labels import Labels, NotComparable
 
 WITHIN_SUBJECTS = "within subjects"
+BETWEEN_SUBJECTS = "between subjects"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,9 @@ class Hypothesis:
     @property
     def varies(self) -> str:
         """How the label lies among any subjects."""
-        return WITHIN_SUBJECTS if self.as_given else "" if self.design.clusters is None else "between subjects"
+        if self.as_given:
+            return WITHIN_SUBJECTS
+        return "" if self.design.clusters is None else BETWEEN_SUBJECTS
 
     @property
     def is_partial(self) -> bool:

@@ -11,7 +11,7 @@ from lpctest.arrays import Flags
 from lpctest.design import NO_DESIGN, Design, DesignArguments
 from lpctest.design.gaps import count_omitted
 from lpctest.design.hypothesis import Hypothesis, read_hypothesis
-from lpctest.messages import Message, quoted, text_of, warn
+from lpctest.messages import Message, cause_of, quoted, text_of, warn
 from lpctest.sample.columns import are_column_names, are_names_in, read_table
 from lpctest.sample.covariates import Covariates, crossed, is_vector, parts_of, read_covariate
 from lpctest.sample.embedding import Distances, points_of
@@ -75,7 +75,7 @@ class Study(NamedTuple):
                 answers.append(ask(Study(table, self.labels.keep(rows), self.design.keep(rows))))
                 is_asked[code] = True
             except NotComparable as error:
-                skipped.setdefault(str(error).partition(". ")[0], []).append(level)
+                skipped.setdefault(cause_of(error), []).append(level)
             except ValueError as error:
                 raise ValueError(Message(f"Where {self.by.name} is {level!r}: ", text_of(error))) from None
         causes = " ".join(f"Where {self.by.name} is {quoted(levels)}: {cause}." for cause, levels in skipped.items())

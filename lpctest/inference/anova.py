@@ -10,7 +10,7 @@ from lpctest.adjustment.residuals import Residuals
 from lpctest.arrays import Floats, Seed
 from lpctest.design import DesignArguments
 from lpctest.design.formula import Term
-from lpctest.design.hypothesis import WITHIN_SUBJECTS
+from lpctest.design.hypothesis import BETWEEN_SUBJECTS, WITHIN_SUBJECTS
 from lpctest.design.model import Model, read_model
 from lpctest.design.questions import (
     adjusting_terms,
@@ -249,7 +249,7 @@ def lpc_anova(
     ]
     names = [term.name for term in model.terms]
     varies = [
-        WITHIN_SUBJECTS if model.design.is_within_subjects(own.labels) else "between subjects" for own in model.terms
+        WITHIN_SUBJECTS if model.design.is_within_subjects(own.labels) else BETWEEN_SUBJECTS for own in model.terms
     ]
     if model.random:
         tested.append(_test_random_factor(model, model.random, settings))

@@ -25,7 +25,7 @@ from lpctest.inference.null.pvalues import PValues, unknown_pvalues
 from lpctest.inference.null.rule import Rule, check_method, read_rule
 from lpctest.inference.results import with_attributes
 from lpctest.inference.spread import QUANTILES, compare_spreads
-from lpctest.messages import Keyword, Message, Setting, each_warning_once, listing, text_of, warn
+from lpctest.messages import Keyword, Message, Setting, cause_of, each_warning_once, listing, text_of, warn
 from lpctest.sample.arguments import check_choice, check_flag, make_generator
 from lpctest.sample.labels import Labels, NotComparable, as_series, check_classes, find_class
 from lpctest.sample.metrics import read_metric
@@ -88,7 +88,7 @@ class _Tester:
         try:
             row, hypothesis = test(sample.keep((codes == a) | (codes == b)), classes)
         except NotComparable as error:
-            return _Pair(classes | {"reason": str(error).partition(". ")[0]})
+            return _Pair(classes | {"reason": cause_of(error)})
         except ValueError as error:
             raise ValueError(Message(f"Comparing {names[a]!r} with {names[b]!r}: ", text_of(error))) from None
         self.finest = min(self.finest or hypothesis, hypothesis, key=lambda own: own.least_pvalue)

@@ -50,11 +50,11 @@ def class_entries(labels: Labels) -> list[str]:
     return [f"{name} ({size:,})" for name, size in zip(short_names(labels.classes), labels.sizes, strict=True)]
 
 
-def add_legend(ax: "Axes", handles: list[Any], entries: list[str], **options: Any) -> None:
+def add_legend(ax: "Axes", handles: list[Any], entries: list[str]) -> None:
     """Beside the axes."""
     # The names go in afterwards: before 3.10, matplotlib drops one that starts with an underscore.
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "ncols": 1 + len(handles) // 23}
-    legend = ax.legend(handles, ["class"] * len(handles), fontsize="small", frameon=False, **place | options)
+    legend = ax.legend(handles, ["class"] * len(handles), fontsize="small", frameon=False, **place)
     for text, entry in zip(legend.get_texts(), entries, strict=True):
         text.update(AS_TEXT | {"text": entry})
 

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 _LEVELS_BESIDE_GAPS = 1024  # to which a mixed column's ranks are rounded, since they then take the cubic pass
 
 
-def compare_features(study: Study, plan: Plan, metric: Metric = EUCLIDEAN) -> tuple[Table, Comparison]:
+def _comparison_in(study: Study, plan: Plan, metric: Metric) -> tuple[Table, Comparison]:
     """A design that changes nothing is dropped."""
     table, given, design, _ = study
     labels = given.only(~design.gaps) if design.gaps.any() else given
@@ -56,7 +56,7 @@ def compare_features(study: Study, plan: Plan, metric: Metric = EUCLIDEAN) -> tu
 def read_features(
     x: Any, y: Any, layer: str | None, plan: Plan, arguments: DesignArguments = NO_DESIGN, metric: Metric = EUCLIDEAN
 ) -> tuple[Table, Comparison]:
-    return compare_features(read_study(x, y, layer, plan.nan_policy, arguments, None, metric), plan, metric)
+    return _comparison_in(read_study(x, y, layer, plan.nan_policy, arguments, None, metric), plan, metric)
 
 
 def score_each_column(table: Table, comparison: Comparison, plan: Plan) -> Scores:
@@ -113,7 +113,7 @@ class _Screened(NamedTuple):
 
 
 def _screen_level(study: Study, grouping: Labels | None, plan: Plan, metric: Metric) -> _Screened:
-    table, comparison = compare_features(study, plan, metric)
+    table, comparison = _comparison_in(study, plan, metric)
     if isinstance(table, MixedTable):
         found, names, table = _score_mixed(table, comparison, grouping, plan)
         check_screen(table, comparison, replace(plan, nan_policy="raise"), [found])
